@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from oracle import assert_solved, random_case
+from saved_searches import SAVED
 from scipy import sparse
 from stepping import search
 
@@ -88,16 +89,29 @@ def test_no_method_takes_a_gap_for_a_proof(method):
         assert end.cost - gap * abs(end.cost) <= end.lower_bound <= optimum
 
 
-def test_a_version_1_checkpoint_is_resumed(tmp_path):
-    """The sample is three sittings of two steps. If this fails, the format needs a new version."""
-    method, file = "acyclic search", tmp_path / "search.ckpt"
-    shutil.copy(Path(__file__).with_name("grid_v1.ckpt"), file)
-    instance = INSTANCES[method]()
-    saved = sitting(instance, method, file, 0)
-    optimum = qspp.solve(instance).cost
+@pytest.mark.parametrize(
+    ("name", "cost", "bound", "optimum"),
+    [
+        ("acyclic", 2253, 1598, 1741),
+        ("acyclic_large", 4860, 2933, 4143),
+        ("assignment", 39372, 1357, 1441),
+        ("cyclic", 1146, 648, 854),
+        ("cyclic_signed", 38, -662, -47),
+        ("sparse", 135, 81, 82),
+        ("sparse_signed", -23, -247, -71),
+        ("variance", 654, 34, 426),
+        ("variance_dense", 534, 34, 426),
+    ],
+)
+def test_a_version_1_checkpoint_is_resumed(name, cost, bound, optimum, tmp_path):
+    """Release 2c9dc4f wrote these in mid-search. If one fails, the format needs a migration."""
+    instance, file = SAVED[name](), tmp_path / "search.ckpt"
+    shutil.copy(Path(__file__).with_name("samples") / f"{name}_v1.ckpt", file)
+    saved = qspp.solve(instance, checkpoint=file, time_limit=0)
     assert saved.nodes > 0
-    assert saved.lower_bound() < optimum < saved.cost
-    assert sitting(instance, method, file, math.inf).cost == optimum
+    assert bound <= saved.lower_bound < saved.cost <= cost
+    end = qspp.solve(instance, checkpoint=file)
+    assert (end.status, end.cost) == ("optimal", optimum)
 
 
 def test_the_command_saves_resumes_and_refuses(cli, tmp_path):
