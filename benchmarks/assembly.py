@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 import qspp
+from qspp.model._instance import data_of
 from qspp.solvers.acyclic._batch import bound, extend, new_batches
 from qspp.solvers.acyclic._lanes import LANES
 from qspp.solvers.acyclic._shape import shape_of
@@ -23,9 +24,9 @@ PACKED = re.compile(r"^\s+(v?(?:add|min|perm)ps|f(?:add|cmgt)\S*)\s.*?([xyz]mm|\
 
 def main() -> None:
     instance = qspp.generators.generate("grid-3x3-d80-s1")
-    core = core_of(instance)
+    core = core_of(data_of(instance))
     shape = shape_of(core)
-    tables = plain_tables(shape, instance.c, instance._interactions, core.arcs, np.float32)
+    tables = plain_tables(shape, instance.c, data_of(instance).Q, core.arcs, np.float32)
     batches = new_batches(shape, tables.toll.dtype)
     print(f"{LANES} lanes")
     for kernel, numbers in [(bound, (0, 0)), (extend, (0, 0, 1))]:

@@ -11,7 +11,6 @@ import importlib.util
 import math
 import multiprocessing
 import os
-import re
 import resource
 import statistics
 import subprocess
@@ -21,16 +20,16 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import peers
 import reliability
+from pages import DOCS, markdown, write_table
 
 import qspp
 from qspp.generators import generate
 
-DOCS = Path(__file__).parents[1] / "docs"
 PEERS = {"gurobi": "gurobipy", "scip": "pyscipopt"}
 SHARED = ["grid-10x10-d20-s1", "grid-10x10-d80-s1", "layers-6-d80-s1", "twoway-7x7-d80-s1"]
 SHARED += ["complete-14-d80-s1", "nug12", "chr12a", "England", "Chicago Sketch"]
@@ -121,11 +120,6 @@ def cell(timing: Timing | None) -> str:
     optimal, cost, bound, seconds = timing.answer
     gap = f"{1 - max(bound, 0) / cost:.0%} gap" if cost < math.inf else "no path"
     return f"{seconds:.3g} s" if optimal else f"{gap} at {seconds:.0f} s"
-
-
-def markdown(header: list[str], rows: list[list[Any]]) -> str:
-    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def available(names: list[str]) -> list[str]:
@@ -222,9 +216,7 @@ def main() -> None:
             continue
         print(table := tables[part](), end="\n\n", flush=True)
         if options.write:
-            page = DOCS / "performance.md"
-            place = rf"(?<=<!-- {part} -->\n).*?(?=<!-- end -->)"
-            page.write_text(re.sub(place, table + "\n", page.read_text(), flags=re.S))
+            write_table(part, table)
 
 
 if __name__ == "__main__":

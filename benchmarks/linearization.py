@@ -15,6 +15,7 @@ import numpy as np
 
 import qspp
 from qspp.generators import generate
+from qspp.model._instance import data_of
 from qspp.solvers._easy import find_shortcut
 from qspp.structure._core import core_of
 
@@ -84,7 +85,7 @@ def giving_up(clock: Clock) -> None:
     header("Not an easy case", "Recognition, ms", "solve, ms", "Share")
     for name in HARD:
         instance = generate(name)
-        attempt = partial(find_shortcut, instance, core_of(instance))
+        attempt = partial(find_shortcut, data_of(instance), core_of(data_of(instance)))
         qspp.solve(instance)
         solve = min(timed(clock, partial(qspp.solve, instance))[1] for _ in range(3))
         recognition = float(np.median([timed(clock, attempt)[1] for _ in range(20)]))

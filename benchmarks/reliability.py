@@ -27,6 +27,8 @@ from scipy.sparse import csgraph
 import qspp
 from qspp.model._types import Label
 from qspp.routing import Network, Router
+from qspp.routing._network import network_data
+from qspp.solvers.variance._risk import VARIANCE
 
 ZONES = 1790
 HARD = [(342, 1168), (107, 573), (670, 1216)]
@@ -62,7 +64,7 @@ def road_model(
     which needs fewer variables and can be faster on a small network: try both there.
     """
     roads, objective = router._searches._roads, router._objective
-    if roads is None or objective is None or objective.sd or roads.has_turns:
+    if roads is None or objective is None or objective.risk.kind != VARIANCE or roads.has_turns:
         raise ValueError("the model needs a variance weight, and no turn rules")
     if router._searches.indefinite:
         raise ValueError("the model needs a positive semidefinite covariance")
@@ -78,7 +80,7 @@ def road_model(
         model = library.Model(env=library.Env(params={"OutputFlag": 0, "Threads": 1, "MIPGap": 0}))
         require = model.addConstr
     total, F = library.quicksum, roads.factor
-    s, t = (router.network._node("node", end) for end in (origin, destination))
+    s, t = (network_data(router.network).nodes.number("node", end) for end in (origin, destination))
     shut = (roads.head == s) | (roads.tail == t) | (roads.closed[roads.head] & (roads.head != t))
     x = {e: model.addVar(vtype="B") for e in np.flatnonzero(~shut & (roads.mean < np.inf)).tolist()}
     leaving, entering = ([[] for _ in range(roads.n)] for _ in range(2))
@@ -100,7 +102,7 @@ def road_model(
         above = model.addVar()
         require(variance <= above)
         variance = above
-    model.setObjective(total(roads.mean[e] * x[e] for e in x) + objective.weight * variance)
+    model.setObjective(total(roads.mean[e] * x[e] for e in x) + objective.risk.weight * variance)
     return model, x
 
 
@@ -115,12 +117,15 @@ def solve_with(
 ) -> Answer:
     """Solve `road_model` on one thread, and again without any cycle that lowered the cost."""
     model, x = road_model(solver, router, origin, destination, factored=factored)
-    roads, weight = router._searches._roads, router._objective.weight
-    source, optimize = router.network._node("node", origin), _scip if solver == "scip" else _gurobi
+    roads, weight = router._searches._roads, router._objective.risk.weight
+    source, optimize = (
+        network_data(router.network).nodes.number("node", origin),
+        _scip if solver == "scip" else _gurobi,
+    )
     start, best, bound, cycles = time.perf_counter(), math.inf, -math.inf, []
     while (left := time_limit - (time.perf_counter() - start)) > 0:
-        proved, floor, used = optimize(model, x, cycles, left)
-        bound, after = max(bound, floor), {roads.tail[e]: e for e in used}
+        proved, least, used = optimize(model, x, cycles, left)
+        bound, after = max(bound, least), {roads.tail[e]: e for e in used}
         route = _follow(after, roads.head, source)
         if route:
             z = roads.factor[route].sum(axis=0)
@@ -195,7 +200,12 @@ def speed(options: argparse.Namespace) -> None:
     ends = roads.tail.astype(np.int32), roads.head.astype(np.int32)
     matrix = sparse.csr_array((roads.mean, ends), shape=(roads.n, roads.n))
     dijkstra = partial(csgraph.dijkstra, matrix, return_predecessors=True)
-    unit = np.median([timed(partial(dijkstra, indices=network._node("", a)))[1] for a, _ in pairs])
+    unit = np.median(
+        [
+            timed(partial(dijkstra, indices=network_data(network).nodes.number("", a)))[1]
+            for a, _ in pairs
+        ]
+    )
     print(f"Chicago Regional, 100 days, {len(pairs)} zone pairs; SciPy Dijkstra {unit:.4f} s")
     print(f"{'':20}{'median':>10}{'x SciPy':>9}{'slowest':>10}{'proved':>8}{'in 5 s':>8}")
     for words, objective in OBJECTIVES.items():

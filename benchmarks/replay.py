@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from cluster import compile_search, load
 
+from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._lease import Lease, Returned, explore_lease, next_leases
 from qspp.solvers.driver._protocol import Outcome, Subtree
@@ -126,7 +127,7 @@ def main() -> None:
     arguments = parser.parse_args()
     instance = load(arguments.name)
     compile_search(instance)
-    problem = InstanceProblem(instance)
+    problem = InstanceProblem(data_of(instance))
     preparation, slices = record(problem)
     total = sum(recorded.seconds for recorded in slices)
     print(

@@ -17,6 +17,7 @@ from scipy.sparse import csgraph
 
 import qspp
 from qspp.routing import Router
+from qspp.routing._network import network_data
 
 CHICAGO_ZONES = 1790
 LIMA_TRIPS = [(38, 101958), (102516, 102002)]
@@ -40,7 +41,7 @@ def chicago(data: Path, queries: int) -> None:
     print(f"Chicago Regional: turn costs prepared in {time.process_time() - start:.3f} s")
 
     number = {node: v for v, node in enumerate(network.nodes)}
-    ends = network._tail.astype(np.int32), network._head.astype(np.int32)
+    ends = network_data(network).tail.astype(np.int32), network_data(network).head.astype(np.int32)
     matrix = sparse.csr_array((network.weights["free_flow_time"], ends), shape=(len(number),) * 2)
     pairs = np.random.default_rng(1).integers(1, CHICAGO_ZONES + 1, (queries, 2)).tolist()
     scipy = partial(csgraph.dijkstra, matrix, return_predecessors=True)

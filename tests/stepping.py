@@ -1,5 +1,6 @@
 """Run one search method by name, whatever `solve` would choose."""
 
+from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._run import Run, Stopped
@@ -7,7 +8,7 @@ from qspp.solvers.driver._settings import Settings
 
 
 def search(instance, method, **options):
-    return drive(InstanceProblem(instance, method), Settings(**options))
+    return drive(InstanceProblem(data_of(instance), method), Settings(**options))
 
 
 def step_through(problem, optimum, budget=1, forget_paths=True):

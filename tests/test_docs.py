@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -49,3 +50,12 @@ def test_the_reference_lists_every_public_name():
     for name in qspp.__all__:
         inner = getattr(getattr(qspp, name), "__all__", [])
         assert {name, *inner} <= listed
+
+
+def test_writing_a_benchmark_twice_changes_only_its_table(tmp_path):
+    write_table = runpy.run_path(ROOT / "benchmarks/pages.py")["write_table"]
+    layout = "<!-- a -->\n{}<!-- end -->\nText\n<!-- b -->\n| 7 |\n<!-- end -->\n"
+    (page := tmp_path / "page.md").write_text(layout.format(""))
+    for table in ["| 1 |", "| 2 |"]:
+        write_table("a", table, page)
+        assert page.read_text() == layout.format(table + "\n")

@@ -7,8 +7,8 @@ from . import structure as structure
 from ._version import __version__ as __version__
 from .formats._files import read as read
 from .formats._files import write as write
-from .formats._networkx import from_networkx as from_networkx
-from .formats._networkx import to_networkx as to_networkx
+from .formats.instances._networkx import from_networkx as from_networkx
+from .formats.instances._networkx import to_networkx as to_networkx
 from .formats.roads._network import read_network as read_network
 from .linearization._answer import Linearization as Linearization
 from .linearization._certificate import verify_certificate as verify_certificate

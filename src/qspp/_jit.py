@@ -10,6 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
+
+from qspp.model._rounding import error
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _compiled_modules: set[str] = set()
@@ -28,6 +31,12 @@ def inline(function: _F) -> _F:
 def bare(function: _F) -> _F:
     """A kernel that allocates nothing, and so need not count references to its arrays."""
     return _compile(function, _nrt=False)
+
+
+def plain(function: _F) -> _F:
+    """Leave a function as it is for Python, and let kernels call it too."""
+    compiled_in(function.__module__)
+    return cast("_F", register_jitable(error_model="numpy")(function))
 
 
 def compiled_in(module: str) -> None:
@@ -63,8 +72,8 @@ class _SourceCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: object, data: object) -> None:
         try:
             super().save_overload(signature, data)
-        except OSError as error:
-            _say_once(f"compiled code could not be cached: {error.strerror}")
+        except OSError as failure:
+            _say_once(f"compiled code could not be cached: {failure.strerror}")
 
 
 @functools.cache
@@ -80,3 +89,6 @@ def _digest(name: str) -> str:
 @functools.cache
 def _say_once(message: str) -> None:
     logging.getLogger("qspp").info(message)
+
+
+plain(error)  # Its module must load without Numba.

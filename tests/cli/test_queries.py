@@ -11,9 +11,9 @@ from saved_forms import FORMS, save
 from qspp import InputError
 from qspp.cli import _queries
 from qspp.cli._queries import run_queries
-from qspp.formats import _query_table
-from qspp.formats._query_table import QueryTable
-from qspp.formats._route_table import RouteTable
+from qspp.formats.routes import _query_table
+from qspp.formats.routes._query_table import QueryTable
+from qspp.formats.routes._route_table import RouteTable
 from qspp.routing import Network, Router
 
 ODD = '=SUM(1,"2")\nx'

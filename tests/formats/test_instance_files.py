@@ -88,7 +88,7 @@ def test_names_that_would_merge_are_refused(suffix, tmp_path):
 
 @pytest.mark.parametrize("suffix", [".npz", ".json"])
 def test_reading_loads_no_other_format(suffix):
-    heavy = "{'scipy.io', 'numba', 'networkx', 'matplotlib', 'qspp.formats._table'}"
+    heavy = "{'scipy.io', 'numba', 'networkx', 'matplotlib', 'qspp.formats.tables._table'}"
     code = f"import qspp, sys; qspp.read(sys.argv[1]); assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code, SAMPLES / f"version1{suffix}"], check=True)
 
@@ -223,7 +223,7 @@ def test_a_table_says_what_it_assumes(tmp_path, caplog):
 
 def test_the_england_table_needs_a_choice_of_cost(data):
     path, ends = data / "england/E2_edge_table.csv", {"source": 48, "target": 29}
-    with pytest.raises(InputError, match=r"choose one of 'Length \(m\)', .* with --weight"):
+    with pytest.raises(InputError, match=r"choose one of 'Length \(m\)', .* with `weight`"):
         qspp.read(path, **ends)
     assert qspp.read(path, weight="length", **ends).cost([0]) == 6022.5
 

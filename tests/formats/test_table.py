@@ -6,10 +6,10 @@ import pytest
 from saved_forms import FORMS, MATRIX_FORMS, save
 
 from qspp import InputError
-from qspp.formats._columns import COST, FROM, ID, TO
-from qspp.formats._matrix import read_by_id, read_numbers, read_square
-from qspp.formats._table import read_table, safe_cell
 from qspp.formats._text import read_text
+from qspp.formats.tables._columns import COST, FROM, ID, TO
+from qspp.formats.tables._matrix import read_by_id, read_numbers, read_square
+from qspp.formats.tables._table import read_table, safe_cell
 
 IDS = ["007", "7", "pont é"]
 SQUARE = [[1.5, 2, -3], [4, 5.25, 6], [7, 8, 9]]

@@ -7,6 +7,7 @@ from oracle import random_case
 from scipy import sparse
 
 import qspp
+from qspp.model._instance import data_of
 
 GOOD = {
     "tail": ["a", "b"],
@@ -111,7 +112,7 @@ def test_vertices_keep_their_names_and_types():
 )
 def test_the_step_divides_every_cost(c, Q, step):
     for form in (np.array, sparse.csr_array):
-        assert qspp.Instance(**GOOD | {"c": c, "Q": form(Q)})._step == step
+        assert data_of(qspp.Instance(**GOOD | {"c": c, "Q": form(Q)})).step == step
 
 
 @pytest.mark.parametrize("c", [[[1], [2]], [[1, 2]]])

@@ -10,7 +10,7 @@ from oracle import random_case
 
 import qspp
 from qspp import plotting
-from qspp.formats._geojson import write_geojson
+from qspp.formats.routes._geojson import write_geojson
 from qspp.plotting import _style
 from qspp.plotting._layout import layout
 from qspp.plotting._save import check_plot_file, save_result_plot, save_route_plot

@@ -7,7 +7,8 @@ import pytest
 
 from qspp import InputError
 from qspp.routing import Network, Router, _batch
-from qspp.routing._batch import fingerprint, route_many
+from qspp.routing._batch import route_many
+from qspp.routing._router import fingerprint
 
 TAIL, HEAD = [0, 1, 1, 2, 0, 3], [1, 2, 0, 0, 2, 0]
 MINUTES = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]

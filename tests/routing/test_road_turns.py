@@ -1,11 +1,13 @@
 """Turn rules, in the cases that routers get wrong."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from qspp import InputError
 from qspp.routing import Network, Router
+from qspp.routing._network import as_network, network_data
 
 
 def streets(links, places=None, **options):
@@ -37,8 +39,8 @@ def test_a_u_turn_is_banned_at_one_end_of_a_street_only(two_way):
         network = streets("sa ab at pb bq", two_way=[0, 1, 0, 0, 0])
         turns = {}
         for row in [("sa", "at", "ban"), ("pb", "bq", "ban"), ("ab", "ab", "ban", "a")]:
-            network._add_turn(turns, *row)
-        network = network._with(_turns=turns)
+            network_data(network).add_turn(turns, *row)
+        network = as_network(replace(network_data(network), turns=turns))
     else:
         bans = [("sa", "at", "ban"), ("pb", "bq", "ban"), ("ba", "ab", "ban")]
         network = streets("sa ab ba at pb bq").with_turns(bans)

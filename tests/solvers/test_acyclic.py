@@ -7,6 +7,7 @@ from oracle import COST_KINDS, Case, assert_solved, random_case, random_costs
 from stepping import search, step_through
 
 import qspp
+from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.acyclic import _batch, _search
 from qspp.solvers.acyclic._floors import Floors
@@ -34,9 +35,9 @@ def grid_case(size, c, Q):
 
 
 def prepared(case, dtype=np.float32):
-    problem = InstanceProblem(case.instance(), METHOD)
+    problem = InstanceProblem(data_of(case.instance()), METHOD)
     run, fresh = Run(problem, Settings(threads=1)), Run(problem, Settings(threads=1))
-    return fresh, _search.unprepared(problem.instance, problem.core, run, dtype)
+    return fresh, _search.unprepared(problem.data, problem.core, run, dtype)
 
 
 @pytest.mark.parametrize("kind", COST_KINDS)
@@ -52,7 +53,9 @@ def test_finds_the_optimum_unaided_on_any_budget(budget):
     for seed in range(56):
         kind = COST_KINDS[seed % len(COST_KINDS)]
         case = random_case(seed, acyclic=True) if seed % 2 else layered_case(seed, kind, 5)
-        run = step_through(InstanceProblem(case.instance(), METHOD), case.optimum(), budget)
+        run = step_through(
+            InstanceProblem(data_of(case.instance()), METHOD), case.optimum(), budget
+        )
         assert_solved(case, "infeasible" if run.path is None else "optimal", run.cost, run.path)
 
 
@@ -83,7 +86,7 @@ def test_works_with_no_room_to_park(monkeypatch):
     monkeypatch.setattr(_batch, "_PARKING_BYTES", 0)
     for seed in range(6):
         case = layered_case(seed, "signed")
-        run = step_through(InstanceProblem(case.instance(), METHOD), case.optimum(), 10**9)
+        run = step_through(InstanceProblem(data_of(case.instance()), METHOD), case.optimum(), 10**9)
         assert run.cost == case.optimum()
 
 
@@ -138,10 +141,10 @@ def test_a_pickled_search_gives_the_same_outcome():
 @pytest.mark.parametrize("kind", ["whole", "signed", "forbidden"])
 def test_local_search_improves_a_bad_path(kind):
     case = layered_case(4, kind)
-    problem = InstanceProblem(case.instance())
+    problem = InstanceProblem(data_of(case.instance()))
     run = Run(problem, Settings(threads=2))
     run.offer(np.array(max((p for p in case.paths() if case.cost(p) < math.inf), key=case.cost)))
-    LocalSearch(problem.instance, problem.core, run).improve(2e7)
+    LocalSearch(problem.data, problem.core, run).improve(2e7)
     assert case.is_path(run.path.tolist())
     assert run.cost == case.optimum()
 

@@ -12,6 +12,7 @@ from stepping import search, step_through
 
 import qspp
 from qspp.generators import generate
+from qspp.model._instance import data_of
 from qspp.reductions._qap import from_qap, to_assignment
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.assignment import _root, _search
@@ -49,7 +50,7 @@ def layered(seed, n, kind, conflict):
 
 
 def layout_of(instance):
-    return assignment_layout(instance, core_of(instance))
+    return assignment_layout(data_of(instance), core_of(data_of(instance)))
 
 
 def test_theorem_1_optimal_paths_are_optimal_assignments():
@@ -115,7 +116,9 @@ def test_tiny_budgets_need_no_first_path(monkeypatch, kind, largest_ascent):
     monkeypatch.setattr(_search, "_LARGEST_ASCENT", largest_ascent)
     for seed in range(8):
         case = layered(seed, [3, 4, 4, 5][seed % 4], kind, [np.inf, 1e30, 1e15][seed % 3])
-        run = step_through(InstanceProblem(case.instance(), METHOD), case.optimum(), 100**seed)
+        run = step_through(
+            InstanceProblem(data_of(case.instance()), METHOD), case.optimum(), 100**seed
+        )
         assert_solved(case, "optimal", run.cost, run.path)
 
 
@@ -129,7 +132,7 @@ def test_symmetries_lose_no_optimum():
         A, B = rng.integers(0, 9, (6, 6))[np.ix_(kinds, kinds)], [grid, ring][seed % 2]
         C = np.eye(6) * np.arange(6) * (seed % 5 == 0)  # Spoils the symmetries.
         qap = (A, B, C) if seed < 8 else (B, A, C)
-        run = step_through(InstanceProblem(from_qap(*qap), METHOD), qap_optimum(*qap))
+        run = step_through(InstanceProblem(data_of(from_qap(*qap)), METHOD), qap_optimum(*qap))
         assert run.cost == qap_optimum(*qap)
 
 
@@ -137,8 +140,7 @@ def test_the_symmetries_of_a_rectangle_are_found():
     x, y = np.divmod(np.arange(6), 3)
     grid = np.abs(x[:, None] - x) + np.abs(y[:, None] - y)
     instance = from_qap(random_qap(0, 6)[0], grid)
-    run = Run(InstanceProblem(instance), Settings(threads=1))
-    found = symmetries_of(_root._first_form(instance, layout_of(instance), run)[1])
+    found = symmetries_of(data_of(instance), layout_of(instance))
     assert sorted(found.locations.tolist()) == [
         [2, 1, 0, 5, 4, 3],
         [3, 4, 5, 0, 1, 2],
@@ -166,7 +168,7 @@ def test_other_instances_are_not_recognised():
 
 def test_a_checkpoint_keeps_the_root_bound(monkeypatch):
     monkeypatch.setattr(_root, "_NOTE_EVERY", -1.0)
-    problem = InstanceProblem(from_qap(*random_qap(0, 9)), METHOD)
+    problem = InstanceProblem(data_of(from_qap(*random_qap(0, 9))), METHOD)
     first, second = (Run(problem, Settings(threads=1)) for _ in range(2))
     before = pickle.loads(pickle.dumps(problem.prepare(first))).root
     monkeypatch.setattr(_root, "gather", None)

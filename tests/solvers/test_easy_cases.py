@@ -14,14 +14,15 @@ from scipy import sparse
 
 import qspp
 from qspp.generators import generate
+from qspp.model._instance import data_of
 from qspp.solvers._easy import find_shortcut
 from qspp.solvers._report import inspect
 from qspp.structure._core import core_of
 
 
 def shortcut(instance, **options):
-    core = core_of(instance)
-    return find_shortcut(instance, core, **options) if len(core.arcs) else None
+    core = core_of(data_of(instance))
+    return find_shortcut(data_of(instance), core, **options) if len(core.arcs) else None
 
 
 def structured_case(seed):
@@ -154,11 +155,12 @@ def test_large_sparse_and_factored_matrices_stay_small():
 def test_giving_up_does_not_load_the_compiler():
     script = """
 import sys, qspp
+from qspp.model._instance import data_of
 from qspp.solvers._easy import find_shortcut
 from qspp.structure._core import core_of
 for name in ["grid-20x20-d20-s1", "layers-11-d80-s1"]:
     instance = qspp.generators.generate(name)
-    assert find_shortcut(instance, core_of(instance)) is None
+    assert find_shortcut(data_of(instance), core_of(data_of(instance))) is None
 assert "numba" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)

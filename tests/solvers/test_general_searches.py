@@ -11,6 +11,7 @@ from stepping import search, step_through
 
 import qspp
 from qspp.generators import generate
+from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.cyclic import _relax as cyclic_relax
 from qspp.solvers.cyclic import _search as cyclic_search
@@ -25,7 +26,7 @@ ROOT = Subtree(-math.inf, np.empty(0, np.int64))
 
 
 def check_stepwise(case, method, budget=1):
-    run = step_through(InstanceProblem(case.instance(), method), case.optimum(), budget)
+    run = step_through(InstanceProblem(data_of(case.instance()), method), case.optimum(), budget)
     status = "infeasible" if run.path is None else "optimal"
     assert_solved(case, status, run.cost, [] if run.path is None else run.path)
 
@@ -46,7 +47,7 @@ def street_case(seed, kind, density):
 
 
 def prepared(instance, method):
-    problem = InstanceProblem(instance, method)
+    problem = InstanceProblem(data_of(instance), method)
     run = Run(problem, Settings(threads=1))
     return problem.prepare(run), run
 
@@ -167,7 +168,7 @@ def test_sparse_local_search_finds_better_simple_paths():
     rng, m = np.random.default_rng(0), len(tail)
     c, Q = rng.integers(1, 9, m), rng.integers(1, 20, (m, m)) * (rng.random((m, m)) < 0.1)
     instance = qspp.Instance(tail, head, c, Q, 0, 224)
-    problem = InstanceProblem(instance, "sparse search")
+    problem = InstanceProblem(data_of(instance), "sparse search")
     run = Run(problem, Settings(threads=1))
     problem.begin(run)
     path = problem.prepare(run).explorer().__self__.improve(20_000_000, rng)

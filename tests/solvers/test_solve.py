@@ -7,6 +7,7 @@ from scipy import sparse
 from stepping import search
 
 import qspp
+from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
@@ -165,7 +166,7 @@ def test_a_covariance_gets_the_same_method_dense_or_factored(graph, rank, method
 def test_the_tolerance_is_that_of_the_path_returned():
     """The first path's huge terms cancel. Arc 2 is cheaper, but only within their rounding."""
     instance = qspp.Instance([0, 1, 0], [1, 2, 2], [1e10, 5.5 - 1e10, 5.499], None, 0, 2)
-    run = Run(InstanceProblem(instance), Settings())
+    run = Run(InstanceProblem(data_of(instance)), Settings())
     for path in ([0, 1], [2]):
         run.offer(np.array(path))
     assert run.cost - run.cutoff <= 1.01e-12 * np.abs(instance.c[run.path]).sum()

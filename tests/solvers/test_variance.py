@@ -16,11 +16,14 @@ from oracle import assert_solved, random_case
 from stepping import search, step_through
 
 import qspp
+from qspp.model._instance import data_of
+from qspp.routing._reliable import RouteProblem
+from qspp.routing._roads import Moves, Roads
 from qspp.solvers._choice import InstanceProblem
+from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.variance import _search
-from qspp.solvers.variance._query import RouteProblem, best_route
-from qspp.solvers.variance._roads import Moves, Risk, Roads
+from qspp.solvers.variance._risk import SD, VARIANCE, Risk
 
 KINDS = ["plain", "opposed", "whole", "zeros", "negative means", "ninth digit", "wide"]
 SEEDS = len(KINDS) * (2 if numba.config.DISABLE_JIT else 15)
@@ -49,7 +52,7 @@ class Town(NamedTuple):
 
     def solve(self, **options):
         settings = Settings(**{"threads": 1, **options})
-        return best_route(self.roads(), 0, self.n - 1, self.risk, settings, simple=self.simple)
+        return drive(RouteProblem(self.roads(), 0, self.n - 1, self.risk, self.simple), settings)
 
     def routes(self, arcs=()):
         stops = [0, *(self.head[e] for e in arcs)]
@@ -67,7 +70,7 @@ class Town(NamedTuple):
     def cost(self, arcs):
         variance = sum(math.fsum(column[e] for e in arcs) ** 2 for column in self.F.T)
         turns = sum(self.turns[move] for move in itertools.pairwise(arcs)) if self.turns else 0
-        risk = self.risk.weight * (math.sqrt(variance) if self.risk.sd else variance)
+        risk = self.risk.weight * (math.sqrt(variance) if self.risk.kind == SD else variance)
         return math.fsum([*(self.mean[e] for e in arcs), turns, risk])
 
     def check(self, finish):
@@ -110,7 +113,7 @@ def random_town(seed, sd, rules):
         allowed = [moves[i] for i in rng.permutation(len(moves)) if rng.random() < 0.6]
         turns = {move: float(rng.choice([0, 0, 0.5, 2])) for move in allowed}
     closed = tuple(np.flatnonzero(rng.random(n) < 0.1))
-    risk = Risk(float(rng.choice([0, 0.05, 1, 1, 3, 30])), sd)
+    risk = Risk(SD if sd else VARIANCE, float(rng.choice([0, 0.05, 1, 1, 3, 30])))
     mean, F = random_numbers(rng, len(tail), KINDS[seed % len(KINDS)])
     return Town(n, tail, head, mean, F, risk, closed, turns, rules == "simple")
 
@@ -122,7 +125,7 @@ def grid(side, rng, *, two_way=True, columns=8):
     if two_way:
         tail, head = tail + head, head + tail
     mean, F = rng.uniform(1, 2, len(tail)), rng.normal(0, 1, (len(tail), columns))
-    return Town(side * side, tail, head, mean, F, Risk(1.0))
+    return Town(side * side, tail, head, mean, F, Risk(VARIANCE, 1.0))
 
 
 EVERY_OBJECTIVE = pytest.mark.parametrize("sd", [False, True])
@@ -152,7 +155,9 @@ def test_the_bound_holds_after_every_shortest_path(sd, rules, monkeypatch):
 @pytest.mark.slow
 @EVERY_OBJECTIVE
 def test_a_deep_tree_agrees_with_enumeration(sd):
-    town = grid(4, np.random.default_rng(1), columns=40)._replace(risk=Risk(9.0, sd))
+    town = grid(4, np.random.default_rng(1), columns=40)._replace(
+        risk=Risk(SD if sd else VARIANCE, 9.0)
+    )
     town = town._replace(mean=town.mean - 12)
     finish = town.solve(threads=2)
     town.check(finish)
@@ -169,7 +174,9 @@ def test_instances_agree_with_enumeration(acyclic):
         instance = case._replace(Q=qspp.Factor(F)).instance()
         finish = search(instance, "variance search", threads=1)
         assert_solved(case, finish.status, finish.cost, () if finish.path is None else finish.path)
-        run = step_through(InstanceProblem(instance, "variance search"), finish.cost + 1e-12)
+        run = step_through(
+            InstanceProblem(data_of(instance), "variance search"), finish.cost + 1e-12
+        )
         assert run.cost == pytest.approx(finish.cost, rel=1e-11)
 
 
@@ -197,13 +204,15 @@ def test_solve_takes_a_large_factor_with_negative_costs():
 def test_a_loop_that_cancels_variance_is_taken_once_at_most(turns, simple, route):
     moves = dict.fromkeys([(0, 1), (1, 2), (2, 1), (2, 3), (0, 3)], 0.0) if turns else None
     F = np.array([[6.0], [-1], [-1], [0]])
-    town = Town(4, [0, 1, 2, 1], [1, 2, 1, 3], np.ones(4), F, Risk(1.0), (), moves, simple)
+    town = Town(
+        4, [0, 1, 2, 1], [1, 2, 1, 3], np.ones(4), F, Risk(VARIANCE, 1.0), (), moves, simple
+    )
     assert town.solve().path.tolist() == route
 
 
 def test_a_route_ends_on_first_reaching_the_target():
     F, moves = np.array([[2.0], [-2.0]]), {(0, 1): 0.0}
-    assert Town(2, [0, 1], [1, 1], np.ones(2), F, Risk(1.0), (), moves).solve().cost == 5
+    assert Town(2, [0, 1], [1, 1], np.ones(2), F, Risk(VARIANCE, 1.0), (), moves).solve().cost == 5
 
 
 def test_a_shifted_diagonal_handles_a_covariance_that_is_not_semidefinite():
@@ -221,20 +230,20 @@ def test_ties_without_variance_need_no_branching(sd):
     town = grid(12, np.random.default_rng(0))
     risky = np.arange(len(town.tail)) % 7 == 0
     town = town._replace(mean=1.0 - 0.1 * risky, F=np.abs(town.F) * risky[:, None])
-    finish = town._replace(risk=Risk(2.0, sd)).solve()
+    finish = town._replace(risk=Risk(SD if sd else VARIANCE, 2.0)).solve()
     assert (finish.status, finish.cost) == ("optimal", 22)
     assert finish.nodes < 10
 
 
 def test_from_a_vertex_to_itself_the_route_is_empty():
     roads = grid(3, np.random.default_rng(0)).roads()
-    finish = best_route(roads, 4, 4, Risk(1.0), Settings())
+    finish = drive(RouteProblem(roads, 4, 4, Risk(VARIANCE, 1.0), False), Settings())
     assert (finish.status, finish.cost, finish.path.tolist()) == ("optimal", 0, [])
 
 
 @pytest.mark.parametrize("turns", [None, {}])
 def test_a_network_without_links_has_no_route(turns):
-    town = Town(2, [], [], np.empty(0), np.empty((0, 3)), Risk(1.0), (), turns)
+    town = Town(2, [], [], np.empty(0), np.empty((0, 3)), Risk(VARIANCE, 1.0), (), turns)
     assert town.solve().status == "infeasible"
 
 
@@ -254,7 +263,7 @@ def test_a_limit_leaves_a_route_and_a_bound(seconds):
 
 @pytest.mark.slow
 def test_a_gap_ends_the_search_with_a_bound_that_close():
-    town = grid(12, np.random.default_rng(0), columns=30)._replace(risk=Risk(0.04))
+    town = grid(12, np.random.default_rng(0), columns=30)._replace(risk=Risk(VARIANCE, 0.04))
     finish = town.solve(gap=0.2)
     assert finish.status == "limit"
     assert 0.8 * finish.cost <= finish.lower_bound < finish.cost
@@ -272,7 +281,7 @@ def test_large_subgraphs_branch_at_their_first_fork(monkeypatch):
 @pytest.mark.parametrize(("weight", "scale"), [(1e100, 1e30), (1e-100, 1e-30), (1e100, 1e-90)])
 def test_extreme_sizes(sd, weight, scale):
     town = grid(3, np.random.default_rng(0))
-    town = town._replace(F=town.F * scale, risk=Risk(weight, sd))
+    town = town._replace(F=town.F * scale, risk=Risk(SD if sd else VARIANCE, weight))
     town.check(town.solve())
 
 
@@ -280,16 +289,20 @@ def test_extreme_sizes(sd, weight, scale):
 def test_pickled_roads_serve_several_threads():
     town = grid(4, np.random.default_rng(3))
     roads = pickle.loads(pickle.dumps(town.roads()))
-    risks = [Risk(weight, sd) for weight in (0.1, 1.0, 5.0) for sd in (False, True)]
+    risks = [
+        Risk(SD if sd else VARIANCE, weight) for weight in (0.1, 1.0, 5.0) for sd in (False, True)
+    ]
     with ThreadPoolExecutor(3) as pool:
-        finishes = pool.map(lambda risk: best_route(roads, 0, 15, risk, Settings()), risks)
+        finishes = pool.map(
+            lambda risk: drive(RouteProblem(roads, 0, 15, risk, False), Settings()), risks
+        )
     for risk, finish in zip(risks, finishes, strict=True):
         town._replace(risk=risk).check(finish)
 
 
 @pytest.mark.slow
 def test_a_query_does_not_copy_the_factor():
-    town = grid(8, np.random.default_rng(0), columns=4000)._replace(risk=Risk(1e-4))
+    town = grid(8, np.random.default_rng(0), columns=4000)._replace(risk=Risk(VARIANCE, 1e-4))
     town.solve()
     tracemalloc.start()
     finish = town.solve()

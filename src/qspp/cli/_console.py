@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from qspp.cli._flags import with_flags
 from qspp.model._errors import one_line
 
 if TYPE_CHECKING:  # It would import NumPy, which --help has no time for.
@@ -27,7 +28,7 @@ def show(text: str) -> None:
 
 
 def notice(text: str) -> None:
-    _print(f"qspp: {one_line(text)}", sys.stderr)
+    _print(f"qspp: {one_line(with_flags(text))}", sys.stderr)
 
 
 def show_json(value: object) -> None:

@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 from qspp.cli._console import BAD_INPUT, INTERRUPTED, NO_ANSWER, notice, show_notices
+from qspp.cli._flags import learn_flags
 from qspp.model._errors import InputError
 
 _COMMANDS = ["solve", "route", "linearize", "inspect", "generate", "convert"]
@@ -26,6 +27,7 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"qspp.cli._{cmd_name}").command
+        learn_flags(command)
         return command
 
 

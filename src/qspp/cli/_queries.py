@@ -25,8 +25,8 @@ def run_queries(
     scheduler: str | None,
 ) -> int:
     """Write the rows that the output lacks. The exit status is 0 if any query has a route."""
-    from qspp.formats._query_table import QueryTable
-    from qspp.formats._route_table import RouteTable
+    from qspp.formats.routes._query_table import QueryTable
+    from qspp.formats.routes._route_table import RouteTable
     from qspp.solvers.driver._cluster import connect
     from qspp.solvers.driver._settings import Settings
 

@@ -8,6 +8,7 @@ from qspp._atomic import check_output
 from qspp.cli._console import INTERRUPTED, NO_ANSWER, live_progress, notice, show, show_json
 from qspp.formats.roads._network import read_network
 from qspp.model._errors import InputError
+from qspp.routing._network import network_data
 from qspp.routing._route import Frontier, Route
 from qspp.routing._router import Router
 from qspp.solvers.driver._cluster import connect
@@ -114,7 +115,7 @@ def _router(request: Request) -> Router:
         covariance=request.covariance,
         length_unit=request.length_unit,
     )
-    if network._times is not None and not (request.weighs_risk or request.frontier):
+    if network_data(network).times is not None and not (request.weighs_risk or request.frontier):
         notice("minimising the mean; for a steadier route, see --on-time and --frontier")
     return Router(
         network,
@@ -135,10 +136,10 @@ def _check_outputs(request: Request, router: Router) -> None:
     tables = [request.turns, request.samples, request.covariance, request.queries]
     outputs = [path for path in (request.output, request.plot, request.geojson) if path is not None]
     for output in outputs:
-        check_output(output, request.network, *router.network._files, *tables)
+        check_output(output, request.network, *network_data(router.network).files, *tables)
     if len({Path(output).resolve() for output in outputs}) < len(outputs):
         raise InputError("--plot and --geojson name the same file")
-    if request.geojson is not None and router.network._shapes is None:
+    if request.geojson is not None and network_data(router.network).shapes is None:
         raise InputError("--geojson needs node coordinates (--nodes)")
     if request.plot is not None:
         from qspp.plotting._save import check_plot_file
@@ -173,7 +174,7 @@ def _save(request: Request, router: Router, routes: list[Route]) -> None:
             notice(f"there is no route, so {path} is not written")
         return
     if request.geojson is not None:
-        from qspp.formats._geojson import write_geojson
+        from qspp.formats.routes._geojson import write_geojson
 
         write_geojson(request.geojson, router, routes)
     if request.plot is not None:

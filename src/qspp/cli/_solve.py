@@ -29,6 +29,7 @@ from qspp.model._errors import InputError, one_line
 @_options.as_json
 @_options.reading
 def command(
+    *,
     file: str,
     time_limit: float | None,
     gap: float,

@@ -23,15 +23,18 @@ class _Format(NamedTuple):
 
 
 _MATRICES = ("pairs", "matrix", "costs", "arc_order", "tail_sign")
-_CSV = _Format("_csv", ("weight", *_MATRICES))
+_CSV = _Format("instances._csv", ("weight", *_MATRICES))
 _BOTH_WAYS = {
-    ".npz": _Format("_npz"),
-    ".json": _Format("_json"),
+    ".npz": _Format("instances._npz"),
+    ".json": _Format("instances._json"),
     ".csv": _CSV,
-    ".mat": _Format("_mat", _MATRICES),
+    ".mat": _Format("instances._mat", _MATRICES),
 }
-_READERS = _BOTH_WAYS | {".dat": _Format("_qaplib"), ".tsv": _CSV, ".txt": _CSV}
-_WRITERS = _BOTH_WAYS | {".lp": _Format("_lp", ("linear",)), ".mps": _Format("_mps", ("linear",))}
+_READERS = _BOTH_WAYS | {".dat": _Format("instances._qaplib"), ".tsv": _CSV, ".txt": _CSV}
+_WRITERS = _BOTH_WAYS | {
+    ".lp": _Format("models._lp", ("linear",)),
+    ".mps": _Format("models._mps", ("linear",)),
+}
 
 
 def read(
@@ -100,7 +103,7 @@ def read(
 
 def read_with_assignment(path: PathLike, **options: Any) -> tuple[Instance, bool]:
     """`read`, and whether the file is from QAPLIB, so that a path stands for an assignment."""
-    return read(path, **options), _format(path, _READERS, "read").module == "_qaplib"
+    return read(path, **options), _format(path, _READERS, "read").module == "instances._qaplib"
 
 
 def write(instance: Instance, path: PathLike, *, linear: bool = False) -> None:
@@ -174,5 +177,7 @@ def _given(path: PathLike, kind: _Format, **options: object) -> dict[str, object
     given = {name: value for name, value in options.items() if value is not None}
     for name in given:
         if name not in kind.options:
-            raise file_error(path, f"the option {name} does not apply to {Path(path).suffix} files")
+            raise file_error(
+                path, f"the option `{name}` does not apply to {Path(path).suffix} files"
+            )
     return given

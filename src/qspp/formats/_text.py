@@ -1,4 +1,4 @@
-"""The bytes and the text of an input file, whatever saved it."""
+"""The bytes and the text of a file, whatever saved it."""
 
 import codecs
 import logging
@@ -8,8 +8,9 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, TextIO, TypeAlias
 
+from qspp._atomic import replacing
 from qspp.model._errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -101,6 +102,16 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     if not text or text.isspace():
         raise file_error(path, "the file is empty")
     return text
+
+
+@contextmanager
+def text_output(path: PathLike) -> Iterator[TextIO]:
+    """A UTF-8 file that replaces `path` when it is complete."""
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        yield file
 
 
 def _check_size(path: PathLike, size: int, limit: int) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from qspp.linearization._certificate import Certificate, verify_certificate
+from qspp.linearization._certificate import Certificate, refutes
 from qspp.model._types import Floats
 from qspp.structure._exact import IntegerCosts
 from qspp.structure._usable import Usable
@@ -98,7 +98,7 @@ def signed_to_fall(paths: list[tuple[list[int], int | Fraction]], total: Any) ->
 
 def as_costs(usable: Usable, values: Floats) -> Floats:
     """A cost for each core arc as one for each of the instance's, which keeps its bans."""
-    return np.where(usable.instance._linear < np.inf, usable.for_instance(values), np.inf)
+    return np.where(usable.data.linear < np.inf, usable.for_instance(values), np.inf)
 
 
 def answer(costs: IntegerCosts, finding: Finding, method: str, signed: bool) -> Linearization:
@@ -110,7 +110,7 @@ def answer(costs: IntegerCosts, finding: Finding, method: str, signed: bool) -> 
         reason = finding.reason
     else:
         certificate = finding.certificate(usable)
-        if not verify_certificate(usable.instance, certificate, signed=signed):
+        if not refutes(usable.data, certificate, signed=signed):
             certificate, reason = None, "the answer depends on how the costs are rounded"
     return Linearization(
         linearizable=None if reason else vector is not None,

@@ -55,7 +55,7 @@ def _refute_acyclic_part(costs: IntegerCosts, seed: int) -> Refuted | None:
     away = core.acyclic | (distance[core.tail] < distance[core.head])
     part = find_core(n, core.tail, core.head, 0, n - 1, away)
     in_instance = part._replace(arcs=core.arcs[part.arcs], vertices=core.vertices[part.vertices])
-    acyclic = Usable(usable.instance, in_instance)
+    acyclic = Usable(usable.data, in_instance)
     found = (
         linearize_dag(IntegerCosts(acyclic))
         if acyclic.m <= _MOST_ORIENTED_ARCS

@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from qspp.model._data import InstanceData
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.structure._exact import exact_cost
 from qspp.structure._paths import is_path
 
@@ -50,18 +51,24 @@ def verify_certificate(
     >>> verify_certificate(instance, paths), verify_certificate(instance, paths, signed=True)
     (True, False)
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"expected an Instance, not {type(instance).__name__}; see qspp.read")
+    data = data_of(instance)
     try:
         paths = [(list(map(index, arcs)), _exact(weight)) for arcs, weight in certificate]
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             "a certificate is a list of (positions of a path's arcs, finite weight) pairs"
         ) from None
+    return refutes(data, paths, signed=signed)
+
+
+def refutes(
+    data: InstanceData, paths: Iterable[tuple[list[int], int | Fraction]], *, signed: bool
+) -> bool:
+    """`verify_certificate`, for paths whose form is known to be right."""
     total = Fraction(0)
     on_arc: defaultdict[int, Fraction] = defaultdict(Fraction)
     for arcs, weight in paths:
-        cost = exact_cost(instance, np.array(arcs, np.int64)) if is_path(instance, arcs) else None
+        cost = exact_cost(data, np.array(arcs, np.int64)) if is_path(data, arcs) else None
         if cost is None:
             return False
         total += weight * cost

@@ -89,7 +89,7 @@ def probe_dag(usable: Usable) -> Refuted | None:
         if least < most:
             found = _four_paths(core, fixed, e, *prefixes.extreme_paths(weights, u))
             terms = np.concatenate(
-                [int(sign) * usable.instance._terms(core.arcs[path]) for path, sign in found.paths]
+                [int(sign) * usable.data.terms(core.arcs[path]) for path, sign in found.paths]
             )
             size = np.abs(terms).sum()
             if size < np.inf and terms.sum() < -1e-11 * size:

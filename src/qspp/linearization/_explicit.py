@@ -7,7 +7,7 @@ import numpy as np
 from qspp.linearization._answer import Linear, Linearization, Refuted, answer, as_costs
 from qspp.linearization._lengths import complete_costs
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats
 from qspp.structure._complete import complete_arcs
 from qspp.structure._exact import IntegerCosts
@@ -33,7 +33,7 @@ def weak_sum_linearization(instance: Instance) -> Floats:
     >>> weak_sum_linearization(qspp.Instance([0, 1, 2], [1, 2, 3], [1, 0, 0], Q, 0, 3))
     array([ 5.,  8., 12.])
     """
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     length = shared_length(usable)
     if length is None:
         raise InputError("the graph must be acyclic, with s-t paths that all have one length")

@@ -7,7 +7,7 @@ from qspp.linearization import _grid
 from qspp.linearization._answer import as_costs
 from qspp.model._checks import as_floats, check_costs
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats
 from qspp.structure._exact import IntegerCosts, as_integers
 from qspp.structure._grid import Grid
@@ -26,7 +26,7 @@ def reduced_form(instance: Instance, costs: ArrayLike) -> Floats:
     >>> reduced_form(generate("grid-2x2-d0-s1"), [1, 2, 30, 40])
     array([31., 42.,  0.,  0.])
     """
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     grid, values = _grid.required_grid(usable), _vector(instance, costs)[usable.core.arcs]
     if np.isinf(values).any():
         raise InputError("costs must be finite on the arcs of the grid")
@@ -45,7 +45,7 @@ def critical_paths(instance: Instance) -> dict[int, list[int]]:
     >>> critical_paths(generate("grid-2x3-d0-s1"))
     {0: [0, 2, 4], 1: [1, 5, 6], 3: [0, 3, 6]}
     """
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     grid, arcs = _grid.required_grid(usable), usable.core.arcs
     paths = {grid.right[0, 0]: _grid.top_path(grid)}
     for (i, j), arc in np.ndenumerate(grid.down[:, :-1]):
@@ -66,7 +66,7 @@ def pseudo_linearization(instance: Instance) -> Floats:
     >>> all(vector[path].sum() == instance.cost(path) for path in paths)
     True
     """
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     grid = _grid.required_grid(usable)
     if usable.m > _grid.MAX_GRID_ARCS:
         raise InputError(f"the grid is over the limit of {_grid.MAX_GRID_ARCS:,} arcs")
@@ -84,7 +84,7 @@ def two_row_linearization(instance: Instance) -> Floats:
     >>> bool(two_row_linearization(instance)[[0, 3, 6]].sum() == instance.cost([0, 3, 6]))
     True
     """
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     grid = _grid.required_grid(usable)
     if 2 not in grid.shape:
         raise InputError("the grid is {}x{}, but needs two rows or two columns".format(*grid.shape))
@@ -112,16 +112,17 @@ def carry_back(instance: Instance, costs: ArrayLike, arc: int) -> Floats:
     >>> float(carry_back(instance, [0, 13], 1)[0])
     1.0
     """
-    vector, tail = _vector(instance, costs), instance._graph.tail
-    (e,) = position = instance._positions([arc])
-    if tail[e] == instance._source:
+    data = data_of(instance)
+    vector, tail = _vector(instance, costs), data.graph.tail
+    (e,) = position = data.positions([arc])
+    if tail[e] == data.source:
         raise InputError(f"arc {e} leaves the source, so it needs costs[{e}] to be its own cost")
-    pair_costs = 2 * instance._interactions.rows(position, np.arange(len(vector)))[0]
+    pair_costs = 2 * data.Q.rows(position, np.arange(len(vector)))[0]
     pair_costs[e] = 0
-    if not np.isfinite([vector[e], instance._linear[e], pair_costs.max()]).all():
+    if not np.isfinite([vector[e], data.linear[e], pair_costs.max()]).all():
         raise InputError(f"arc {e} is forbidden, or in a forbidden pair")
     carried: Floats = vector - pair_costs
-    carried[tail == instance._source] += vector[e] - instance._linear[e]
+    carried[tail == data.source] += vector[e] - data.linear[e]
     return carried
 
 

@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Ints
 from qspp.structure._complete import complete_arcs
 from qspp.structure._exact import IntegerCosts, Integers
@@ -62,7 +62,7 @@ def length_classes(instance: Instance) -> list[LengthClass]:
 
 
 def complete_costs(instance: Instance) -> IntegerCosts:
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     if complete_arcs(usable.core) is None:
         raise InputError("the graph is not a complete digraph on four or more vertices")
     if usable.m > MAX_SCANNED_ARCS:

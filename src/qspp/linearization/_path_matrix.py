@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats
 from qspp.structure._core import Core
 from qspp.structure._usable import Usable
@@ -37,11 +37,12 @@ def path_matrix(instance: Instance) -> tuple[sparse.csr_array, Floats]:
     >>> B.sum(axis=1), b
     (array([2., 2., 3., 3.]), array([2., 2., 0., 0.]))
     """
-    core = Usable(instance).core
+    data = data_of(instance)
+    core = Usable(data).core
     paths, complete = list_paths(core, MAX_PATHS)
     if not complete:
         raise InputError(TOO_MANY)
-    if instance._source == instance._target:
+    if data.source == data.target:
         paths = [[]]
     paths = sorted((core.arcs[path].tolist() for path in paths), key=lambda p: (len(p), p))
     return incidence(paths, len(instance.c)), np.array([instance.cost(path) for path in paths])

@@ -1,8 +1,8 @@
 """The matrix Q, kept as the user gave it: dense, sparse or by a factor."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from qspp.model._errors import InputError
 from qspp.model._types import Floats, Ints
 
 _BLOCK = 128  # Rows worked on at a time, so that no temporary is as large as Q.
+_CANCELLED = 64  # A sum this much smaller than its terms is added up again, without rounding.
 
 
 class Factor:
@@ -39,6 +40,12 @@ class Interactions(ABC):
     """A symmetric Q. Two arcs e != f on one path cost ``Q[e, f] + Q[f, e]``: their *pair cost*."""
 
     diagonal: Floats
+    least: float
+    """A number, at most 0, that no entry off the diagonal is below."""
+    largest: float
+    """A number that the size of no entry off the diagonal is above. It is 0 only if all are."""
+    divisor: int | None
+    """A `common_divisor` of the pair costs, or of a factor's entries."""
 
     @property
     @abstractmethod
@@ -48,10 +55,6 @@ class Interactions(ABC):
     @abstractmethod
     def rows(self, arcs: Ints, columns: Ints) -> Floats:
         """A new dense block of Q, diagonal entries included."""
-
-    @abstractmethod
-    def values(self) -> Iterator[Floats]:
-        """Pieces of Q that together hold every nonzero entry off the diagonal, and none on it."""
 
     def pairs(self, arcs: Ints) -> Floats:
         """The pair costs among distinct `arcs`: a new dense matrix with a zero diagonal."""
@@ -69,18 +72,38 @@ class Interactions(ABC):
         """Numbers that sum to ``x'Qx``."""
         return self.rows(arcs, arcs).ravel()
 
-    @cached_property
-    def least(self) -> float:
-        """A number, at most 0, that no entry off the diagonal is below."""
-        return min((float(piece.min(initial=0.0)) for piece in self.values()), default=0.0)
-
     def reward(self, length: int) -> float:
         """A number that the pair costs among this many arcs cannot sum to less than."""
         return self.least * length**2
 
-    @cached_property
+    @property
     def forbids_pairs(self) -> bool:
-        return any(piece.max(initial=0.0) == np.inf for piece in self.values())
+        return self.largest == np.inf
+
+    def _survey(self, pieces: Iterable[Floats]) -> None:
+        """Look at the entries off the diagonal once, here, where no time limit is running."""
+        self.least, self.largest, self.divisor = 0.0, 0.0, 0
+        for piece in pieces:
+            self.least = min(self.least, float(piece.min(initial=0.0)))
+            self.largest = max(self.largest, -self.least, float(piece.max(initial=0.0)))
+            if self.divisor is not None:
+                self.divisor = common_divisor(piece + piece, self.divisor)
+
+
+def common_divisor(values: Floats, divisor: int) -> int | None:
+    """A divisor of `divisor` and the finite values: 0 if all are 0, None unless all are whole."""
+    if (np.rint(values) != values).any():
+        return None
+    if divisor == 1:
+        return 1
+    finite = values[values != np.inf]
+    if np.abs(finite).max(initial=0.0) >= 2.0**63:
+        return 1
+    integers = finite.astype(np.int64)
+    divisor = math.gcd(divisor, int(np.gcd.reduce(integers[:1000])))
+    if divisor in (1, 2):  # The usual cases, without a division for every entry.
+        return 1 if divisor == 1 or (integers & 1).any() else 2
+    return math.gcd(divisor, int(np.gcd.reduce(integers)))
 
 
 class DenseInteractions(Interactions):
@@ -95,6 +118,7 @@ class DenseInteractions(Interactions):
                 mean *= 0.5
                 self.Q[rows, columns], self.Q[columns, rows] = mean, mean.T
         self.diagonal = self.Q.diagonal().copy()
+        self._survey(self._below_diagonal())
 
     @property
     def matrix(self) -> Floats:
@@ -108,9 +132,10 @@ class DenseInteractions(Interactions):
             self.Q[arcs[i : i + _BLOCK]].take(columns, 1, block[i : i + _BLOCK], "clip")
         return block
 
-    def values(self) -> Iterator[Floats]:
+    def _below_diagonal(self) -> Iterator[Floats]:
         for i in range(0, len(self.Q), _BLOCK):
-            yield self.Q[i : i + _BLOCK, :i]
+            for j in range(0, i, 4 * _BLOCK):
+                yield self.Q[i : i + _BLOCK, j : min(i, j + 4 * _BLOCK)]
             yield np.tril(self.Q[i : i + _BLOCK, i : i + _BLOCK], -1)
 
 
@@ -124,6 +149,7 @@ class SparseInteractions(Interactions):
         self.Q.eliminate_zeros()
         self.Q.sort_indices()
         self.diagonal = self.Q.diagonal()
+        self._survey([sparse.triu(self.Q, 1).data])
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -131,9 +157,6 @@ class SparseInteractions(Interactions):
 
     def rows(self, arcs: Ints, columns: Ints) -> Floats:
         return np.asarray(self.Q[arcs][:, columns].toarray())
-
-    def values(self) -> Iterator[Floats]:
-        yield sparse.triu(self.Q, 1).data
 
     def sparse_pairs(self, arcs: Ints) -> sparse.csr_array:
         block = self.Q[arcs][:, arcs].tocoo()
@@ -152,8 +175,11 @@ class FactorInteractions(Interactions):
     def __init__(self, factor: Factor) -> None:
         self.F = factor.F.copy()
         self.diagonal = np.einsum("ij,ij->i", self.F, self.F)
-        self.forbids_pairs = False
-        self.least = 0.0 if (self.F >= 0).all() else -float(self.diagonal.max())  # Cauchy-Schwarz
+        shares_a_column = (np.count_nonzero(self.F, axis=0) > 1).any()
+        # By Cauchy and Schwarz. A product may underflow, and still counts as an interaction.
+        self.largest = max(float(self.diagonal.max()), math.ulp(0)) if shares_a_column else 0.0
+        self.least = 0.0 if (self.F >= 0).all() else -self.largest
+        self.divisor = common_divisor(self.F, 0)
 
     @property
     def matrix(self) -> Factor:
@@ -162,12 +188,12 @@ class FactorInteractions(Interactions):
     def rows(self, arcs: Ints, columns: Ints) -> Floats:
         return self.F[arcs] @ self.F[columns].T
 
-    def values(self) -> Iterator[Floats]:
-        for i in range(0, len(self.F), _BLOCK):
-            yield np.tril(self.F[i : i + _BLOCK] @ self.F[: i + _BLOCK].T, i - 1)
-
     def path_terms(self, arcs: Ints) -> Floats:
-        return np.asarray(self.F[arcs].sum(axis=0) ** 2)
+        rows = self.F[arcs]
+        totals = rows.sum(axis=0)
+        for k in np.flatnonzero(np.abs(rows).sum(axis=0) > _CANCELLED * np.abs(totals)):
+            totals[k] = math.fsum(rows[:, k].tolist())
+        return np.asarray(totals**2)
 
 
 def as_interactions(Q: Any, m: int) -> Interactions:

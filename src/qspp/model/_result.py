@@ -1,8 +1,9 @@
 """What a search reports, while it runs and when it ends."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from typing import Any
 
 from qspp.model._errors import one_line
 from qspp.model._types import Label
@@ -26,10 +27,6 @@ def relative_gap(cost: float, lower_bound: float) -> float:
     return (cost - lower_bound) / abs(cost) if cost != 0 and math.isfinite(cost) else math.inf
 
 
-def method_line(method: str, nodes: int, seconds: float) -> str:
-    return f"method    {method}: {nodes:,} node{'s' * (nodes != 1)} in {seconds:.2f} s"
-
-
 @dataclass(frozen=True)
 class Progress:
     """A search at one moment."""
@@ -46,7 +43,42 @@ class Progress:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Summary:
+    """What every search reports beside its path. `Result` describes the fields."""
+
+    status: Status
+    cost: float
+    lower_bound: float
+    method: str
+    seconds: float
+    nodes: int
+    interrupted: bool
+    history: list[Progress] = field(repr=False)
+
+
+def status_lines(summary: Summary, digits: int, *, has_path: bool) -> list[str]:
+    lines = [f"status    {summary.status}"]
+    if has_path:
+        lines.append(f"cost      {summary.cost:.{digits}g}")
+    if summary.status is Status.LIMIT:
+        gap = relative_gap(summary.cost, summary.lower_bound)
+        lines.append(f"bound     {summary.lower_bound:.{digits}g} (gap {gap:.3%})")
+    return lines
+
+
+def method_line(summary: Summary) -> str:
+    nodes = f"{summary.nodes:,} node{'s' * (summary.nodes != 1)}"
+    return f"method    {summary.method}: {nodes} in {summary.seconds:.2f} s"
+
+
+def shared_fields(summary: Summary) -> dict[str, Any]:
+    """The arguments that carry a summary over into a result or a route."""
+    shared = {each.name: getattr(summary, each.name) for each in fields(Summary)}
+    return shared | {"gap": relative_gap(summary.cost, summary.lower_bound)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Summary):
     """The outcome of `qspp.solve`. Every field is set in every outcome.
 
     Attributes
@@ -73,26 +105,14 @@ class Result:
         The cost and the bound each time one of them moved.
     """
 
-    status: Status
-    cost: float
-    lower_bound: float
     gap: float
     arcs: list[int]
     vertices: list[Label]
-    method: str
-    seconds: float
-    nodes: int
-    interrupted: bool
-    history: list[Progress] = field(repr=False)
 
     def __str__(self) -> str:
-        lines = [f"status    {self.status}"]
-        if self.vertices:
-            lines.append(f"cost      {self.cost:.15g}")
-        if self.status is Status.LIMIT:
-            lines.append(f"bound     {self.lower_bound:.15g} (gap {self.gap:.3%})")
+        lines = status_lines(self, 15, has_path=bool(self.vertices))
         if self.vertices:
             lines.append(f"vertices  {' -> '.join(map(one_line, self.vertices))}")
             lines.append(f"arcs      {' '.join(map(str, self.arcs))}")
-        lines.append(method_line(self.method, self.nodes, self.seconds))
+        lines.append(method_line(self))
         return "\n".join(lines)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qspp.model._graph import Graph
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._result import Result, Status
 from qspp.model._types import Floats, Ints
 from qspp.plotting import _style
@@ -43,12 +43,13 @@ def plot_path(
     >>> plot_path(instance, qspp.solve(instance)).get_title("left")
     'Optimal path: cost 13, of which 10 from pairs'
     """
+    data = data_of(instance)
     ax = _style.axes(ax)
     from matplotlib.collections import LineCollection
 
-    graph, path = instance._graph, instance._positions(result.arcs)
-    n, ends = len(graph.labels), [instance._source, instance._target]
-    places = instance._coordinates
+    graph, path = data.graph, data.positions(result.arcs)
+    n, ends = len(graph.labels), [data.source, data.target]
+    places = data.coordinates
     if places is None:
         places = layout(n, graph.tail, graph.head, *ends)
     curves = _curves(places[graph.tail], places[graph.head], _bends(graph))
@@ -102,7 +103,7 @@ def _arrows(ax: "Axes", curves: Floats, color: str, size: float) -> None:
 
 def _draw_pairs(ax: "Axes", instance: Instance, path: Ints, middles: Floats, count: int) -> Floats:
     """Join the middles of the arcs of the costliest pairs. Returns where the labels are."""
-    upper = sparse.triu(instance._interactions.sparse_pairs(path), 1).tocoo()
+    upper = sparse.triu(data_of(instance).Q.sparse_pairs(path), 1).tocoo()
     best = [k for k in np.argsort(-upper.data, kind="stable")[: max(count, 0)] if upper.data[k] > 0]
     bends = np.array([(0.45 + 0.1 * (rank // 2)) * (-1) ** rank for rank in range(len(best))])
     curves = _curves(middles[upper.row[best]], middles[upper.col[best]], bends)
@@ -125,6 +126,6 @@ def _summary(instance: Instance, result: Result, path: Ints) -> str:
     if not result.vertices:
         return "There is no path" if result.status is Status.INFEASIBLE else "No path was found yet"
     kind = "Optimal path" if result.status is Status.OPTIMAL else "Best path found"
-    on_pairs = float(instance._interactions.sparse_pairs(path).sum()) / 2
+    on_pairs = float(data_of(instance).Q.sparse_pairs(path).sum()) / 2
     share = f", of which {_style.figure(on_pairs)} from pairs" if on_pairs else ""
     return f"{kind}: cost {_style.figure(result.cost)}{share}"

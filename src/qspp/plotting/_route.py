@@ -9,8 +9,9 @@ import numpy as np
 from qspp.model._result import Status
 from qspp.plotting import _style
 from qspp.plotting._layout import layout
-from qspp.routing._network import Network
-from qspp.routing._route import Frontier, Route
+from qspp.routing._data import NetworkData
+from qspp.routing._network import network_data
+from qspp.routing._route import Frontier, Route, arc_numbers
 from qspp.routing._router import Router
 from qspp.routing._shapes import Shapes
 
@@ -45,7 +46,7 @@ def compared(route: Route) -> list[tuple[Route, str, str]]:
     """The fastest route if it is another, then this one, each with its name and colour."""
     if route.fastest is None or not route.fastest.vertices:
         return [(route, "route", _style.ANSWER)]
-    if route.fastest._path == route._path:
+    if arc_numbers(route.fastest) == arc_numbers(route):
         return [(route, "reliable and fastest", _style.ANSWER)]
     return [(route.fastest, "fastest", _style.RIVAL), (route, "reliable", _style.ANSWER)]
 
@@ -53,17 +54,17 @@ def compared(route: Route) -> list[tuple[Route, str, str]]:
 def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     from matplotlib.collections import LineCollection
 
-    network, found = router.network, [route for route in routes if route.vertices]
+    network, found = network_data(router.network), [route for route in routes if route.vertices]
     names = [found[0].vertices[0], found[0].vertices[-1]] if found else []
-    ends = [network._node("node", name) for name in names]
-    shapes = network._shapes or _sketch(network, *(ends or [0, 0]))
-    lines = [shapes.line(e) for e in range(len(network._tail))]
+    ends = [network.nodes.number("node", name) for name in names]
+    shapes = network.shapes or _sketch(network, *(ends or [0, 0]))
+    lines = [shapes.line(e) for e in range(len(network.tail))]
     width = 1.4 if len(lines) <= 1000 else 0.6
     ax.add_collection(LineCollection(lines, colors=_style.BACKGROUND, linewidths=width))
     drawn = compared(found[0]) if len(found) == 1 else _numbered(found)
     shown = [shapes.places[ends] if len(lines) > 1000 and found else shapes.places]
     for k, (route, name, color) in enumerate(drawn):
-        points = np.concatenate([lines[e] for e in route._path] or [shapes.places[ends]])
+        points = np.concatenate([lines[e] for e in arc_numbers(route)] or [shapes.places[ends]])
         # Earlier routes are wider, so that they still show where later ones cover them.
         width = 2.6 + min(2.6, 7 / len(drawn)) * (len(drawn) - 1 - k)
         listed = len(drawn) <= _MOST_IN_LEGEND or k in (0, len(drawn) - 1)
@@ -77,7 +78,7 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
         _style.mark_ends(ax, shown[-1], names)
     remarks = [
         *(["not proved best"] if any(route.status is Status.LIMIT for route in found) else []),
-        *(["a sketch, not a map"] if network._shapes is None else []),
+        *(["a sketch, not a map"] if network.shapes is None else []),
     ]
     heading = "From {} to {}".format(*map(_style.short, names)) if found else "No route was found"
     _style.title(ax, heading + (f" ({'; '.join(remarks)})" if remarks else ""))
@@ -85,10 +86,10 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     return ax
 
 
-def _sketch(network: Network, origin: int, destination: int) -> Shapes:
-    tail, head = network._tail, network._head
+def _sketch(network: NetworkData, origin: int, destination: int) -> Shapes:
+    tail, head = network.tail, network.head
     return Shapes(
-        layout(len(network._nodes), tail, head, origin, destination), tail, head, {}, False
+        layout(len(network.nodes), tail, head, origin, destination), tail, head, {}, False
     )
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Label
 from qspp.structure._paths import is_path
 
@@ -68,12 +68,13 @@ def to_disjoint_paths(
     None if there is no path or it costs more than 0. For an optimal path, that proves that the two
     paths do not exist.
     """
-    path, joint = instance._positions(arcs).tolist(), len(instance.c) - 1
+    data = data_of(instance)
+    path, joint = data.positions(arcs).tolist(), len(instance.c) - 1
     if joint % 4:
         raise InputError("the instance was not made by from_disjoint_paths")
     if not path:
         return None
-    if not is_path(instance, path):
+    if not is_path(data, path):
         raise InputError("the arcs are not a path from the source to the target")
     if instance.cost(path) > 0:
         return None

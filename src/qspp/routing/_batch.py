@@ -1,6 +1,5 @@
 """Many queries on one network."""
 
-import json
 import threading
 import time
 from collections.abc import Generator, Iterable, Iterator
@@ -8,15 +7,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from qspp._digest import digest
 from qspp.model._errors import InputError
 from qspp.model._types import Label
-from qspp.routing._cores import Cores
+from qspp.routing._local_workers import LocalWorkers
 from qspp.routing._route import Route
 from qspp.routing._router import Router
-from qspp.routing._times import Covariance, Samples
 from qspp.solvers.driver._cluster import check_client
 from qspp.solvers.driver._lease import TASKS_PER_THREAD, task_seconds
 from qspp.solvers.driver._run import Stopped
@@ -81,23 +76,6 @@ def route_many(
     return _in_order(_Answerer(router, time_limit, gap), iter(queries), settings)
 
 
-def fingerprint(router: Router) -> str:
-    """A hash of everything about a router that can change an answer."""
-    network, searches = router._network, router._searches
-    words = [network._nodes, network._ids, router._weight, router._objective, searches._simple]
-    arrays = [
-        np.frombuffer(json.dumps(words).encode(), np.uint8),
-        *(network._tail, network._head, network._link, network._closed, searches._costs),
-    ]
-    if searches._turns is not None:
-        arrays += [searches._turns.before, searches._turns.after, searches._turns.cost]
-    if isinstance(network._times, Samples):
-        arrays.append(network._times.factor)
-    elif isinstance(network._times, Covariance):
-        arrays.append(network._times.matrix)
-    return digest(arrays)
-
-
 class _Block(NamedTuple):
     answers: list[Route | InputError]
     seconds: float
@@ -145,7 +123,7 @@ def _in_order(
 ) -> Generator[Route | InputError, None, None]:
     """Hand out blocks that take about equally long, and give their answers back in order."""
     if settings.client is None:
-        crew: Any = Cores(answerer, settings.thread_count)
+        crew: Any = LocalWorkers(answerer, settings.thread_count)
     else:
         from qspp.solvers.driver._workers import Workers
 
@@ -157,7 +135,12 @@ def _in_order(
     with crew:
         while upcoming or given < begun:
             # Quick queries spend much of their time in Python, where threads wait for each other.
-            if isinstance(crew, Cores) and upcoming and quick and time.monotonic() > spread_at:
+            if (
+                isinstance(crew, LocalWorkers)
+                and upcoming
+                and quick
+                and time.monotonic() > spread_at
+            ):
                 crew.spread()
             threads = crew.threads()
             has_room = sum(map(len, ready.values())) < max(_HELD, threads * size)

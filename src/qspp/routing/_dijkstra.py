@@ -6,7 +6,7 @@ import numpy as np
 
 from qspp._jit import kernel
 from qspp.model._types import Bools, Floats, Ints
-from qspp.routing._network import Network
+from qspp.routing._data import NetworkData
 from qspp.routing._turns import TurnCosts
 from qspp.solvers._heap import pop, push
 
@@ -28,7 +28,7 @@ class _States(NamedTuple):
     cost: Floats
 
 
-class _Tree(NamedTuple):
+class _Settled(NamedTuple):
     """The outcome of a search."""
 
     end: int
@@ -39,6 +39,15 @@ class _Tree(NamedTuple):
     """The last step of a cheapest way to each settled state."""
 
 
+class _Labels(NamedTuple):
+    """One search's memory: the fields of `_Settled`, and a heap."""
+
+    distance: Floats
+    entry: Ints
+    keys: Floats
+    items: Ints
+
+
 class Dijkstra:
     """Built once for a network and its costs. Queries share it, and have their own memory.
 
@@ -46,8 +55,8 @@ class Dijkstra:
     never exceed the true ones, and steer the second search, which then stays near the route (A*).
     """
 
-    def __init__(self, network: Network, costs: Floats, turns: TurnCosts | None) -> None:
-        tail, head, closed = network._tail, network._head, network._closed
+    def __init__(self, network: NetworkData, costs: Floats, turns: TurnCosts | None) -> None:
+        tail, head, closed = network.tail, network.head, network.zones
         self._forward = _states(tail, head, closed, costs, turns)
         self._backward = None if turns is None else _states(head, tail, closed, costs, None)
         self._level = np.zeros(len(closed))
@@ -80,7 +89,7 @@ def _states(
         source, arc, extra = n + tail, arcs, free
     else:
         arrival, node = n + arcs, head
-        source, arc, extra = n + turns.before, turns.after, turns.cost
+        source, arc, extra = n + turns.pairs.before, turns.pairs.after, turns.cost
     extra = np.where(closed[tail[arc]], np.inf, extra)
     node, source, arc = np.r_[np.arange(n), node], np.r_[tail, source], np.r_[arcs, arc]
     cost = costs[arc] + np.r_[free, extra]
@@ -90,30 +99,29 @@ def _states(
     return _States(node, first, source[steps], arrival[arc[steps]], arc[steps], cost[steps])
 
 
-def _grow(graph: _States, origin: int, destination: int, to_go: Floats) -> _Tree:
-    distance, entry = np.full(len(graph.node), np.inf), np.empty(len(graph.node), np.int64)
-    heap = np.empty(len(graph.cost) + 1), np.empty(len(graph.cost) + 1, np.int64)
-    end, settled = _search(graph, origin, destination, to_go, distance, entry, heap)
-    return _Tree(end, settled, distance, entry)
+def _grow(graph: _States, origin: int, destination: int, to_go: Floats) -> _Settled:
+    states, room = len(graph.node), len(graph.cost) + 1
+    labels = _Labels(
+        np.full(states, np.inf),
+        np.empty(states, np.int64),
+        np.empty(room),
+        np.empty(room, np.int64),
+    )
+    end, settled = _search(graph, origin, destination, to_go, labels)
+    return _Settled(end, settled, labels.distance, labels.entry)
 
 
 @kernel
 def _search(
-    graph: _States,
-    origin: int,
-    destination: int,
-    to_go: Floats,
-    distance: Floats,
-    entry: Ints,
-    heap: tuple[Floats, Ints],
+    graph: _States, origin: int, destination: int, to_go: Floats, labels: _Labels
 ) -> tuple[int, int]:
-    """Fill in a `_Tree`, pricing a step from node u to v at ``cost + to_go[v] - to_go[u]``.
+    """Fill in the labels, pricing a step from node u to v at ``cost + to_go[v] - to_go[u]``.
 
     That changes every route's cost by one constant. On a step that a route can use, the price is
     below 0 only by rounding. It is raised to 0, so no state is settled twice.
     """
-    node, first, _, onto, _, cost = graph
-    keys, items = heap
+    node, first, onto, cost = graph.node, graph.first, graph.onto, graph.cost
+    distance, entry, keys, items = labels.distance, labels.entry, labels.keys, labels.items
     distance[origin] = 0.0
     size, settled = push(keys, items, 0, 0.0, origin), 0
     while size:

@@ -5,13 +5,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from qspp.model._result import Status
+from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Ints
 from qspp.routing._searches import Query, Searches
 from qspp.routing._times import Covariance, Samples
 from qspp.solvers.driver._drive import Finish
-from qspp.solvers.variance._roads import Risk
+from qspp.solvers.variance._risk import VARIANCE, Risk
 
-_SAME = 1e-11  # Values that differ by less than this share are ties.
+_SAME = 10 * TOLERANCE  # Values that differ by less than this share are ties.
 
 
 class Point(NamedTuple):
@@ -65,9 +66,11 @@ class Hull:
         if self.interrupted or self._query.settings().time_limit == 0:
             self._proved.setdefault(L, False)
         elif math.isfinite(L):
-            self._take(L, self._searches.least_risk(self._query, Risk(L)))
+            self._take(L, self._searches.least_risk(self._query, Risk(VARIANCE, L)))
         else:
-            self._take(L, self._searches.least_risk(self._query, Risk(1.0), mean_weight=0.0))
+            self._take(
+                L, self._searches.least_risk(self._query, Risk(VARIANCE, 1.0), mean_weight=0.0)
+            )
 
     def _take(self, L: float, finish: Finish) -> None:
         self.interrupted |= finish.interrupted

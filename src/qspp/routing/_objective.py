@@ -1,28 +1,27 @@
 """What a route minimises."""
 
-import math
 from numbers import Real
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from qspp.model._errors import InputError
+from qspp.solvers.variance._risk import SD, VARIANCE, Risk, value
 
 MAX_RISK_WEIGHT = 1e30
 
 
 class Objective(NamedTuple):
-    """The mean, plus `weight` times the variance or, with `sd`, the standard deviation."""
+    """The mean, plus a risk."""
 
     words: str
-    weight: float
-    sd: bool = False
+    risk: Risk
 
     def value(self, mean: float, variance: float) -> float:
-        return mean + self.weight * (math.sqrt(variance) if self.sd else variance)
+        return mean + value(self.risk, variance)
 
 
 def with_variance(L: float) -> Objective:
-    return Objective(f"mean + {L:g} * variance", L)
+    return Objective(f"mean + {L:g} * variance", Risk(VARIANCE, L))
 
 
 def as_objective(
@@ -30,12 +29,12 @@ def as_objective(
 ) -> Objective | None:
     """The objective that these options ask for, or None for the least mean."""
     if sum(option is not None for option in (variance_weight, sd_weight, on_time)) > 1:
-        raise InputError("give only one of --variance-weight, --sd-weight and --on-time")
+        raise InputError("give only one of `variance_weight`, `sd_weight` and `on_time`")
     if variance_weight is not None:
         return with_variance(_risk_weight("variance", variance_weight))
     if sd_weight is not None:
         K = _risk_weight("sd", sd_weight)
-        return Objective(f"mean + {K:g} * sd", K, sd=True)
+        return Objective(f"mean + {K:g} * sd", Risk(SD, K))
     if on_time is None:
         return None
     if not (_is_number(on_time) and 0.5 <= on_time < 1):
@@ -45,7 +44,7 @@ def as_objective(
         )
     K = NormalDist().inv_cdf(on_time)
     words = f"time budget met with probability {on_time:.10g}, assuming normal times"
-    return Objective(f"{words}: mean + {K:.4g} * sd", K, sd=True)
+    return Objective(f"{words}: mean + {K:.4g} * sd", Risk(SD, K))
 
 
 def _risk_weight(name: str, value: float) -> float:

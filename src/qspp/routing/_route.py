@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from qspp.model._result import Progress, Status
+from qspp.model._result import Status, Summary, method_line, status_lines
 from qspp.model._types import Label
-from qspp.routing._report import describe_frontier, describe_route
+from qspp.routing._columns import aligned, joined, number
 
 
 @dataclass(frozen=True, kw_only=True)
-class Route:
+class Route(Summary):
     """The answer to one query. It has the fields of `qspp.Result`, and more.
 
     Attributes
@@ -33,17 +33,9 @@ class Route:
         When the objective includes a risk, the route with the least mean, for comparison.
     """
 
-    status: Status
-    cost: float
-    lower_bound: float
     gap: float
     arcs: list[Label]
     vertices: list[Label]
-    method: str
-    seconds: float
-    nodes: int
-    interrupted: bool
-    history: list[Progress] = field(repr=False)
     objective: str
     weight: str
     link_cost: float | None = None
@@ -52,10 +44,24 @@ class Route:
     sd: float | None = None
     p95: float | None = None
     fastest: "Route | None" = field(default=None, repr=False)
-    _path: tuple[int, ...] = field(default=(), repr=False)  # The network's arc numbers.
+    _path: tuple[int, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        return describe_route(self)
+        lines = status_lines(self, 12, has_path=bool(self.vertices))
+        if self.objective != self.weight:
+            lines.append(f"objective {self.objective}")
+        lines.append(f"weight    {self.weight}")
+        if self.turn_cost:
+            lines.append(
+                f"of which  {self.link_cost:.12g} on links, {self.turn_cost:.12g} on turns"
+            )
+        if self.vertices:
+            lines.append(f"vertices  {_stops(self)}")
+            lines.append(f"links     {', '.join(map(str, self.arcs))}")
+        lines.append(method_line(self))
+        if self.mean is not None:
+            lines += ["", *_comparison(self)]
+        return joined(lines)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,4 +91,45 @@ class Frontier:
     interrupted: bool
 
     def __str__(self) -> str:
-        return describe_frontier(self)
+        lines = [f"status    {self.status}"]
+        if self.status is Status.LIMIT:
+            lines[0] += f": proved complete only for L below {self.complete_up_to:.4g}"
+        if self.routes:
+            rows = [["from L", *_figures(self.routes[0])]]
+            for L, route in zip(self.variance_weights, self.routes, strict=True):
+                rows.append([f"{L:.4g}", *map(number, _figures(route).values())])
+            stops = ["vertices", *map(_stops, self.routes)]
+            lines += [f"weight    {self.routes[0].weight}", ""]
+            lines += [f"{row}  {text}" for row, text in zip(aligned(rows), stops, strict=True)]
+        return joined(lines)
+
+
+def arc_numbers(route: Route) -> tuple[int, ...]:
+    """The route in its network's own numbering."""
+    return route._path
+
+
+def _comparison(route: Route) -> list[str]:
+    ours, fastest = _figures(route), route.fastest
+    rows = [["", *ours], ["this route", *map(number, ours.values())]]
+    if fastest is None or not fastest.vertices:
+        return aligned(rows)
+    if fastest._path == route._path:
+        return [*aligned(rows), "", "This is also the fastest route."]
+    theirs = _figures(fastest)
+    changes = [
+        None if a is None or b is None else a - b
+        for a, b in zip(ours.values(), theirs.values(), strict=True)
+    ]
+    rows.append(["fastest", *map(number, theirs.values())])
+    rows.append(["change", *(number(change, "+") for change in changes)])
+    return [*aligned(rows), "", f"fastest   {_stops(fastest)}"]
+
+
+def _figures(route: Route) -> dict[str, float | None]:
+    observed = {} if route.p95 is None else {"observed 95th pct": route.p95}
+    return {"mean": route.mean, "sd": route.sd, **observed}
+
+
+def _stops(route: Route) -> str:
+    return " -> ".join(map(str, route.vertices))

@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from qspp._digest import digest
 from qspp.model._errors import InputError
-from qspp.model._result import Progress, Status, relative_gap
+from qspp.model._result import Progress, Status, shared_fields
 from qspp.model._types import Floats, Ints, Label
+from qspp.routing._data import as_turn_cost
 from qspp.routing._frontier import Hull
-from qspp.routing._network import Network, as_turn_cost
+from qspp.routing._network import Network, network_data
 from qspp.routing._objective import Objective, as_objective, with_variance
-from qspp.routing._route import Frontier, Route
+from qspp.routing._route import Frontier, Route, arc_numbers
 from qspp.routing._searches import Query, Searches
 from qspp.routing._times import Covariance, Samples
 from qspp.routing._turns import TurnRules, turn_costs
 from qspp.routing._weights import SECONDS, link_costs
 from qspp.solvers.driver._drive import Finish
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.variance._roads import Risk
+from qspp.solvers.variance._risk import SD
 
 
 class Router:
@@ -83,7 +85,7 @@ class Router:
             raise InputError(f"a router takes a Network, not {kind}; see qspp.read_network")
         if time_unit is not None and time_unit not in SECONDS:
             raise InputError(f"the time unit must be 's', 'min' or 'h', not {time_unit!r:.40}")
-        self._network = network
+        self._public, self._network = network, network_data(network)
         self._objective = as_objective(variance_weight, sd_weight, on_time)
         if self._objective is not None:
             self._times()
@@ -95,15 +97,15 @@ class Router:
                 ("U-turn", u_turn),
             )
         )
-        self._weight, costs = link_costs(network, weight)
+        self._weight, costs = link_costs(self._network, weight)
         rules = TurnRules(left, right, back, ban_unlisted, time_unit)
-        turns = turn_costs(network, rules, self._weight)
-        self._searches = Searches(network, costs, turns, simple=simple)
+        turns = turn_costs(self._network, rules, self._weight)
+        self._searches = Searches(self._network, costs, turns, simple=simple)
 
     @property
     def network(self) -> Network:
         """The network that routes are found on."""
-        return self._network
+        return self._public
 
     def route(
         self,
@@ -129,10 +131,10 @@ class Router:
         if objective is None:
             return fastest
         finish = self._least_risk(query, first, objective)
-        finish = finish._replace(lower_bound=max(finish.lower_bound, self._floor(first)))
+        finish = replace(finish, lower_bound=max(finish.lower_bound, self._least_mean(first)))
         best = self._described(query, finish, objective)
         if best.status is Status.LIMIT and first.path is not None:
-            stopped = finish._replace(path=first.path)  # The search may not have got this far.
+            stopped = replace(finish, path=first.path)  # The search may not have got this far.
             best = min(best, self._described(query, stopped, objective), key=attrgetter("cost"))
         return replace(best, fastest=fastest)
 
@@ -174,37 +176,37 @@ class Router:
 
     def sampled_times(self, route: Route) -> Floats | None:
         """The route's time in each observation, turn costs included. None without samples."""
-        times = self._network._times
+        times = self._network.times
         if not isinstance(times, Samples) or route.mean is None:
             return None
-        return route.mean + times.deviations(np.array(route._path, np.int64))
+        return route.mean + times.deviations(np.array(arc_numbers(route), np.int64))
 
     def points(self, route: Route) -> Floats | None:
         """The route's ``(x, y)`` points, a row each. None without coordinates or a route."""
-        shapes = self._network._shapes
+        shapes = self._network.shapes
         if shapes is None or not route.vertices:
             return None
-        if not route._path:
-            return shapes.places[[self._network._node("origin", route.vertices[0])]]
-        points = np.concatenate([shapes.line(e) for e in route._path])
+        if not arc_numbers(route):
+            return shapes.places[[self._network.nodes.number("origin", route.vertices[0])]]
+        points = np.concatenate([shapes.line(e) for e in arc_numbers(route)])
         return np.asarray(points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]])
 
     def _times(self) -> Samples | Covariance:
-        if self._network._times is None:
-            raise InputError("a reliable route needs travel times: give --samples or --covariance")
-        return self._network._times
+        if self._network.times is None:
+            raise InputError("a reliable route needs travel times: give `samples` or `covariance`")
+        return self._network.times
 
     def _query(self, origin: Label, destination: Label, settings: Settings) -> Query:
-        find = self._network._node
+        find = self._network.nodes.number
         return Query(find("origin", origin), find("destination", destination), settings)
 
     def _least_risk(self, query: Query, first: Finish, objective: Objective) -> Finish:
-        if first.status is Status.INFEASIBLE or not objective.weight:
+        if first.status is Status.INFEASIBLE or not objective.risk.weight:
             return first
         if first.interrupted:
-            return first._replace(status=Status.LIMIT, lower_bound=self._floor(first))
-        if not (objective.sd and self._searches.indefinite):
-            return self._searches.least_risk(query, Risk(objective.weight, objective.sd))
+            return replace(first, status=Status.LIMIT, lower_bound=self._least_mean(first))
+        if not (objective.risk.kind == SD and self._searches.indefinite):
+            return self._searches.least_risk(query, objective.risk)
         # The objective is concave in (mean, variance), so it is least on the frontier.
         query.close_gap()  # A frontier that is only nearly proved gives no bound.
         hull = Hull(self._searches, self._times(), query, first)
@@ -218,15 +220,16 @@ class Router:
         best = min(hull.points, key=lambda point: objective.value(point.mean, point.variance))
         return self._on_hull(hull, first, best.path)
 
-    def _floor(self, first: Finish) -> float:
+    def _least_mean(self, first: Finish) -> float:
         """The bound that the least mean gives, as long as no variance can be negative."""
         return -math.inf if self._searches.indefinite else first.lower_bound
 
     def _on_hull(self, hull: Hull, first: Finish, path: Ints) -> Finish:
-        return first._replace(
+        return replace(
+            first,
             status=Status.OPTIMAL if hull.proved else Status.LIMIT,
             path=path,
-            lower_bound=self._floor(first),
+            lower_bound=self._least_mean(first),
             method="frontier search",
             nodes=hull.nodes,
             interrupted=hull.interrupted,
@@ -235,7 +238,7 @@ class Router:
 
     def _described(self, query: Query, finish: Finish, objective: Objective | None) -> Route:
         """The route in the user's ids, with every figure computed afresh from the data."""
-        network, times, path = self._network, self._network._times, finish.path
+        network, times, path = self._network, self._network.times, finish.path
         cost, figures = math.inf, {}
         if path is not None:
             figures["link_cost"], figures["turn_cost"] = self._searches.costs(path)
@@ -245,7 +248,7 @@ class Router:
                 figures["mean"] = mean
                 if variance >= 0:
                     figures["sd"] = math.sqrt(variance)
-                if objective is not None and objective.weight:
+                if objective is not None and objective.risk.weight:
                     cost = objective.value(mean, variance)
             if isinstance(times, Samples):
                 figures["p95"] = mean + float(np.percentile(times.deviations(path), 95))
@@ -253,19 +256,11 @@ class Router:
         if finish.status is Status.LIMIT:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
         arcs = np.empty(0, np.int64) if path is None else path
-        stops = [] if path is None else [query.origin, *network._head[path].tolist()]
+        stops = [] if path is None else [query.origin, *network.head[path].tolist()]
         return Route(
-            status=finish.status,
-            cost=cost,
-            lower_bound=bound,
-            gap=relative_gap(cost, bound),
-            arcs=[network._ids[link] for link in network._link[arcs].tolist()],
-            vertices=[network._nodes[v] for v in stops],
-            method=finish.method,
-            seconds=query.seconds,
-            nodes=finish.nodes,
-            interrupted=finish.interrupted,
-            history=finish.history,
+            **shared_fields(replace(finish, cost=cost, lower_bound=bound, seconds=query.seconds)),
+            arcs=[network.links.labels[link] for link in network.link[arcs].tolist()],
+            vertices=[network.nodes.labels[v] for v in stops],
             objective=self._weight if objective is None else objective.words,
             weight=self._weight,
             link_cost=figures.get("link_cost"),
@@ -275,3 +270,10 @@ class Router:
             p95=figures.get("p95"),
             _path=tuple(arcs.tolist()),
         )
+
+
+def fingerprint(router: Router) -> str:
+    """A hash of everything about a router that can change an answer. Route tables store it."""
+    objective = router._objective
+    goal = objective and [objective.words, objective.risk.weight, objective.risk.kind == SD]
+    return digest(router._searches.identity([router._weight, goal]))

@@ -1,24 +1,29 @@
 """The searches that answer queries, in the network's own numbering."""
 
+import json
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._result import Progress, Status
 from qspp.model._types import Floats, Ints
+from qspp.routing._data import NetworkData
 from qspp.routing._dijkstra import Dijkstra
-from qspp.routing._network import Network
+from qspp.routing._reliable import RouteProblem
+from qspp.routing._roads import Moves, Roads
 from qspp.routing._times import Covariance
 from qspp.routing._turns import TurnCosts
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import Finish, drive
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.variance._query import best_route
-from qspp.solvers.variance._roads import Moves, Risk, Roads
+from qspp.solvers.variance._risk import Risk
 
 
 class Query:
@@ -47,11 +52,23 @@ class Searches:
     """A network with the cost of each arc and of each turn."""
 
     def __init__(
-        self, network: Network, costs: Floats, turns: TurnCosts | None, *, simple: bool
+        self, network: NetworkData, costs: Floats, turns: TurnCosts | None, *, simple: bool
     ) -> None:
         self._network, self._costs, self._turns, self._simple = network, costs, turns, simple
         self._dijkstra = Dijkstra(network, costs, turns)
-        self._roads = None if network._times is None else self._roads_for(1.0, 0.0)
+        self._roads = None if network.times is None else self._roads_for(1.0, 0.0)
+
+    def identity(self, words: list[object]) -> Iterator[NDArray[Any]]:
+        """Arrays that determine every answer, with the router's `words` for the rest."""
+        network, turns = self._network, self._turns
+        text = json.dumps([network.nodes.labels, network.links.labels, *words, self._simple])
+        yield np.frombuffer(text.encode(), np.uint8)
+        yield from (network.tail, network.head, network.link, network.zones, self._costs)
+        if turns is not None:
+            yield from (turns.pairs.before, turns.pairs.after, turns.cost)
+        if network.times is not None:
+            times = network.times
+            yield times.matrix if isinstance(times, Covariance) else times.factor
 
     def costs(self, path: Ints) -> tuple[float, float]:
         """The sums over a route's links and over its turns."""
@@ -63,30 +80,40 @@ class Searches:
         path, settled = self._dijkstra.path(query.origin, query.destination)
         cost = math.inf if path is None else sum(self.costs(path))
         if self._simple and path is not None:
-            stops = [query.origin, *self._network._head[path].tolist()]
+            stops = [query.origin, *self._network.head[path].tolist()]
             if len(set(stops)) < len(stops):
                 return self._fastest_simple(query, cost)
         status = Status.INFEASIBLE if path is None else Status.OPTIMAL
         method = "Dijkstra" if self._turns is None else "Dijkstra on turns"
         end = Progress(query.seconds, cost, cost, settled)
-        return Finish(status, path, cost, cost, method, end.seconds, settled, False, [end])
+        return Finish(
+            status=status,
+            path=path,
+            cost=cost,
+            lower_bound=cost,
+            method=method,
+            seconds=end.seconds,
+            nodes=settled,
+            interrupted=False,
+            history=[end],
+        )
 
     def least_risk(self, query: Query, risk: Risk, *, mean_weight: float = 1.0) -> Finish:
         """The route with the least ``mean_weight * mean + risk``."""
         roads = self._roads
         if roads is None or mean_weight != 1 or self.indefinite:
             roads = self._roads_for(mean_weight, risk.weight)
-        ends = query.origin, query.destination
-        return best_route(roads, *ends, risk, query.settings(), simple=self._simple)
+        problem = RouteProblem(roads, query.origin, query.destination, risk, self._simple)
+        return drive(problem, query.settings())
 
     @property
     def indefinite(self) -> bool:
         """Whether the covariance has a negative eigenvalue, so that only variances can be used."""
-        times = self._network._times
+        times = self._network.times
         return isinstance(times, Covariance) and bool(times.shift.any())
 
     def _roads_for(self, mean_weight: float, variance_weight: float) -> Roads:
-        network, times, turns = self._network, self._network._times, self._turns
+        network, times, turns = self._network, self._network.times, self._turns
         assert times is not None
         mean = self._costs.copy()
         mean[mean < np.inf] *= mean_weight
@@ -95,24 +122,26 @@ class Searches:
         moves = None
         if turns is not None:
             legal = turns.cost < np.inf
-            moves = Moves(turns.before[legal], turns.after[legal], mean_weight * turns.cost[legal])
-        graph = len(network._nodes), network._tail, network._head
-        return Roads(*graph, mean, times.factor, closed=network._closed, moves=moves)
+            moves = Moves(
+                turns.pairs.before[legal], turns.pairs.after[legal], mean_weight * turns.cost[legal]
+            )
+        graph = len(network.nodes), network.tail, network.head
+        return Roads(*graph, mean, times.factor, closed=network.zones, moves=moves)
 
-    def _fastest_simple(self, query: Query, floor: float) -> Finish:
+    def _fastest_simple(self, query: Query, bound: float) -> Finish:
         """A quadratic shortest path: two arcs that meet are consecutive if no node repeats."""
         network, turns = self._network, self._turns
         assert turns is not None
         priced = turns.cost > 0
-        pairs = turns.cost[priced], (turns.before[priced], turns.after[priced])
-        shut = network._closed[network._tail] & (network._tail != query.origin)
+        pairs = turns.cost[priced], (turns.pairs.before[priced], turns.pairs.after[priced])
+        shut = network.zones[network.tail] & (network.tail != query.origin)
         instance = Instance(
-            network._tail,
-            network._head,
+            network.tail,
+            network.head,
             np.where(shut, np.inf, self._costs),
-            sparse.csr_array(pairs, shape=(turns.arcs, turns.arcs)),
+            sparse.csr_array(pairs, shape=(len(network.tail),) * 2),
             query.origin,
             query.destination,
         )
-        finish = drive(InstanceProblem(instance, "sparse search"), query.settings())
-        return finish._replace(lower_bound=max(finish.lower_bound, floor))
+        finish = drive(InstanceProblem(data_of(instance), "sparse search"), query.settings())
+        return replace(finish, lower_bound=max(finish.lower_bound, bound))

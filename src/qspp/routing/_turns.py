@@ -7,8 +7,9 @@ import numpy as np
 
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
-from qspp.routing._network import Network, Turns
+from qspp.routing._data import NetworkData, Turns
 from qspp.routing._weights import SECONDS, unit_of
+from qspp.structure._consecutive import Consecutive, consecutive, count_consecutive
 
 LEAST_TURN = 40.0
 LEAST_U_TURN = 160.0
@@ -32,25 +33,18 @@ class TurnRules(NamedTuple):
 class TurnCosts(NamedTuple):
     """Every pair of arcs that meet head to tail, sorted. A ban costs inf."""
 
-    before: Ints
-    after: Ints
+    pairs: Consecutive
     cost: Floats
-    key: Ints
-    """``before * arcs + after``, to look a pair up by."""
-    arcs: int
-
-    def find(self, before: Ints, after: Ints) -> Ints:
-        return np.searchsorted(self.key, before * self.arcs + after)
 
     def along(self, path: Ints) -> Floats:
-        return self.cost[self.find(path[:-1], path[1:])]
+        return self.cost[self.pairs.position(path[:-1], path[1:])]
 
 
-def turn_costs(network: Network, rules: TurnRules, weight: str) -> TurnCosts | None:
+def turn_costs(network: NetworkData, rules: TurnRules, weight: str) -> TurnCosts | None:
     """Apply the rules, each overriding the ones before it. None if there are no rules."""
     by_angle = any(cost is not None for cost in (rules.left, rules.right, rules.u_turn))
     penalties = _penalties(network, rules.time_unit, weight)
-    if not (by_angle or penalties or rules.ban_unlisted or network._turns is not None):
+    if not (by_angle or penalties or rules.ban_unlisted or network.turns is not None):
         return None
     turns = _all_turns(network)
     _set(turns, penalties)
@@ -61,33 +55,28 @@ def turn_costs(network: Network, rules: TurnRules, weight: str) -> TurnCosts | N
                 turns.cost[kind] = cost
     if rules.ban_unlisted:
         turns.cost[_unlisted(network, turns)] = np.inf
-    _set(turns, network._turns or {})
+    _set(turns, network.turns or {})
     return turns
 
 
-def _all_turns(network: Network) -> TurnCosts:
-    m, leaving = len(network._tail), np.argsort(network._tail, kind="stable")
-    first = np.searchsorted(network._tail[leaving], np.arange(len(network._nodes) + 1))
-    exits = np.diff(first)[network._head]
-    if exits.sum() > MAX_TURNS:
-        raise InputError(f"the network has {exits.sum():,} turns; the limit is {MAX_TURNS:,}")
-    before = np.repeat(np.arange(m), exits)
-    rank = np.arange(len(before)) - np.repeat(np.cumsum(exits) - exits, exits)
-    after = leaving[first[network._head[before]] + rank]
-    return TurnCosts(before, after, np.zeros(len(before)), before * m + after, m)
+def _all_turns(network: NetworkData) -> TurnCosts:
+    graph = len(network.nodes), network.tail, network.head
+    if (count := count_consecutive(*graph)) > MAX_TURNS:
+        raise InputError(f"the network has {count:,} turns; the limit is {MAX_TURNS:,}")
+    return TurnCosts(consecutive(*graph), np.zeros(count))
 
 
 def _positions(turns: TurnCosts, pairs: list[tuple[int, int]]) -> Ints:
-    return turns.find(*np.array(pairs, np.int64).reshape(-1, 2).T)
+    return turns.pairs.position(*np.array(pairs, np.int64).reshape(-1, 2).T)
 
 
 def _set(turns: TurnCosts, table: Turns) -> None:
     turns.cost[_positions(turns, list(table))] = list(table.values())
 
 
-def _penalties(network: Network, time_unit: str | None, weight: str) -> Turns:
+def _penalties(network: NetworkData, time_unit: str | None, weight: str) -> Turns:
     """The movements' penalties, in the weight's unit."""
-    penalties = {pair: cost for pair, cost in network._movements.items() if cost}
+    penalties = {pair: cost for pair, cost in network.movements.items() if cost}
     if not penalties:
         return {}
     unit = time_unit or unit_of(weight)
@@ -95,37 +84,41 @@ def _penalties(network: Network, time_unit: str | None, weight: str) -> Turns:
         _log.warning(f"movement penalties are in seconds, so they are not added to {weight!r:.60}")
         return {}
     if unit is None:
-        _log.info("movement penalties are added as seconds; --time-unit names another unit")
+        _log.info("movement penalties are added as seconds; `time_unit` names another unit")
     return {pair: cost / SECONDS[unit or "s"] for pair, cost in penalties.items()}
 
 
-def _unlisted(network: Network, turns: TurnCosts) -> Bools:
+def _unlisted(network: NetworkData, turns: TurnCosts) -> Bools:
     """The moves that nothing allows, at the nodes where some move is listed as allowed."""
-    tables = (network._movements, network._turns or {})
+    tables = (network.movements, network.turns or {})
     allowed = [pair for table in tables for pair, cost in table.items() if cost < np.inf]
     if not allowed:
-        raise InputError("--ban-unlisted needs GMNS movements, or a turn table with allowed turns")
-    listed, node = _positions(turns, allowed), network._head[turns.before]
+        raise InputError("`ban_unlisted` needs GMNS movements, or a turn table with allowed turns")
+    listed, node = _positions(turns, allowed), network.head[turns.pairs.before]
     unlisted = np.isin(node, node[listed])
     unlisted[listed] = False
     return unlisted
 
 
-def _kinds(network: Network, turns: TurnCosts, *, need_sides: bool) -> tuple[Bools, Bools, Bools]:
+def _kinds(
+    network: NetworkData, turns: TurnCosts, *, need_sides: bool
+) -> tuple[Bools, Bools, Bools]:
     """Which moves are left turns, right turns and U-turns."""
-    returns = network._head[turns.after] == network._tail[turns.before]
-    if network._shapes is None:
+    returns = network.head[turns.pairs.after] == network.tail[turns.pairs.before]
+    if network.shapes is None:
         if need_sides:
-            raise InputError("left and right turns need node coordinates (--nodes)")
+            raise InputError("left and right turns need node coordinates (`nodes`)")
         _log.info("without coordinates, a U-turn is a move straight back to the previous node")
         return np.zeros_like(returns), np.zeros_like(returns), returns
-    starts, ends = network._shapes.headings()
-    (x0, y0), (x1, y1) = ends[turns.before].T, starts[turns.after].T
+    starts, ends = network.shapes.headings()
+    (x0, y0), (x1, y1) = ends[turns.pairs.before].T, starts[turns.pairs.after].T
     cross, dot = x0 * y1 - y0 * x1, x0 * x1 + y0 * y1
     pointless = (cross == 0) & (dot == 0)
     angle = np.where(pointless, 180.0 * returns, np.degrees(np.arctan2(cross, dot)))
     reverses = np.abs(angle) >= LEAST_U_TURN
     back = returns & reverses
-    choice = np.bincount(turns.before[~back], minlength=turns.arcs)[turns.before] > 1
+    choice = (
+        np.bincount(turns.pairs.before[~back], minlength=len(network.tail))[turns.pairs.before] > 1
+    )
     side = choice & ~reverses
     return side & (angle >= LEAST_TURN), side & (angle <= -LEAST_TURN), back | (choice & reverses)

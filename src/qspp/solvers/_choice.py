@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
 from qspp.model._interactions import DenseInteractions, FactorInteractions, SparseInteractions
+from qspp.model._rounding import error
 from qspp.model._types import Ints
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Search
@@ -32,31 +33,31 @@ SEARCHES = {
     "sparse search": "qspp.solvers.sparse._search",
     "variance search": "qspp.solvers.variance._instance",
 }
-"""The module whose ``prepare(instance, core, run)`` builds each search. Only one is imported."""
+"""The module whose ``prepare(data, core, run)`` builds each search. Only one is imported."""
 
 
 class InstanceProblem(Problem):
     """Minimise ``c'x + x'Qx``, with the named search or else the best method for the instance."""
 
-    def __init__(self, instance: Instance, search: str | None = None) -> None:
-        self.instance, self.search = instance, search
-        self.step = instance._step
+    def __init__(self, data: InstanceData, search: str | None = None) -> None:
+        self.data, self.search = data, search
+        self.step = data.step
 
     @cached_property
     def core(self) -> Core:
         """Found when the run begins, so that its time counts against the limit."""
-        return core_of(self.instance)
+        return core_of(self.data)
 
     def cost(self, path: Ints) -> float:
-        return self.instance.cost(path)
+        return self.data.cost(path)
 
     def magnitude(self, path: Ints) -> float:
-        return float(np.abs(self.instance._terms(path)).sum())
+        return self.data.magnitude(path)
 
     def identity(self) -> Iterable[NDArray[Any]]:
-        instance, Q = self.instance, self.instance._interactions
-        yield from (instance._graph.tail, instance._graph.head, instance._c)
-        yield np.array([instance._source, instance._target])
+        data, Q = self.data, self.data.Q
+        yield from (data.graph.tail, data.graph.head, data.c)
+        yield np.array([data.source, data.target])
         if isinstance(Q, SparseInteractions):
             yield from (Q.Q.indptr.astype(np.int64), Q.Q.indices.astype(np.int64), Q.Q.data)
         elif isinstance(Q, DenseInteractions):
@@ -66,55 +67,55 @@ class InstanceProblem(Problem):
 
     def begin(self, run: Run) -> None:
         """Take the shortest path without interactions, and count every negative cost once."""
-        instance, core = self.instance, self.core
+        data, core = self.data, self.core
         if not len(core.arcs):
             run.method = "reachability"
-            if instance._source == instance._target:
+            if data.source == data.target:
                 run.offer(core.arcs)
             run.raise_bound(math.inf)
             return
-        linear, longest = instance._linear[core.arcs], len(core.vertices) - 1
-        interacting = any(piece.any() for piece in instance._interactions.values())
-        run.method = "shortest path" if interacting else "no interactions"
+        linear, longest = data.linear[core.arcs], len(core.vertices) - 1
+        run.method = "shortest path" if data.Q.largest else "no interactions"
         positive = np.maximum(linear, 0.0)
         path = shortest_path(core, positive)
         run.offer(core.arcs[path])
-        negative = (linear - positive).sum() + instance._interactions.reward(longest)
-        run.raise_bound(float(positive[path].sum() + negative))
+        negative = float((linear - positive).sum() + data.Q.reward(longest))
+        cancelling = error(len(linear), -2 * negative)
+        run.raise_bound(float(positive[path].sum()) + negative - cancelling)
 
     def prepare(self, run: Run) -> Search | None:
         from qspp.solvers._easy import find_shortcut
 
-        shortcut = None if self.search else find_shortcut(self.instance, self.core, run.check)
+        shortcut = None if self.search else find_shortcut(self.data, self.core, run.check)
         if shortcut is not None:
             run.method = shortcut.method
             if shortcut.path is not None:
                 run.offer(shortcut.path)
             return None
-        run.method = self.search or search_for(self.instance, self.core)
+        run.method = self.search or search_for(self.data, self.core)
         run.check()
         module = importlib.import_module(SEARCHES[run.method])
-        search: Search | None = module.prepare(self.instance, self.core, run)
+        search: Search | None = module.prepare(self.data, self.core, run)
         return search
 
 
-def search_for(instance: Instance, core: Core) -> str:
+def search_for(data: InstanceData, core: Core) -> str:
     """The search for an instance that is none of the easy cases."""
-    if _suits_variance_search(instance, core):
+    if _suits_variance_search(data, core):
         return "variance search"
-    Q, m = instance._interactions, len(core.arcs)
+    Q, m = data.Q, len(core.arcs)
     if isinstance(Q, SparseInteractions) and m > SMALL_ARCS:
         return "sparse search"
-    if assignment_layout(instance, core) is not None:
+    if assignment_layout(data, core) is not None:
         return "assignment search"
     if isinstance(Q, SparseInteractions) and not core.acyclic and Q.Q.nnz <= _FEW_PAIRS * m:
         return "sparse search"
     return "acyclic search" if core.acyclic else "cyclic search"
 
 
-def _suits_variance_search(instance: Instance, core: Core) -> bool:
+def _suits_variance_search(data: InstanceData, core: Core) -> bool:
     """Convexity gives the best bound with cycles, and without them if the rank is low."""
-    Q, rank = instance._interactions, None
+    Q, rank = data.Q, None
     if isinstance(Q, FactorInteractions):
         if len(core.arcs) > SMALL_ARCS:
             return True

@@ -13,9 +13,9 @@ import numpy as np
 
 from qspp.linearization._answer import Linear
 from qspp.linearization._dag import linearize_dag, probe_dag
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
+from qspp.model._rounding import least_gain
 from qspp.model._types import Floats, Ints
-from qspp.solvers.driver._problem import TOLERANCE
 from qspp.structure._adjacent import auxiliary_of, has_adjacent_costs
 from qspp.structure._core import Core
 from qspp.structure._exact import IntegerCosts, as_integers, exact_cost
@@ -34,13 +34,13 @@ class Shortcut(NamedTuple):
 
 
 def find_shortcut(
-    instance: Instance, core: Core, check: Callable[[], None] = lambda: None
+    data: InstanceData, core: Core, check: Callable[[], None] = lambda: None
 ) -> Shortcut | None:
     """Solve the instance in polynomial time if it is one of the easy cases.
 
     The core must have arcs. Long work calls `check` often, which may raise to stop it.
     """
-    usable = Usable(instance, core, check)
+    usable = Usable(data, core, check)
     try:
         if not usable.interacts:
             return _no_interactions(usable)
@@ -50,8 +50,8 @@ def find_shortcut(
 
 
 def _no_interactions(usable: Usable) -> Shortcut:
-    instance, arcs = usable.instance, usable.core.arcs
-    terms = np.stack([instance._c[arcs], instance._interactions.diagonal[arcs]])
+    data, arcs = usable.data, usable.core.arcs
+    terms = np.stack([data.c[arcs], data.Q.diagonal[arcs]])
     path = _shortest(usable, usable.core, terms)
     return Shortcut("no interactions", arcs[path])
 
@@ -90,7 +90,7 @@ def _product(usable: Usable) -> Shortcut | None:
     if found is None:
         return None
     path = usable.core.arcs[_shortest(usable, usable.core, found.weights[None])]
-    return _if_proved("product", usable, path, 2 * found.error * usable.instance.cost(path))
+    return _if_proved("product", usable, path, 2 * found.error * usable.data.cost(path))
 
 
 def _linearizable(usable: Usable) -> Shortcut | None:
@@ -118,7 +118,7 @@ def _by_vector(
     usable = costs.usable
     tree = cheapest_walks(usable.core, vector, usable.check)
     path = usable.core.arcs[tree.path(usable.core.tail)]
-    cost = exact_cost(usable.instance, path)
+    cost = exact_cost(usable.data, path)
     assert cost is not None
     bound = (tree.distance[-1] * multiple - misfit - costs.rounding) * costs.unit
     return _if_proved(method, usable, path, float(cost - bound))
@@ -126,9 +126,6 @@ def _by_vector(
 
 def _if_proved(method: str, usable: Usable, path: Ints, excess: float) -> Shortcut | None:
     """No path is cheaper than this one by more than `excess`."""
-    instance = usable.instance
-    if instance._step:
-        proved = excess < instance._step
-    else:
-        proved = excess <= TOLERANCE * np.abs(instance._terms(path)).sum()
+    data = usable.data
+    proved = not excess or excess < least_gain(data.magnitude(path), data.step)
     return Shortcut(method, path) if proved else None

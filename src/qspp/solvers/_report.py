@@ -11,7 +11,8 @@ from scipy.sparse import csgraph
 
 from qspp.linearization._lengths import KindSums
 from qspp.linearization._linearize import linearize
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
+from qspp.model._instance import Instance, data_of
 from qspp.solvers._choice import InstanceProblem, search_for
 from qspp.solvers._easy import find_shortcut
 from qspp.solvers.driver._run import Run
@@ -66,8 +67,9 @@ class Report:
 
 def inspect(instance: Instance) -> Report:
     """Test for every structure. Nothing is searched."""
-    problem = InstanceProblem(instance)
-    usable = Usable(instance, problem.core)
+    data = data_of(instance)
+    problem = InstanceProblem(data)
+    usable = Usable(data, problem.core)
     grid, complete = grid_of(usable), complete_arcs(usable.core) is not None
     interactions, finite = usable.some_pairs is not None, usable.largest < math.inf
     totals = None
@@ -75,16 +77,16 @@ def inspect(instance: Instance) -> Report:
         classes = KindSums(IntegerCosts(usable)).classes()
         totals = {paths.length: _plain(paths.total) for paths in classes}
     return Report(
-        vertices=len(instance._graph.labels),
-        arcs=len(instance.c),
-        acyclic=_is_acyclic(instance),
+        vertices=len(data.graph.labels),
+        arcs=len(data.c),
+        acyclic=_is_acyclic(data),
         usable_arcs=usable.m,
         usable_acyclic=usable.core.acyclic,
         paths=path_count(usable),
         path_length=shared_length(usable),
         grid=None if grid is None else grid.shape,
         complete=complete,
-        whole_numbers=bool(instance._step),
+        whole_numbers=bool(data.step),
         interactions=interactions,
         forbidden_pairs=not finite,
         adjacent=has_adjacent_costs(usable),
@@ -102,12 +104,12 @@ def _method(problem: InstanceProblem) -> str:
     problem.begin(run)
     if run.over.is_set():
         return run.method
-    shortcut = find_shortcut(problem.instance, problem.core)
-    return search_for(problem.instance, problem.core) if shortcut is None else shortcut.method
+    shortcut = find_shortcut(problem.data, problem.core)
+    return search_for(problem.data, problem.core) if shortcut is None else shortcut.method
 
 
-def _is_acyclic(instance: Instance) -> bool:
-    graph, n = instance._graph, len(instance._graph.labels)
+def _is_acyclic(data: InstanceData) -> bool:
+    graph, n = data.graph, len(data.graph.labels)
     matrix = sparse.csr_array((np.ones(len(graph.tail)), (graph.tail, graph.head)), shape=(n, n))
     components, _ = csgraph.connected_components(matrix, connection="strong")
     return bool(components == n and (graph.tail != graph.head).all())

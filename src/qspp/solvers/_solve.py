@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
-from qspp.model._result import Progress, Result, relative_gap
+from qspp.model._instance import Instance, data_of
+from qspp.model._result import Progress, Result, shared_fields
 from qspp.solvers._choice import InstanceProblem
-from qspp.solvers.driver._drive import Finish, drive
+from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._settings import Settings
 
 
@@ -70,21 +70,8 @@ def solve(
         checkpoint_interval=checkpoint_interval,
         client=client,
     )
-    return _result(instance, drive(InstanceProblem(instance), settings))
-
-
-def _result(instance: Instance, finish: Finish) -> Result:
+    data = data_of(instance)
+    finish = drive(InstanceProblem(data), settings)
     arcs = [] if finish.path is None else finish.path.tolist()
-    return Result(
-        status=finish.status,
-        cost=finish.cost,
-        lower_bound=finish.lower_bound,
-        gap=relative_gap(finish.cost, finish.lower_bound),
-        arcs=arcs,
-        vertices=[] if finish.path is None else instance._path_vertices(arcs),
-        method=finish.method,
-        seconds=finish.seconds,
-        nodes=finish.nodes,
-        interrupted=finish.interrupted,
-        history=finish.history,
-    )
+    vertices = [] if finish.path is None else data.path_vertices(arcs)
+    return Result(**shared_fields(finish), arcs=arcs, vertices=vertices)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats, Label
+from qspp.structure._consecutive import consecutive, count_consecutive
 from qspp.structure._core import Core
 from qspp.structure._usable import Usable
 
@@ -31,7 +32,7 @@ def is_adjacent(instance: Instance) -> bool:
     >>> is_adjacent(generate("example-1")), is_adjacent(generate("grid-4x4-d80-s1"))
     (True, False)
     """
-    return has_adjacent_costs(Usable(instance))
+    return has_adjacent_costs(Usable(data_of(instance)))
 
 
 def has_adjacent_costs(usable: Usable) -> bool:
@@ -65,10 +66,11 @@ def auxiliary_graph(instance: Instance) -> Instance:
     >>> result.cost, result.vertices
     (0.5, ['s', 0, 1, 2, 3, 4, 't'])
     """
-    usable = Usable(instance)
+    data = data_of(instance)
+    usable = Usable(data)
     if not has_adjacent_costs(usable):
         raise InputError("the costs are not adjacent: two arcs with no common vertex interact")
-    if instance._source == instance._target:
+    if data.source == data.target:
         return Instance(["s"], ["t"], [0], None, "s", "t")
     auxiliary = auxiliary_of(usable)
     if auxiliary is None:
@@ -80,18 +82,16 @@ def auxiliary_graph(instance: Instance) -> Instance:
 
 def auxiliary_of(usable: Usable) -> Auxiliary | None:
     """Turning back and forbidden turns are left out. None if the graph would be too large."""
-    core, m, instance = usable.core, usable.m, usable.instance
-    degree = np.diff(core.first)[core.head]
-    if degree.sum() > MAX_TURNS:
+    core, m, data = usable.core, usable.m, usable.data
+    if count_consecutive(usable.n, core.tail, core.head) > MAX_TURNS:
         return None
-    offset = degree.cumsum() - degree - core.first[core.head]  # Turn (e, f) is at offset[e] + f.
-    before = np.arange(m).repeat(degree)
-    after = np.arange(len(before)) - offset[before]
+    turns = consecutive(usable.n, core.tail, core.head)
+    before, after = turns.before, turns.after
     turn_cost = np.zeros(len(before))
     for pairs in usable.pairs():
         for e, f in ((pairs.e, pairs.f), (pairs.f, pairs.e)):
             turn = core.head[e] == core.tail[f]
-            turn_cost[offset[e[turn]] + f[turn]] = pairs.cost[turn]
+            turn_cost[turns.position(e[turn], f[turn])] = pairs.cost[turn]
     kept = (core.tail[before] != core.head[after]) & (turn_cost < np.inf)
 
     starts, ends = np.arange(core.first[1]), np.flatnonzero(core.head == usable.n - 1)
@@ -99,7 +99,7 @@ def auxiliary_of(usable: Usable) -> Auxiliary | None:
     head = np.concatenate([starts + 1, after[kept] + 1, np.full_like(ends, m + 1)])
     terms = np.zeros((3, len(tail)))
     ahead = core.arcs[np.concatenate([starts, after[kept]])]
-    terms[:2, : len(ahead)] = instance._c[ahead], instance._interactions.diagonal[ahead]
+    terms[:2, : len(ahead)] = data.c[ahead], data.Q.diagonal[ahead]
     terms[2, len(starts) : len(ahead)] = turn_cost[kept]
     order = np.argsort(tail, kind="stable")
     first = np.searchsorted(tail[order], np.arange(m + 3))

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
+from qspp.model._rounding import error
 from qspp.model._types import Ints
 from qspp.structure._core import Core
 
 
-def assignment_layout(instance: Instance, core: Core) -> Ints | None:
+def assignment_layout(data: InstanceData, core: Core) -> Ints | None:
     """The arc that puts facility i at location j, as ``layout[j, i]``, if the instance is a QAP.
 
     The core must be a chain of n layers (locations) of n parallel arcs (facilities). Arcs of one
@@ -21,15 +22,15 @@ def assignment_layout(instance: Instance, core: Core) -> Ints | None:
         return None
     layers = core.arcs.reshape(n, n)
     # An arc's facility is that of the arc in the first layer with which it is dearest.
-    facility = instance._interactions.rows(layers[0], core.arcs).argmax(axis=0).reshape(n, n)
+    facility = data.Q.rows(layers[0], core.arcs).argmax(axis=0).reshape(n, n)
     facility[0] = np.arange(n)
     if (np.sort(facility, axis=1) != facility[0]).any():
         return None
     layout = np.take_along_axis(layers, np.argsort(facility, axis=1), axis=1)
-    return layout if _conflicts_never_pay(instance, layout) else None
+    return layout if _conflicts_never_pay(data, layout) else None
 
 
-def _conflicts_never_pay(instance: Instance, layout: Ints) -> bool:
+def _conflicts_never_pay(data: InstanceData, layout: Ints) -> bool:
     """Try two proofs. Each compares a conflict's *excess* over the least cost of its two layers.
 
     Exchange: a path with a conflict leaves a facility unused. Moving one of the two arcs to it
@@ -42,7 +43,7 @@ def _conflicts_never_pay(instance: Instance, layout: Ints) -> bool:
     each = np.arange(n)
     least, most, conflict = np.zeros((3, n, n))
     for j in range(n - 1):
-        block = instance._interactions.rows(layout[j], layout[j + 1 :].ravel()).reshape(n, -1, n)
+        block = data.Q.rows(layout[j], layout[j + 1 :].ravel()).reshape(n, -1, n)
         conflict[j, j + 1 :] = 2 * block[each, :, each].min(axis=0)
         least[j, j + 1 :] = 2 * block.min(axis=(0, 2))
         block[each, :, each] = -np.inf
@@ -50,10 +51,11 @@ def _conflicts_never_pay(instance: Instance, layout: Ints) -> bool:
     if most.max() == np.inf:
         return False
     excess = (conflict - least)[np.triu_indices(n, 1)].min()
-    linear = instance._linear[layout]
+    linear = data.linear[layout]
     spread = most - least
     exchange = (np.ptp(linear, axis=1) + (spread + spread.T).sum(axis=1)).max()
     lowest = np.concatenate([linear.min(axis=1), least.ravel()])
-    rounding = 1e-12 * np.abs(lowest).sum()
-    bound = instance.cost(layout.diagonal()) - lowest.sum() + rounding
-    return bool(excess >= min(exchange, bound) * (1 + 1e-12))
+    known = data.cost(layout.diagonal())
+    bound = known - lowest.sum() + error(n * n, abs(known) + np.abs(lowest).sum())
+    needed = min(exchange, bound)
+    return bool(excess >= needed + error(2 * n, needed))

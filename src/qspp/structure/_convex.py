@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.structure._usable import Usable
 
 MAX_FACTORED_ARCS = 5000
@@ -21,13 +21,13 @@ def is_convex(instance: Instance) -> bool | None:
     >>> is_convex(generate("grid-4x4-product-s1")), is_convex(generate("grid-4x4-d80-s1"))
     (True, False)
     """
-    return convexity(Usable(instance))
+    return convexity(Usable(data_of(instance)))
 
 
 def convexity(usable: Usable) -> bool | None:
     if (usable.linear < 0).any():
         return False
-    if usable.factor is not None and (usable.instance._c[usable.core.arcs] >= 0).all():
+    if usable.factor is not None and (usable.data.c[usable.core.arcs] >= 0).all():
         return True
     root, others = np.sqrt(usable.linear), np.zeros(usable.m)
     for e, f, cost in usable.pairs():

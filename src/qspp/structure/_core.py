@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
 from qspp.model._types import Bools, Floats, Ints
 
 
@@ -29,12 +29,10 @@ class Core(NamedTuple):
     acyclic: bool
 
 
-def core_of(instance: Instance) -> Core:
-    graph = instance._graph
-    allowed = instance._linear < np.inf
-    return find_core(
-        len(graph.labels), graph.tail, graph.head, instance._source, instance._target, allowed
-    )
+def core_of(data: InstanceData) -> Core:
+    graph = data.graph
+    allowed = data.linear < np.inf
+    return find_core(len(graph.labels), graph.tail, graph.head, data.source, data.target, allowed)
 
 
 def find_core(n: int, tail: Ints, head: Ints, s: int, t: int, allowed: Bools) -> Core:
@@ -58,13 +56,18 @@ def find_core(n: int, tail: Ints, head: Ints, s: int, t: int, allowed: Bools) ->
 
 def shortest_path(core: Core, weights: Floats) -> Ints:
     """The core arcs of a shortest s-t path under finite `weights` >= 0, without compiled code."""
-    n = len(core.vertices)
-    matrix: Any = sparse.csr_array((weights, core.head, core.first), shape=(n, n))
+    return shortest_arcs(core.first, core.head, weights, len(core.vertices) - 1)
+
+
+def shortest_arcs(first: Ints, head: Ints, weights: Floats, target: int) -> Ints:
+    """The same from vertex 0 in any graph whose arcs are sorted by tail. Empty if out of reach."""
+    n = len(first) - 1
+    matrix: Any = sparse.csr_array((weights, head, first), shape=(n, n))
     _, trees = csgraph.dijkstra(matrix, True, [0], return_predecessors=True)
-    before, path, v = trees[0], [], n - 1
-    while v:
-        out = range(core.first[before[v]], core.first[before[v] + 1])
-        path.append(min((e for e in out if core.head[e] == v), key=weights.__getitem__))
+    before, path, v = trees[0], [], target
+    while before[v] >= 0:
+        out = range(first[before[v]], first[before[v] + 1])
+        path.append(min((e for e in out if head[e] == v), key=weights.__getitem__))
         v = before[v]
     return np.array(path[::-1], np.int64)
 

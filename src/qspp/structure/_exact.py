@@ -8,17 +8,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from qspp.model._data import InstanceData
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
 from qspp.model._interactions import DenseInteractions, FactorInteractions
+from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats, Ints
 from qspp.structure._usable import Usable
 
 Integers: TypeAlias = NDArray[Any]
 """An array of int64, or of Python's unbounded integers."""
-
-TOLERANCE = 1e-12
-"""With costs that are not whole, a difference up to this share of the scale counts as none."""
 
 _BITS = 58  # The scale in units, which leaves int64 room for sums of a few paths' costs.
 
@@ -35,15 +33,15 @@ def as_integers(values: Floats) -> tuple[Integers, Fraction]:
     return digits << (exponent - least).astype(object), Fraction(2) ** (least - 53)
 
 
-def exact_cost(instance: Instance, arcs: Ints) -> Fraction | None:
+def exact_cost(data: InstanceData, arcs: Ints) -> Fraction | None:
     """The cost of these positions in the instance, unrounded. None if they are forbidden."""
-    Q, squares = instance._interactions, Fraction(0)
+    Q, squares = data.Q, Fraction(0)
     if isinstance(Q, FactorInteractions):
-        terms = instance._c[arcs]
+        terms = data.c[arcs]
         F, unit = as_integers(Q.F[arcs])
         squares = sum(total**2 for total in F.sum(axis=0)) * unit**2
     else:
-        terms = instance._terms(arcs)
+        terms = data.terms(arcs)
     if np.isinf(terms).any():
         return None
     integers, unit = as_integers(terms)
@@ -62,12 +60,12 @@ class IntegerCosts:
         if usable.largest == math.inf:
             raise _forbidden(usable)
         self.usable = usable
-        instance, L = usable.instance, usable.longest
+        data, L = usable.data, usable.longest
         largest_linear = float(np.abs(usable.linear).max(initial=0.0))
         scale = L * largest_linear + L * L * usable.largest
-        self.whole = bool(instance._step)
+        self.whole = bool(data.step)
         self._shift = 0 if self.whole else _BITS - math.frexp(scale)[1]
-        self._step = instance._step or 1.0
+        self._step = data.step or 1.0
         self.unit = Fraction(self._step) * Fraction(2) ** -self._shift
         huge = self.whole and L * scale / self._step >= 2.0**_BITS
         self.dtype = np.dtype(object if huge else np.int64)
@@ -80,7 +78,7 @@ class IntegerCosts:
         if self.whole and usable.factor is not None and not usable.entries_are_exact:
             self._factor = _python_integers(usable.factor)
         if self.whole and (largest_linear >= 2.0**53 or self._factor is not None):
-            singles = [exact_cost(instance, arc) or 0 for arc in usable.core.arcs[:, None]]
+            singles = [exact_cost(data, arc) or 0 for arc in usable.core.arcs[:, None]]
             self.linear: Integers = np.array([round(c / self.unit) for c in singles], self.dtype)
         else:
             self.linear = self._in_units(usable.linear)
@@ -99,10 +97,10 @@ class IntegerCosts:
         return int(self.block(path, path).sum()) // 2
 
     def cost(self, path: Ints) -> int:
-        instance = self.usable.instance
-        if isinstance(instance._interactions, DenseInteractions):
+        data = self.usable.data
+        if isinstance(data.Q, DenseInteractions):
             return int(self.linear[path].sum()) + self.interactions(path)
-        cost = exact_cost(instance, self.usable.core.arcs[path])  # No block: it may be huge.
+        cost = exact_cost(data, self.usable.core.arcs[path])  # No block: it may be huge.
         assert cost is not None
         return round(cost / self.unit)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Ints, Label
 from qspp.structure._usable import Usable
 
@@ -32,12 +32,12 @@ def grid_vertices(instance: Instance) -> list[list[Label]] | None:
     >>> grid_vertices(generate("grid-2x3-d50-s1"))
     [[0, 1, 2], [3, 4, 5]]
     """
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     grid, core = grid_of(usable), usable.core
     if grid is None:
         return None
     rows = core.vertices[np.column_stack([core.tail[grid.right], core.head[grid.right[:, -1]]])]
-    return [[instance._graph.labels[v] for v in row] for row in rows]
+    return [[data_of(instance).graph.labels[v] for v in row] for row in rows]
 
 
 def grid_of(usable: Usable) -> Grid | None:
@@ -60,7 +60,7 @@ def grid_of(usable: Usable) -> Grid | None:
 
 def _places(usable: Usable) -> tuple[Ints, Ints]:
     """Where each vertex lies if the graph is a grid. No arc goes up or to the left."""
-    core, labels = usable.core, usable.instance._graph.labels
+    core, labels = usable.core, usable.data.graph.labels
     names = {v: labels[core.vertices[v]] for v in core.head[:2].tolist()}
     beside = min(names, key=lambda v: (isinstance(names[v], str), names[v]))
     on_edge = (np.bincount(core.head) == 1).tolist()

@@ -1,6 +1,7 @@
 """The s-t paths: telling one, and in an acyclic graph their number and their lengths."""
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
+from qspp.model._instance import Instance, data_of
 from qspp.structure._usable import Usable
 
 
@@ -15,14 +16,14 @@ def count_paths(instance: Instance) -> int | None:
     >>> count_paths(generate("grid-40x40-adjacent-s1"))
     27217014869199032015600
     """
-    return path_count(Usable(instance))
+    return path_count(Usable(data_of(instance)))
 
 
 def path_count(usable: Usable) -> int | None:
     core = usable.core
     if not core.acyclic:
         return None
-    if usable.instance._source == usable.instance._target:
+    if usable.data.source == usable.data.target:
         return 1
     counts, previous = {0: 1}, 0
     for u, v in zip(core.tail.tolist(), core.head.tolist(), strict=True):
@@ -44,7 +45,7 @@ def common_length(instance: Instance) -> int | None:
     >>> common_length(generate("hypercube-4-d50-s1"))
     4
     """
-    return shared_length(Usable(instance))
+    return shared_length(Usable(data_of(instance)))
 
 
 def shared_length(usable: Usable) -> int | None:
@@ -55,10 +56,10 @@ def shared_length(usable: Usable) -> int | None:
     return usable.longest if even else None
 
 
-def is_path(instance: Instance, arcs: list[int]) -> bool:
+def is_path(data: InstanceData, arcs: list[int]) -> bool:
     """Whether these positions lead from the source to the target and repeat no vertex."""
-    graph = instance._graph
+    graph = data.graph
     if not all(0 <= e < len(graph.tail) for e in arcs):
         return False
-    stops = [instance._source, *graph.head[arcs].tolist()]
-    return [*graph.tail[arcs].tolist(), instance._target] == stops and len(set(stops)) == len(stops)
+    stops = [data.source, *graph.head[arcs].tolist()]
+    return [*graph.tail[arcs].tolist(), data.target] == stops and len(set(stops)) == len(stops)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats
 from qspp.structure._usable import Usable
 
@@ -31,14 +31,14 @@ def product_vector(instance: Instance) -> Floats | None:
     >>> product_vector(qspp.Instance([0, 1], [1, 2], [4, 9], [[0, 6], [6, 0]], 0, 2))
     array([2., 3.])
     """
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     found = product_of(usable)
     return None if found is None else usable.for_instance(found.weights * found.multiple)
 
 
 def product_of(usable: Usable) -> Product | None:
     diagonal, F = usable.linear, usable.factor
-    if F is not None and F.shape[1] == 1 and not usable.instance._c[usable.core.arcs].any():
+    if F is not None and F.shape[1] == 1 and not usable.data.c[usable.core.arcs].any():
         return Product(np.abs(F[:, 0]), 1.0, 0.0) if (F >= 0).all() or (F <= 0).all() else None
     if diagonal.min(initial=0.0) < 0:
         return None
@@ -52,7 +52,7 @@ def product_of(usable: Usable) -> Product | None:
     row[pivot] = top
     if not 0 <= row.min() <= row.max() <= 2 * top:
         return None
-    exact = bool(usable.instance._step) and top < 2.0**52 and usable.entries_are_exact
+    exact = bool(usable.data.step) and top < 2.0**52 and usable.entries_are_exact
 
     def fits(entries: Floats, left: Floats, right: Floats) -> bool:
         model = left * (right / top)

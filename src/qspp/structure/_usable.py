@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
 from qspp.model._interactions import DenseInteractions, FactorInteractions, SparseInteractions
 from qspp.model._types import Floats, Ints
 from qspp.structure._core import Core, core_of
@@ -35,16 +34,14 @@ class Usable:
     """
 
     def __init__(
-        self, instance: Instance, core: Core | None = None, check: Callable[[], None] = lambda: None
+        self, data: InstanceData, core: Core | None = None, check: Callable[[], None] = lambda: None
     ) -> None:
-        if not isinstance(instance, Instance):
-            raise InputError(f"expected an Instance, not {type(instance).__name__}; see qspp.read")
-        self.instance, self.check = instance, check
-        self.core = core_of(instance) if core is None else core
+        self.data, self.check = data, check
+        self.core = core_of(data) if core is None else core
         self.m, self.n = len(self.core.arcs), len(self.core.vertices)
-        self.linear: Floats = instance._linear[self.core.arcs]
+        self.linear: Floats = data.linear[self.core.arcs]
         """c plus the diagonal of Q."""
-        self._Q = instance._interactions
+        self._Q = data.Q
 
     @cached_property
     def factor(self) -> Floats | None:
@@ -56,12 +53,12 @@ class Usable:
         """False if reading an entry of Q takes a product that may be rounded."""
         if self.factor is None or not self.factor.any():
             return True
-        return bool(self.instance._step) and self.largest < 2.0**52
+        return bool(self.data.step) and self.largest < 2.0**52
 
     @property
     def interacts(self) -> bool:
         """False only if every pair provably costs 0."""
-        return self.some_pairs is not None or not self.entries_are_exact
+        return not self.entries_are_exact or self.some_pairs is not None
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """A new dense block of pair costs, with 0 where an arc meets itself."""
@@ -120,13 +117,12 @@ class Usable:
             return float(self._Q.diagonal[self.core.arcs].max(initial=0.0))
         if isinstance(self._Q, SparseInteractions):
             return max((float(np.abs(pairs.cost).max()) / 2 for pairs in self.pairs()), default=0.0)
-        if self.m == len(self.instance._c):
-            pieces, share = self._Q.values(), 1.0
-        else:
-            blocks = self.in_blocks(np.arange(self.m))
-            pieces, share = (self.block(rows, np.arange(rows[-1])) for rows in blocks), 0.5
-        sizes = (max(piece.max(initial=0.0), -piece.min(initial=0.0)) for piece in pieces)
-        return share * float(max(sizes, default=0.0))
+        if self.m == len(self.data.c):
+            return self._Q.largest
+        blocks = (
+            self.block(rows, np.arange(rows[-1])) for rows in self.in_blocks(np.arange(self.m))
+        )
+        return max((float(np.abs(block).max(initial=0.0)) for block in blocks), default=0.0) / 2
 
     @cached_property
     def longest(self) -> int:
@@ -146,6 +142,6 @@ class Usable:
 
     def for_instance(self, values: ArrayLike) -> Floats:
         """A value for each core arc as one for each of the instance's: 0 where it is not usable."""
-        vector = np.zeros(len(self.instance._c))
+        vector = np.zeros(len(self.data.c))
         vector[self.core.arcs] = values
         return vector

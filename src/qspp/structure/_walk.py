@@ -16,7 +16,7 @@ class NegativeCycle(Exception):
     """There is no cheapest walk."""
 
 
-class Tree(NamedTuple):
+class CheapestWalks(NamedTuple):
     """Cheapest walks from vertex 0."""
 
     distance: list[int]
@@ -33,7 +33,7 @@ class Tree(NamedTuple):
         return np.array(arcs[::-1])
 
 
-def cheapest_walks(graph: Core, weights: list[int], check: Callable[[], None]) -> Tree:
+def cheapest_walks(graph: Core, weights: list[int], check: Callable[[], None]) -> CheapestWalks:
     """By one pass if the graph is acyclic, by Dijkstra's method if it can, else by Bellman-Ford."""
     n, first, head = len(graph.vertices), graph.first.tolist(), graph.head.tolist()
     distance, last_arc = [0] * n, [-1] * n
@@ -70,7 +70,7 @@ def cheapest_walks(graph: Core, weights: list[int], check: Callable[[], None]) -
                 scans = 0
                 if _has_cycle(graph.tail, np.array(last_arc)):
                     raise NegativeCycle
-    return Tree(distance, last_arc)
+    return CheapestWalks(distance, last_arc)
 
 
 def _has_cycle(tail: Ints, last_arc: Ints) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats
 from qspp.structure._exact import IntegerCosts, Integers
 from qspp.structure._usable import Usable
@@ -33,7 +33,7 @@ def weak_sum_vector(instance: Instance) -> Floats | None:
     >>> weak_sum_vector(qspp.Instance([0, 1, 2], [1, 2, 3], [0, 0, 0], Q, 0, 3))
     array([1., 2., 3.])
     """
-    usable = Usable(instance)
+    usable = Usable(data_of(instance))
     if usable.some_pairs is None:
         return usable.for_instance(0.0)
     found = weak_sum_of(usable)

@@ -52,7 +52,11 @@ def test_limits_and_ctrl_c_save_and_any_number_of_threads_resumes(file):
     saved = toy.solve(checkpoint=file, time_limit=0)
     assert second.interrupted
     assert 0 < first.nodes < second.nodes == saved.nodes
-    assert (saved.status, saved.cost, saved.lower_bound) == ("limit", *second[2:4])
+    assert (saved.status, saved.cost, saved.lower_bound) == (
+        "limit",
+        second.cost,
+        second.lower_bound,
+    )
     end = Toy(layers=7).solve(checkpoint=file, threads=3)
     assert (end.status, end.cost) == ("optimal", toy.optimum())
 

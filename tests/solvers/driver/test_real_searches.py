@@ -14,6 +14,7 @@ from stepping import search
 
 import qspp
 from qspp.generators import generate
+from qspp.model._instance import data_of
 from qspp.reductions import from_qap
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._checkpoint import Checkpoint
@@ -41,7 +42,7 @@ INSTANCES = {
 
 def sitting(instance, method, file, steps):
     """Resume, prepare afresh, take a few tiny steps with a pickled copy of the search, and save."""
-    problem = InstanceProblem(instance, method)
+    problem = InstanceProblem(data_of(instance), method)
     run = Run(problem, Settings(threads=1))
     problem.begin(run)
     checkpoint = Checkpoint(file, run)

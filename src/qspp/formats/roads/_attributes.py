@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qspp.formats._numbers import BANS, plain_number
 from qspp.formats.roads._values import as_lines, says_lonlat
+from qspp.formats.tables._numbers import BANS, plain_number
 from qspp.model._types import Floats
-from qspp.routing._network import Network
+from qspp.routing._data import NetworkData
+from qspp.routing._network import Network, network_data
 
 _NOT_WEIGHTS = {"id", "osmid", "key", "from", "to", "u", "v"}
 
@@ -25,7 +26,7 @@ class Edge(NamedTuple):
     two_way: bool
 
 
-def from_networkx(graph: Any) -> Network:
+def from_networkx(graph: Any) -> NetworkData:
     """Any of NetworkX's four graph classes. An undirected edge is a two-way link."""
     if graph.is_multigraph():
         rows = graph.edges(keys=True, data=True)
@@ -35,7 +36,9 @@ def from_networkx(graph: Any) -> Network:
     return from_attributes(dict(graph.nodes(data=True)), edges, graph.graph.get("crs"))
 
 
-def from_attributes(nodes: Mapping[Any, Mapping[Any, Any]], edges: list[Edge], crs: Any) -> Network:
+def from_attributes(
+    nodes: Mapping[Any, Mapping[Any, Any]], edges: list[Edge], crs: Any
+) -> NetworkData:
     """A link's id is its `id` if all have distinct ones, and otherwise ``u-v-key`` or ``u-v``."""
     ids: list[Any] = [edge.attributes.get("id") for edge in edges]
     if None in ids or len(set(map(str, ids))) < len(ids):
@@ -43,7 +46,7 @@ def from_attributes(nodes: Mapping[Any, Mapping[Any, Any]], edges: list[Edge], c
     names = dict.fromkeys(name for edge in edges for name in edge.attributes)
     columns = {str(name): _column(edges, name) for name in names if name not in _NOT_WEIGHTS}
     shapes = (edge.attributes.get("geometry", "") for edge in edges)
-    return Network(
+    network = Network(
         [edge.tail for edge in edges],
         [edge.head for edge in edges],
         {name: column for name, column in columns.items() if column is not None},
@@ -54,6 +57,7 @@ def from_attributes(nodes: Mapping[Any, Mapping[Any, Any]], edges: list[Edge], c
         geometry=as_lines(str(getattr(shape, "wkt", shape)) for shape in shapes),
         lonlat=says_lonlat(crs),
     )
+    return network_data(network)
 
 
 def _column(edges: list[Edge], name: Any) -> Floats | None:

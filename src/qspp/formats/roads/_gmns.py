@@ -2,18 +2,19 @@
 
 import logging
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from qspp.formats._columns import FROM, TO, Column, name_key
-from qspp.formats._table import Table, read_table
 from qspp.formats._text import PathLike, file_error
 from qspp.formats.roads._links import GEOMETRY, find_file, load_places, network_of
 from qspp.formats.roads._values import as_lines, says_lonlat
+from qspp.formats.tables._columns import FROM, TO, Column, name_key
+from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
-from qspp.routing._network import Network, Turns, as_turn_cost
+from qspp.routing._data import NetworkData, Turns, as_turn_cost
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 _LENGTHS = {
@@ -29,7 +30,7 @@ _IN, _OUT = Column("ib_link_id"), Column("ob_link_id")
 _log = logging.getLogger("qspp")
 
 
-def read_gmns(links: Path, nodes: PathLike | None, length_unit: str | None) -> Network:
+def read_gmns(links: Path, nodes: PathLike | None, length_unit: str | None) -> NetworkData:
     """The network of this link.csv and of the files beside it."""
     folder, table = links.parent, read_table(links, FROM, TO)
     files = {name: find_file(folder, f"{name}.csv") for name in _TABLES}
@@ -44,7 +45,7 @@ def read_gmns(links: Path, nodes: PathLike | None, length_unit: str | None) -> N
     if unit is not None:
         network = _with_travel_time(network, unit, name_key(config.get("speed", "")))
     movements = {} if files["movement"] is None else _movements(files["movement"], network)
-    return network._with(_movements=movements, _files=[links, *filter(None, files.values())])
+    return replace(network, movements=movements, files=[links, *filter(None, files.values())])
 
 
 def _config(path: Path | None) -> dict[str, str]:
@@ -82,29 +83,29 @@ def _lines(table: Table, shared: Path | None) -> list[Floats | None]:
     ]
 
 
-def _with_travel_time(network: Network, unit: str, speed_unit: str) -> Network:
+def _with_travel_time(network: NetworkData, unit: str, speed_unit: str) -> NetworkData:
     """Add the time at free speed, in seconds like the penalties, if every link has one."""
-    columns = {name_key(name): name for name in network._weights}
+    columns = {name_key(name): name for name in network.weights}
     if "length" not in columns:
         return network
-    length = network._weights[columns["length"]]
+    length = network.weights[columns["length"]]
     preferred = None if _agrees_with_coordinates(network, length, unit) else columns["length"]
     if "traveltime" in columns or "freespeed" not in columns or speed_unit not in _METRES_PER_HOUR:
         return network
-    speed = network._weights[columns["freespeed"]]
+    speed = network.weights[columns["freespeed"]]
     if not ((speed > 0) & (speed < np.inf) & (length >= 0)).all():
         return network
     with np.errstate(over="ignore"):
         seconds = length / speed * (3600 * METRES[unit] / _METRES_PER_HOUR[speed_unit])
-    weights = {**network._weights, "travel_time (s)": seconds}
-    return network._with(_weights=weights, _preferred_weight=preferred)
+    weights = {**network.weights, "travel_time (s)": seconds}
+    return replace(network, weights=weights, preferred_weight=preferred)
 
 
-def _agrees_with_coordinates(network: Network, length: Floats, unit: str) -> bool:
+def _agrees_with_coordinates(network: NetworkData, length: Floats, unit: str) -> bool:
     """Whether links are about as long as they look. Projected coordinates are metres or feet."""
-    if network._shapes is None:
+    if network.shapes is None:
         return True
-    chords = network._shapes.chords()[: len(length)]
+    chords = network.shapes.chords()[: len(length)]
     usable = (chords > 1e-9) & (length > 0) & (length < 1e30)
     if not usable.any():
         return True
@@ -115,12 +116,12 @@ def _agrees_with_coordinates(network: Network, length: Floats, unit: str) -> boo
         hint = f"they look like {' or '.join(fitting)}" if fitting else "check both"
         _log.warning(
             f"lengths in {unit} disagree with the coordinates ({hint}); "
-            "travel times will be wrong unless --length-unit names the right unit"
+            "travel times will be wrong unless `length_unit` names the right unit"
         )
     return unit in fitting
 
 
-def _movements(path: Path, network: Network) -> Turns:
+def _movements(path: Path, network: NetworkData) -> Turns:
     """The penalty of each listed move. Of several rows for one move, the least that is given."""
     table = read_table(path, _IN, _OUT)
     penalties = np.full(len(table), np.nan)
@@ -134,9 +135,9 @@ def _movements(path: Path, network: Network) -> Turns:
     skipped = []
     rows = zip(table.texts(_IN), table.texts(_OUT), nodes, penalties.tolist(), strict=True)
     for row, (first, second, node, penalty) in enumerate(rows):
-        known = first in network._link_numbers and second in network._link_numbers
-        known &= not node or node in network._node_numbers
-        pairs = network._joins(first, second, node or None) if known else []
+        known = first in network.links and second in network.links
+        known &= not node or node in network.nodes
+        pairs = network.joins(first, second, node or None) if known else []
         if not pairs:
             skipped.append(table.lines[row])
         try:

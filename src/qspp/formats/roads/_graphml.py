@@ -15,7 +15,7 @@ from qspp.formats._text import naming, open_input
 from qspp.formats.roads._attributes import Edge, from_attributes
 from qspp.formats.roads._values import as_ids
 from qspp.model._errors import InputError
-from qspp.routing._network import Network
+from qspp.routing._data import NetworkData
 
 MAX_GRAPHML_BYTES = 10**9
 MAX_DEPTH = 100
@@ -23,7 +23,7 @@ MAX_DEPTH = 100
 _Attributes = dict[str, object]
 
 
-def read_graphml(path: Path) -> Network:
+def read_graphml(path: Path) -> NetworkData:
     """The one graph in a file. Every value is read from its text, whatever its declared type."""
     graph = _Graph()
     with naming(path):
@@ -98,7 +98,7 @@ class _Graph:
             self._edges.append((*ends, element.get("id"), self._attributes(tag, element), two_way))
             element.clear()
 
-    def network(self) -> Network:
+    def network(self) -> NetworkData:
         for edge in self._edges:
             for end in edge[:2]:
                 self._nodes.setdefault(end, {})

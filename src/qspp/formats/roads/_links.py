@@ -5,18 +5,20 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from qspp.formats._columns import FROM, ID, NODE, TO, Column, X, Y, name_key
-from qspp.formats._table import Table, read_table
 from qspp.formats._text import PathLike, file_error, naming
 from qspp.formats.roads._values import as_ids, as_lines, node_names
+from qspp.formats.tables._columns import FROM, ID, NODE, TO, Column, X, Y, name_key
+from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
 from qspp.model._types import Floats, Label
-from qspp.routing._network import Network
+from qspp.routing._data import NetworkData
+from qspp.routing._network import Network, network_data
 
 GEOMETRY = Column("geometry", "wkt geom the_geom")
 _DIRECTED = Column("directed")
@@ -38,7 +40,7 @@ class Places(NamedTuple):
     """False for a table that was only found beside the links: its faults are mere warnings."""
 
 
-def read_link_table(path: Path, nodes: PathLike | None) -> Network:
+def read_link_table(path: Path, nodes: PathLike | None) -> NetworkData:
     """A CSV link table. By default its nodes are in the file named like it, if there is one."""
     table = read_table(path, FROM, TO)
     if table.find(ID) is None:
@@ -99,7 +101,7 @@ def network_of(
     lines: list[Floats | None] | None = None,
     zones: Iterable[Label] = (),
     lonlat: bool | None = None,
-) -> Network:
+) -> NetworkData:
     """The network whose links are the table's rows, and whose weights are its unused columns."""
     if not len(table):
         raise file_error(table.path, "the table has no links")
@@ -125,7 +127,9 @@ def network_of(
             geometry=lines,
             lonlat=lonlat or (places.lonlat if places else None),
         )
-    return network._with(_faults=faults, _files=[table.path, *([places.path] if places else [])])
+    return replace(
+        network_data(network), faults=faults, files=[table.path, *([places.path] if places else [])]
+    )
 
 
 def _covering(places: Places | None, ends: list[str]) -> Places | None:

@@ -12,7 +12,8 @@ from qspp.formats.roads._links import find_file, read_link_table
 from qspp.formats.roads._tables import add_covariance, add_samples, add_turns
 from qspp.formats.roads._tntp import read_tntp
 from qspp.model._errors import InputError
-from qspp.routing._network import Network
+from qspp.routing._data import NetworkData
+from qspp.routing._network import Network, as_network
 
 _UNSUPPORTED = {".npz", ".mat", ".json", ".geojson", ".shp", ".gpkg", ".osm", ".pbf"}
 
@@ -69,10 +70,10 @@ def read_network(
     for add, path in ((add_turns, turns), (add_samples, samples), (add_covariance, covariance)):
         if path is not None:
             network = add(network, path)
-    return network
+    return as_network(network)
 
 
-def _read(source: Any, nodes: PathLike | None, length_unit: str | None) -> Network:
+def _read(source: Any, nodes: PathLike | None, length_unit: str | None) -> NetworkData:
     path = _main_file(Path(source)) if isinstance(source, str | os.PathLike) else None
     suffixes = [] if path is None else [suffix.lower() for suffix in path.suffixes]
     if path is not None and path.name.lower() == "link.csv":

@@ -4,13 +4,13 @@ import logging
 import re
 from pathlib import Path
 
-from qspp.formats._columns import FROM, TO, Column, name_key
-from qspp.formats._records import JOINT, Record
-from qspp.formats._table import Table
 from qspp.formats._text import PathLike, file_error, read_text
 from qspp.formats.roads._links import find_file, load_places, network_of
+from qspp.formats.tables._columns import FROM, TO, Column, name_key
+from qspp.formats.tables._records import JOINT, Record
+from qspp.formats.tables._table import Table
 from qspp.model._errors import near_matches
-from qspp.routing._network import Network
+from qspp.routing._data import NetworkData
 
 _COLUMNS = [
     Column("init_node", f"init {FROM.synonyms}"),
@@ -33,7 +33,7 @@ _WHOLE = re.compile(r"[0-9]{1,18}")
 _log = logging.getLogger("qspp")
 
 
-def read_tntp(path: Path, nodes: PathLike | None) -> Network:
+def read_tntp(path: Path, nodes: PathLike | None) -> NetworkData:
     """A ``_net.tntp`` file. By default its coordinates are in the ``_node.tntp`` beside it."""
     counts, comments, rows = _parts(path)
     if not counts:

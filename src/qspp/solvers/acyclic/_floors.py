@@ -5,10 +5,10 @@ import zlib
 
 import numpy as np
 
+from qspp.model._rounding import Margin
 from qspp.model._types import Bools, Ints
 from qspp.solvers.acyclic._suffixes import EXACT, NODES, WORK, Job
-from qspp.solvers.acyclic._tables import Rounding
-from qspp.solvers.acyclic._worker import Workers
+from qspp.solvers.acyclic._worker import Workspaces
 from qspp.solvers.driver._run import Run
 
 _JOB = 1_000_000
@@ -22,7 +22,7 @@ class Floors:
     that is not yet raised is still valid.
     """
 
-    def __init__(self, workers: Workers, rounding: Rounding, run: Run) -> None:
+    def __init__(self, workers: Workspaces, rounding: Margin, run: Run) -> None:
         self._workers, self._rounding, self._run = workers, rounding, run
         self._shape, self._floor = workers.shape, workers.tables.floor
         self._sizes = np.full(len(self._floor), np.nan)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
 from qspp.model._types import Ints
 from qspp.solvers.acyclic._shape import shape_of
 from qspp.solvers.acyclic._tables import plain_tables
-from qspp.solvers.acyclic._worker import Worker
+from qspp.solvers.acyclic._worker import Workspace
 from qspp.solvers.driver._run import Run
 from qspp.structure._core import Core, find_core
 
@@ -18,8 +18,8 @@ _SHORTEST, _LONGEST = 12, 48
 class LocalSearch:
     """A walk over paths for each thread. Noise on the arc costs keeps it from standing still."""
 
-    def __init__(self, instance: Instance, core: Core, run: Run) -> None:
-        self._instance, self._core, self._run = instance, core, run
+    def __init__(self, data: InstanceData, core: Core, run: Run) -> None:
+        self._data, self._core, self._run = data, core, run
         self._randoms = np.random.default_rng(0).spawn(run.threads)
 
     def improve(self, allowance: float) -> None:
@@ -34,7 +34,7 @@ class LocalSearch:
             self._run.check()
             other, scale, work = self._neighbour(path, random)
             allowance -= work
-            other_cost = self._instance.cost(other)
+            other_cost = self._data.cost(other)
             if other_cost < self._run.cost:
                 self._run.offer(other)
             if other_cost < cost + scale * random.exponential():
@@ -42,25 +42,25 @@ class LocalSearch:
 
     def _neighbour(self, path: Ints, random: np.random.Generator) -> tuple[Ints, float, int]:
         """Another path, the spread of the costs that it was chosen by, and the work done."""
-        Q = self._instance._interactions
+        Q = self._data.Q
         before, stretch, after = _cut(path, random)
         direction = random.choice([1, -1])
         window = self._window(stretch, direction)
         inside = self._core.arcs[window.arcs]
-        linear = self._instance._linear[inside]
+        linear = self._data.linear[inside]
         linear += 2 * Q.rows(np.concatenate([before, after]), inside).sum(axis=0)
         typical = np.sort(linear[linear < np.inf])
         scale = float(typical[len(typical) // 2] - typical[len(typical) // 6])
         linear += random.uniform(0, 0.6) * scale * random.standard_normal(len(inside))
         shape = shape_of(window)
-        found = Worker(shape, plain_tables(shape, linear, Q, inside, np.float32)).beam()
+        found = Workspace(shape, plain_tables(shape, linear, Q, inside, np.float32)).beam()
         if found.path is not None:
             path = np.concatenate([before, inside[found.path[::direction]], after])
         return path, scale, _SETUP_WORK + found.work + len(inside) ** 2
 
     def _window(self, stretch: Ints, direction: int) -> Core:
         """The core's arcs between the ends of a stretch, reversed if `direction` is -1."""
-        graph, arcs = self._instance._graph, self._core.arcs
+        graph, arcs = self._data.graph, self._core.arcs
         tail, head = (graph.tail[arcs], graph.head[arcs])[::direction]
         start, stop = (graph.tail[stretch[0]], graph.head[stretch[-1]])[::direction]
         return find_core(len(graph.labels), tail, head, start, stop, np.ones(len(arcs), np.bool_))

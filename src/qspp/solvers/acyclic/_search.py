@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
+from qspp.model._rounding import Margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.acyclic._balance import balancing_shift
 from qspp.solvers.acyclic._floors import Floors
 from qspp.solvers.acyclic._improve import LocalSearch
 from qspp.solvers.acyclic._shape import shape_of
-from qspp.solvers.acyclic._tables import Rounding, plain_tables, rebalance
-from qspp.solvers.acyclic._worker import Workers
+from qspp.solvers.acyclic._tables import plain_tables, rebalance
+from qspp.solvers.acyclic._worker import Workspaces
 from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
 from qspp.solvers.driver._run import Run
 from qspp.structure._core import Core
@@ -29,10 +30,10 @@ _ROOT = Subtree(-np.inf, np.empty(0, np.int64))
 class AcyclicSearch:
     """A subtree's data is a table of prefixes, row by row, in the form that `trace` writes."""
 
-    instance: Instance
+    data: InstanceData
     arcs: Ints
-    workers: Workers
-    rounding: Rounding
+    workers: Workspaces
+    rounding: Margin
 
     def explorer(self) -> Explore:
         return self.explore
@@ -48,7 +49,7 @@ class AcyclicSearch:
         whole, best = leaves.paths[:, -1] >= 0, None
         for found in leaves.paths[whole]:
             path = self.arcs[found[found >= 0]]
-            if (cost := self.instance.cost(path)) < cutoff:
+            if (cost := self.data.cost(path)) < cutoff:
                 best, cutoff = path, cost
         rest = _bundles(leaves.paths[~whole], leaves.bounds[~whole])
         unseeded = np.array_split(seeds[leaves.seeded :, :-1], 2)
@@ -66,13 +67,13 @@ def _bundles(prefixes: Ints, bounds: Floats) -> list[Subtree]:
     return bundles
 
 
-def prepare(instance: Instance, core: Core, run: Run) -> AcyclicSearch | None:
+def prepare(data: InstanceData, core: Core, run: Run) -> AcyclicSearch | None:
     """Raise the floors in rounds that double, with some of each round for the path and the bound.
 
     That share is small while the proof is in sight, and most of the time when it is not.
     """
-    search = unprepared(instance, core, run)
-    floors, local = Floors(search.workers, search.rounding, run), LocalSearch(instance, core, run)
+    search = unprepared(data, core, run)
+    floors, local = Floors(search.workers, search.rounding, run), LocalSearch(data, core, run)
     allowance = _FIRST_ALLOWANCE
     while True:
         floors.solve_exactly(allowance)
@@ -92,13 +93,13 @@ def prepare(instance: Instance, core: Core, run: Run) -> AcyclicSearch | None:
 
 
 def unprepared(
-    instance: Instance, core: Core, run: Run, dtype: type[np.floating[Any]] = np.float32
+    data: InstanceData, core: Core, run: Run, dtype: type[np.floating[Any]] = np.float32
 ) -> AcyclicSearch:
     """A search without floors, in float64 only if float32 would blur the best paths together."""
     shape = shape_of(core)
-    linear = instance._linear[core.arcs]
-    tables = plain_tables(shape, linear, instance._interactions, core.arcs, dtype)
-    workers = Workers(shape, tables)
+    linear = data.linear[core.arcs]
+    tables = plain_tables(shape, linear, data.Q, core.arcs, dtype)
+    workers = Workspaces(shape, tables)
     run.check()
     with workers.borrow() as worker:
         first = worker.beam()
@@ -111,8 +112,8 @@ def unprepared(
         and shape.suffixes[0] > _FEW_PATHS
         and first.path is not None
     ):
-        blur = 3 * rounding.margin(first.costs[0])
-        if blur > instance._step and first.costs[7] < first.costs[0] + blur:
+        blur = 3 * rounding.at(first.costs[0])
+        if blur > data.step and first.costs[7] < first.costs[0] + blur:
             del tables, workers, worker
-            return unprepared(instance, core, run, np.float64)
-    return AcyclicSearch(instance, core.arcs, workers, rounding)
+            return unprepared(data, core, run, np.float64)
+    return AcyclicSearch(data, core.arcs, workers, rounding)

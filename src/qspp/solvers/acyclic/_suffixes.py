@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp._jit import bare
+from qspp.model._rounding import Margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.acyclic._batch import Batches
 from qspp.solvers.acyclic._beam import beam
 from qspp.solvers.acyclic._lanes import LANES
 from qspp.solvers.acyclic._shape import Shape
 from qspp.solvers.acyclic._sweep import Sweep, advance, restart
-from qspp.solvers.acyclic._tables import Rounding, Tables
+from qspp.solvers.acyclic._tables import Tables
 
 EXACT = 0
 """The depth of a search that is not cut off."""
@@ -32,7 +33,7 @@ class Job(NamedTuple):
     """How many levels each search goes down, or `EXACT`."""
     allowance: float
     """The work after which no exact search begins, or one of limited depth is cut short."""
-    rounding: Rounding
+    rounding: Margin
     sizes: Floats
     """The nodes of each exact search: NaN before it is decided, and inf if it is not wanted."""
     tally: Ints
@@ -90,7 +91,7 @@ def _begin(
     may be very many.
     """
     levels, mass = shape.level[-1], job.rounding.mass
-    slack = job.rounding.epsilon * (levels - shape.level[v])
+    slack = job.rounding.relative * (levels - shape.level[v]) / (levels + 4)
     horizon, cutoff, budget = min(shape.level[v] + job.depth, levels), np.inf, job.allowance
     if job.depth == EXACT:
         worth = max(_WORTH * shape.prefixes[v], _ALWAYS_WORTH)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from qspp._jit import bare
 from qspp.model._interactions import DenseInteractions, Interactions
+from qspp.model._rounding import Margin, margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.acyclic._shape import Shape
 
@@ -23,30 +24,6 @@ class Tables(NamedTuple):
     cross: Reals
     floor: Reals
     """By the same formula, no path from this vertex to the target costs less."""
-
-
-class Rounding(NamedTuple):
-    """How far a sum of the tables' entries over a path can be from the path's true cost.
-
-    On its way into a bound, a term passes through at most ``2 * levels + 8`` roundings. The error
-    is then at most that many half-epsilons of the sum of the terms' sizes, and that sum is at most
-    the path's cost plus `mass`. So large positive entries, which no good path uses, do no harm.
-    """
-
-    epsilon: float
-    levels: int
-    mass: float
-
-    @property
-    def relative(self) -> float:
-        return 1.01 * (self.levels + 4) * self.epsilon
-
-    def margin(self, value: float) -> float:
-        return self.relative * (abs(value) + self.mass)
-
-    def lowered(self, bounds: Floats) -> Floats:
-        """Computed bounds, made safe. An infinite bound stays so."""
-        return bounds * (1 - self.relative * np.sign(bounds)) - self.relative * self.mass
 
 
 def plain_tables(
@@ -67,16 +44,15 @@ def plain_tables(
     return Tables(linear.astype(dtype), cross, floor)
 
 
-def rebalance(shape: Shape, tables: Tables, g: Reals) -> Rounding:
+def rebalance(shape: Shape, tables: Tables, g: Reals) -> Margin:
     """Move cost between the two parts of the bound, in place, keeping every s-t path's cost.
 
     For any g that is 0 at the source, add ``g[head e, f] - g[tail e, f]`` to ``cross[e, f]``. Over
     the arcs before f this sums to ``g[tail f, f]``, which is then taken off ``toll[f]``.
     """
-    levels, limits = int(shape.level[-1]), np.finfo(g.dtype)
-    underflow = levels**2 * float(limits.smallest_normal)
-    mass = _shift(shape, tables, g, np.zeros(len(g))) + underflow
-    return Rounding(float(limits.eps), levels, mass)
+    mass = _shift(shape, tables, g, np.zeros(len(g)))
+    # A term is added along the prefix into an arc's price, and then along the suffix.
+    return margin(2 * int(shape.level[-1]) + 8, mass, g.dtype)
 
 
 @bare

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qspp.model._rounding import Margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.acyclic._batch import new_batches
 from qspp.solvers.acyclic._beam import beam
@@ -13,7 +14,7 @@ from qspp.solvers.acyclic._lanes import LANES
 from qspp.solvers.acyclic._shape import Shape
 from qspp.solvers.acyclic._suffixes import Job, raise_floors
 from qspp.solvers.acyclic._sweep import STATE, Sweep, advance, restart
-from qspp.solvers.acyclic._tables import Rounding, Tables
+from qspp.solvers.acyclic._tables import Tables
 
 _LEAVES = 2048
 _PAUSE, _NEVER = 30_000_000, 2**62
@@ -36,7 +37,7 @@ class Leaves(NamedTuple):
     nodes: int
 
 
-class Worker:
+class Workspace:
     def __init__(self, shape: Shape, tables: Tables) -> None:
         self.shape, self.tables = shape, tables
         self._levels = int(shape.level[-1])
@@ -61,9 +62,9 @@ class Worker:
         memory = self._batches, self._sweep, self._scores
         return raise_floors(self.shape, self.tables, *memory, job, self.no_seeds, _PAUSE)
 
-    def leaves(self, seeds: Ints, cutoff: float, budget: int, rounding: Rounding) -> Leaves:
+    def leaves(self, seeds: Ints, cutoff: float, budget: int, rounding: Margin) -> Leaves:
         """Search below the seeds. Every path under the cutoff that matters starts with a leaf."""
-        cutoff += rounding.margin(cutoff)
+        cutoff += rounding.at(cutoff)
         # A whole path bounds the optimum up to one margin, and a better path's bound up to another.
         relative, state = 2.1 * rounding.relative, self._sweep.state[0]
         restart(self._sweep, 0, self._levels, True, float(budget), cutoff, relative, rounding.mass)
@@ -83,22 +84,22 @@ class Worker:
         )
 
 
-class Workers:
-    """Workers that are kept between uses, since fresh memory is slow to touch."""
+class Workspaces:
+    """Workspaces that are kept between uses, since fresh memory is slow to touch."""
 
     def __init__(self, shape: Shape, tables: Tables) -> None:
         self.shape, self.tables = shape, tables
-        self._idle: list[Worker] = []
+        self._idle: list[Workspace] = []
 
-    def __reduce__(self) -> tuple[type["Workers"], tuple[Shape, Tables]]:
-        return Workers, (self.shape, self.tables)
+    def __reduce__(self) -> tuple[type["Workspaces"], tuple[Shape, Tables]]:
+        return Workspaces, (self.shape, self.tables)
 
     @contextmanager
-    def borrow(self) -> Iterator[Worker]:
+    def borrow(self) -> Iterator[Workspace]:
         """One that an exception interrupts is in mid-search, and is not kept."""
         try:
             worker = self._idle.pop()
         except IndexError:
-            worker = Worker(self.shape, self.tables)
+            worker = Workspace(self.shape, self.tables)
         yield worker
         self._idle.append(worker)

@@ -14,6 +14,8 @@ from qspp._jit import bare, inline
 from qspp.model._types import Floats, Ints
 from qspp.solvers.assignment._linear import Matching, assign
 
+MOST_NODE_ROUNDS = 24
+
 
 class Form(NamedTuple):
     """The costs of assigning k facilities to k locations, beyond a constant."""
@@ -32,7 +34,7 @@ def gather(form: Form, j: int, matching: Matching, room: float) -> int:
     ``pairs[j, i]``. Before solving that, share each pair evenly with its mirror entry in a later
     row. A choice that costs `room` or more is in no assignment of interest, and becomes inf.
     """
-    linear, pairs = form
+    linear, pairs = form.linear, form.pairs
     k, work = len(linear), 0
     rest = np.uint64(k - 1)
     for i in range(k):
@@ -70,7 +72,7 @@ def settle(form: Form, matching: Matching, room: float) -> float:
 @bare
 def spread(form: Form, j: int) -> None:
     """Hand row j's linear costs back to the pairs, where other choices can use them."""
-    linear, pairs = form
+    linear, pairs = form.linear, form.pairs
     k = len(linear)
     for i in range(k):
         if linear[j, i] < np.inf:
@@ -89,7 +91,7 @@ def ascend(form: Form, matching: Matching, room: float, patience: float) -> tupl
     """
     k = len(form.linear)
     gain, work = settle(form, matching, room), 0
-    for _ in range(int(4 * patience) if k > 1 else 0):
+    for _ in range(MOST_NODE_ROUNDS if k > 1 and patience else 0):
         if gain >= room:
             break
         for j in range(k):
@@ -109,7 +111,7 @@ def restrict(form: Form, fixed: Ints, rows: Ints, columns: Ints, out: Form) -> f
 
     Fills `out`, whose pairs may be empty if they are not wanted. Returns the constant it adds.
     """
-    linear, pairs = form
+    linear, pairs = form.linear, form.pairs
     k, constant = len(rows), 0.0
     for a in range(len(fixed)):
         j, i = fixed[a, 0], fixed[a, 1]

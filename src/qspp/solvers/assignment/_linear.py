@@ -35,7 +35,8 @@ def assign(cost: Floats, n: int, matching: Matching, enough: float) -> float:
     Shortest augmenting paths. Throughout, ``cost[i, j] >= u[i] + v[j]``, so the sum of the prices
     is a lower bound. It is returned early, with the matching unfinished, once it is `enough`.
     """
-    u, v, row_of, column_of, reach, via, queue = matching
+    u, v, row_of, column_of = matching.u, matching.v, matching.row_of, matching.column_of
+    reach, via, queue = matching.reach, matching.via, matching.queue
     size = np.uint64(n)
     total = 0.0
     for j in range(size):

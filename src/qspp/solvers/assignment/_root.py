@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
+from qspp.model._rounding import error
 from qspp.model._types import Ints
-from qspp.solvers.assignment._ascent import Form, gather, settle, spread
+from qspp.solvers.assignment._ascent import MOST_NODE_ROUNDS, Form, gather, settle, spread
 from qspp.solvers.assignment._linear import new_matching
 from qspp.solvers.assignment._symmetry import Symmetries, symmetries_of
-from qspp.solvers.assignment._tabu import Costs, Tabu
+from qspp.solvers.assignment._tabu import SwapCosts, Tabu
 from qspp.solvers.driver._run import Run
 
 _MOST_ROUNDS = 300
@@ -25,17 +26,17 @@ class Root(NamedTuple):
     constant: float
     form: Form
     symmetries: Symmetries
-    costs: Costs
+    costs: SwapCosts
     best: Ints
     """The facility at each location in the best assignment found."""
 
 
-def prepare_root(instance: Instance, layout: Ints, run: Run) -> Root:
+def prepare_root(data: InstanceData, layout: Ints, run: Run) -> Root:
     n = len(layout)
     each = np.arange(n)
     run.offer(layout.diagonal())
-    constant, form, costs = _first_form(instance, layout, run)
-    symmetries = symmetries_of(form)
+    constant, form, costs = _first_form(data, layout, run)
+    symmetries = symmetries_of(data, layout)
     constant, done = _recall(run, constant, form)
     run.raise_bound(constant)
     best = np.argmax(np.isin(layout, layout.diagonal() if run.path is None else run.path), axis=1)
@@ -79,28 +80,29 @@ def prepare_root(instance: Instance, layout: Ints, run: Run) -> Root:
     return Root(layout, constant, form, symmetries, costs, best)
 
 
-def _first_form(instance: Instance, layout: Ints, run: Run) -> tuple[float, Form, Costs]:
+def _first_form(data: InstanceData, layout: Ints, run: Run) -> tuple[float, Form, SwapCosts]:
     """Move the least cost of each location, and of each two locations, to the constant."""
     n = len(layout)
-    linear = instance._linear[layout]
+    linear = data.linear[layout]
     lowest = [linear.min(axis=1)]
     form = Form(linear - lowest[0][:, None], np.empty((n, n, n - 1, n - 1)))
     others = np.array([np.delete(np.arange(n), i) for i in range(n)])
     for j in range(n):
         run.check()
-        block = instance._interactions.rows(layout[j], layout[others[j]].ravel())
+        block = data.Q.rows(layout[j], layout[others[j]].ravel())
         block = np.take_along_axis(block.reshape(n, n - 1, n), others[:, None, :], axis=2)
         lowest.append(block.min(axis=(0, 2)))
         form.pairs[j] = block - lowest[-1][:, None]
     scale = max(float(form.linear.max()), *run.map(lambda j: form.pairs[j].max(), range(n))) or 1.0
-    costs = Costs(form.linear / scale, np.zeros((n, n, n, n), np.float32))
+    costs = SwapCosts(form.linear / scale, np.zeros((n, n, n, n), np.float32))
     for j in range(n):
         run.check()
         for i in range(n):
             costs.pairs[j, i][np.ix_(others[j], others[i])] = 2 * form.pairs[j, i] / scale
     terms = np.concatenate(lowest)
-    # Negative terms cancel, so their rounding error is not small beside an assignment's cost.
-    return float(terms.sum() + 2.0**-47 * terms[terms < 0].sum()), form, costs
+    # In each round, at the root or at one of n levels, a term passes through two assignments.
+    roundings = (_MOST_ROUNDS + n * MOST_NODE_ROUNDS) * (4 * n + 8)
+    return float(terms.sum()) - error(roundings, -2 * float(terms[terms < 0].sum())), form, costs
 
 
 def _recall(run: Run, constant: float, form: Form) -> tuple[float, int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
 from qspp.model._types import Ints
 from qspp.solvers._allowance import Allowance
 from qspp.solvers.assignment._ascent import Form, ascend, restrict
@@ -77,12 +77,12 @@ class _Explorer:
         return Outcome(nodes, self._improve(work, subtree.data) if path is None else path, rest)
 
     def _choices(self, branch: _Branch) -> list[int]:
-        choices, rows, columns = branch.parent[:3]
+        choices, rows, columns = branch.parent.choices, branch.parent.rows, branch.parent.columns
         return choices + [int(rows[j] * self._n + columns[i]) for j, i in branch.fixed.tolist()]
 
     def _bound(self, branch: _Branch, cutoff: float) -> tuple[_Node, int]:
         """The node at the end of a branch, and the work it took."""
-        _, parent, fixed = branch
+        parent, fixed = branch.parent, branch.fixed
         size, k = len(parent.rows), len(parent.rows) - len(fixed)
         rows, columns = (
             np.array([x for x in range(size) if x not in taken])
@@ -120,8 +120,8 @@ def _branches(node: _Node, symmetries: Symmetries, cutoff: float) -> list[_Branc
     return [_Branch(bound, node, np.array([cell])) for bound, cell in bounds if bound < cutoff]
 
 
-def prepare(instance: Instance, core: Core, run: Run) -> AssignmentSearch:
-    layout = assignment_layout(instance, core)
+def prepare(data: InstanceData, core: Core, run: Run) -> AssignmentSearch:
+    layout = assignment_layout(data, core)
     if layout is None:
         raise ValueError("the assignment search needs a quadratic assignment problem")
-    return AssignmentSearch(prepare_root(instance, layout, run))
+    return AssignmentSearch(prepare_root(data, layout, run))

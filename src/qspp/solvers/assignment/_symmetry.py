@@ -1,12 +1,11 @@
 """Renamings of the locations, or of the facilities, that leave every assignment's cost the same."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.assignment._ascent import Form
+from qspp.model._data import InstanceData
+from qspp.model._types import Bools, Ints
 
 _LARGEST = 40  # No proof is in reach beyond this size, and the comparison would be slow.
 _MOST_STEPS = 5000
@@ -19,12 +18,12 @@ class Symmetries(NamedTuple):
     facilities: Ints
 
 
-def symmetries_of(form: Form) -> Symmetries:
-    if len(form.linear) > _LARGEST:
-        return Symmetries(*np.empty((2, 0, len(form.linear)), np.int64))
-    by_location = _colours(form.linear, form.pairs)
-    by_facility = _colours(form.linear.T, form.pairs.transpose(1, 0, 3, 2))
-    return Symmetries(_automorphisms(by_location), _automorphisms(by_facility))
+def symmetries_of(data: InstanceData, layout: Ints) -> Symmetries:
+    """From the costs as given: once they are reduced, rounding makes unequal ones equal."""
+    n = len(layout)
+    if n > _LARGEST:
+        return Symmetries(*np.empty((2, 0, n), np.int64))
+    return Symmetries(*(_automorphisms(_colours(data, rows)) for rows in (layout, layout.T)))
 
 
 def mirrored(permutations: Ints, free: Ints) -> Bools:
@@ -39,13 +38,15 @@ def mirrored(permutations: Ints, free: Ints) -> Bools:
     return np.asarray((permutations[keeping][:, free] < free).any(axis=0))
 
 
-def _colours(linear: Floats, pairs: Floats) -> Ints:
+def _colours(data: InstanceData, layout: Ints) -> Ints:
     """Number the cost blocks of each two rows, and of each row alone, so that equal ones match."""
-    n, known = len(linear), dict[bytes, int]()
-    colours = np.empty((n, n), np.int64)
-    for j, k in itertools.product(range(n), repeat=2):
-        block = linear[j] if j == k else pairs[j, :, k - (k > j)]
-        colours[j, k] = known.setdefault(block.tobytes(), len(known))
+    n, known = len(layout), dict[bytes, int]()
+    colours, apart = np.empty((n, n), np.int64), ~np.eye(n, dtype=np.bool_)
+    for j, arcs in enumerate(layout):
+        pairs = data.Q.rows(arcs, layout.ravel()).reshape(n, n, n)
+        for k in range(n):
+            block = np.r_[data.c[arcs], data.Q.diagonal[arcs]] if j == k else pairs[:, k][apart]
+            colours[j, k] = known.setdefault(bytes([j == k]) + block.tobytes(), len(known))
     return colours
 
 

@@ -9,7 +9,7 @@ from qspp._jit import bare, inline
 from qspp.model._types import Floats, Ints
 
 
-class Costs(NamedTuple):
+class SwapCosts(NamedTuple):
     """Scaled and rounded, which is good enough to guide a search. Conflicts cost nothing here."""
 
     linear: Floats
@@ -17,10 +17,21 @@ class Costs(NamedTuple):
     """``pairs[j, i, l, k]`` is the cost of facility i at j together with k at l."""
 
 
+class _TabuState(NamedTuple):
+    w: Floats
+    """``w[j, i]`` is the cost of facility i at j beside all of `now`."""
+    now: Ints
+    best: Ints
+    lead: float
+    """How much more `now` costs than `best`."""
+    free_at: Ints
+    clock: int
+
+
 class Tabu:
     """One thread's local search, which goes on from where it stopped."""
 
-    def __init__(self, costs: Costs, facilities: Ints, seed: int | Ints) -> None:
+    def __init__(self, costs: SwapCosts, facilities: Ints, seed: int | Ints) -> None:
         self._costs, self._random = costs, np.random.default_rng(seed)
         self._best, self._now = facilities.copy(), facilities.copy()
         self._cost = self._cost_of(facilities)
@@ -33,7 +44,8 @@ class Tabu:
         tenures = self._random.integers(1, 1 + 2 * n, (1 + budget // (100 + 4 * n * n), 2))
         found, lead = self._best.copy(), self._cost_of(self._now) - self._cost
         w = self._costs.linear + self._costs.pairs[np.arange(n), self._now].sum(0, np.float64)
-        _swap(self._costs.pairs, w, self._now, found, lead, self._free_at, self._clock, tenures)
+        state = _TabuState(w, self._now, found, lead, self._free_at, self._clock)
+        _swap(self._costs.pairs, state, tenures)
         self._clock += len(tenures)
         cost = self._cost_of(found)
         if cost >= self._cost:
@@ -48,25 +60,16 @@ class Tabu:
 
 
 @bare
-def _swap(
-    pairs: NDArray[np.float32],
-    w: Floats,
-    now: Ints,
-    best: Ints,
-    lead: float,
-    free_at: Ints,
-    clock: int,
-    tenures: Ints,
-) -> None:
+def _swap(pairs: NDArray[np.float32], state: _TabuState, tenures: Ints) -> None:
     """Make the best allowed swap once for each row of `tenures`.
 
-    ``w[j, i]`` is the cost of facility i at j beside all of `now`, which costs `lead` more than
-    `best`. A swap is barred while both facilities would return to where they just were, unless it
-    gives a new best. It is forced if a facility has not been at its new location for very long.
+    A swap is barred while both facilities would return to where they just were, unless it gives a
+    new best. It is forced if a facility has not been at its new location for very long.
     """
+    w, now, best, lead, free_at = state.w, state.now, state.best, state.lead, state.free_at
     n = len(now)
     for move in range(len(tenures)):
-        time, chosen, least, rise = clock + move, (0, 1), np.inf, _rise(pairs, w, now, 0, 1)
+        time, chosen, least, rise = state.clock + move, (0, 1), np.inf, _rise(pairs, w, now, 0, 1)
         for j in range(n):
             for k in range(j):
                 change = _rise(pairs, w, now, j, k)

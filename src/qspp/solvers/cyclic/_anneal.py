@@ -6,7 +6,7 @@ import numpy as np
 
 from qspp._jit import bare, inline
 from qspp.model._types import Floats, Ints
-from qspp.solvers.cyclic._network import Network
+from qspp.solvers.cyclic._network import SweepGraph
 
 _MODULUS = 2**31 - 1
 _LONGEST_DETOUR = 40
@@ -16,7 +16,7 @@ _FORBIDDEN = 1e150  # In place of inf, so that fewer forbidden pairs count as be
 class Annealer:
     """One thread's local search. Each attempt heats the best path it knows, and cools it again."""
 
-    def __init__(self, network: Network, path: Ints, seed: int | Ints) -> None:
+    def __init__(self, network: SweepGraph, path: Ints, seed: int | Ints) -> None:
         self._network, self._random = network, np.random.default_rng(seed)
         self._out = np.argsort(network.tail, kind="stable")
         self._first = np.searchsorted(network.tail[self._out], np.arange(network.n + 1))
@@ -56,7 +56,7 @@ def _draw(state: int) -> int:
 
 @bare
 def _stretch_cost(
-    network: Network, path: Ints, length: int, i: int, j: int, arcs: Ints, count: int
+    network: SweepGraph, path: Ints, length: int, i: int, j: int, arcs: Ints, count: int
 ) -> float:
     """What the first `count` arcs add to the path without its arcs i to j - 1."""
     Q, at = network.Q, network.at
@@ -75,7 +75,7 @@ def _stretch_cost(
 
 @bare
 def _anneal(
-    network: Network,
+    network: SweepGraph,
     first: Ints,
     out: Ints,
     path: Ints,

@@ -6,12 +6,12 @@ import numpy as np
 
 from qspp._jit import bare, inline
 from qspp.model._types import Floats, Ints
-from qspp.solvers.cyclic._network import Indices, Network
-from qspp.solvers.cyclic._relax import Relaxation, distances, lift
+from qspp.solvers.cyclic._network import Indices, SweepGraph
+from qspp.solvers.cyclic._relax import LiveArcs, distances, lift
 from qspp.solvers.cyclic._underestimate import Underestimate
 
 
-class Stack(NamedTuple):
+class PrefixStack(NamedTuple):
     """The prefix, what is known at each of its lengths d, and the branches that wait."""
 
     prefix: Ints
@@ -28,20 +28,20 @@ class Stack(NamedTuple):
     """A waiting branch is the first `open_depth` arcs of the prefix, and then `open_arc`."""
 
 
-def new_stack(n: int, m: int) -> Stack:
+def new_stack(n: int, m: int) -> PrefixStack:
     room = min(n + 1, 100) * m
     prefix, stop = np.zeros((2, n + 2), np.int64)
     depth, arc = np.zeros((2, m), np.int64)
     live = np.empty(room, np.uint32)
-    return Stack(prefix, np.zeros(n + 1), stop, live, np.empty(room), depth, arc, np.empty(m))
+    return PrefixStack(prefix, np.zeros(n + 1), stop, live, np.empty(room), depth, arc, np.empty(m))
 
 
 @bare
 def branch(
-    network: Network,
+    network: SweepGraph,
     under: Underestimate,
-    stack: Stack,
-    relaxation: Relaxation,
+    stack: PrefixStack,
+    relaxation: LiveArcs,
     depth: int,
     cutoff: float,
     slack: float,
@@ -54,12 +54,14 @@ def branch(
     node and each arc in it. Arcs that reach the cutoff are dropped for the whole subtree.
 
     Returns the number of nodes, the number of branches that wait, and the length of the prefix if
-    the search stopped because that is a path below the cutoff, or else 0.
+    the search stopped because that is a path that may be below the cutoff, or else 0.
     """
-    n, descending, _, tail, head, c, Q, at = network
-    h, credit = under
-    prefix, cost, stop, live, w, open_depth, open_arc, _ = stack
-    tails, heads, weight, to_target, from_end = relaxation[:5]
+    n, descending, tail, head = network.n, network.descending, network.tail, network.head
+    c, Q, at, h, credit = network.c, network.Q, network.at, under.h, under.credit
+    prefix, cost, stop, live, w = stack.prefix, stack.cost, stack.stop, stack.live, stack.w
+    open_depth, open_arc = stack.open_depth, stack.open_arc
+    tails, heads, weight = relaxation.tail, relaxation.head, relaxation.weight
+    to_target, from_end = relaxation.to_target, relaxation.from_end
     m, given = len(tail), depth
     for f in range(m):
         live[f], w[f], tails[f], heads[f] = f, c[f], tail[f], head[f]
@@ -76,7 +78,7 @@ def branch(
             nodes += 1
             base, groups = cost[depth] - slack, (split, count)
             if end == n - 1:
-                if cost[depth] < cutoff:
+                if base < cutoff:
                     return nodes, waiting, depth
             else:
                 if slack:
@@ -133,7 +135,7 @@ def branch(
 
 
 @inline
-def _insert(stack: Stack, first: int, hole: int, depth: int, arc: int, bound: float) -> None:
+def _insert(stack: PrefixStack, first: int, hole: int, depth: int, arc: int, bound: float) -> None:
     """Add a branch to its siblings, which start at `first`, so that the lowest bound is on top."""
     stack.open_depth[hole] = depth
     while hole > first and stack.open_bound[hole - 1] < bound:

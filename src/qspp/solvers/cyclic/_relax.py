@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp._jit import bare, inline
+from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
 from qspp.solvers.assignment._linear import Matching, assign, new_matching
 from qspp.solvers.cyclic._network import Indices
 
 _MOST_MATCHED = 300  # Above this many vertices, an assignment takes longer than it is worth.
 _TURNS = 6
-_ROUNDING = 2.0**-50
 
 
-class Relaxation(NamedTuple):
+class LiveArcs(NamedTuple):
     """Arcs in sweep order with their weights, and working memory."""
 
     tail: Indices
@@ -27,11 +27,11 @@ class Relaxation(NamedTuple):
     matching: Matching
 
 
-def new_relaxation(n: int, m: int) -> Relaxation:
+def new_relaxation(n: int, m: int) -> LiveArcs:
     tail, head = np.zeros((2, m), np.uint32)
     size = min(n, _MOST_MATCHED)
     table, number = np.empty((size, size)), np.empty(n, np.int64)
-    return Relaxation(
+    return LiveArcs(
         tail, head, np.empty(m), np.empty(n), np.empty(n), number, table, new_matching(size)
     )
 
@@ -68,7 +68,7 @@ def distances(
 
 
 @bare
-def lift(relaxation: Relaxation, groups: tuple[int, int], end: int) -> tuple[float, int]:
+def lift(relaxation: LiveArcs, groups: tuple[int, int], end: int) -> tuple[float, int]:
     """Make the weights nonnegative, so that cycles cannot pay. Returns a constant and the work.
 
     No simple path from `end` to the target weighed less before than it does now plus the constant.
@@ -76,7 +76,9 @@ def lift(relaxation: Relaxation, groups: tuple[int, int], end: int) -> tuple[flo
     an assignment lose least. On large graphs, each vertex is priced at its lightest arc instead,
     with or without the potentials: a path leaves it once at most.
     """
-    tail, head, weight, price, potential, number, table, _ = relaxation
+    tail, head, weight = relaxation.tail, relaxation.head, relaxation.weight
+    price, potential = relaxation.to_target, relaxation.from_end
+    number, table = relaxation.number, relaxation.table
     n, count, size = len(number), groups[1], 1
     for u in range(n):
         number[u], potential[u] = -1, 0.0
@@ -97,13 +99,14 @@ def lift(relaxation: Relaxation, groups: tuple[int, int], end: int) -> tuple[flo
         reduced = (weight[k] + share * potential[head[k]]) - share * potential[tail[k]]
         weight[k] = reduced - price[tail[k]]
         lowest = min(lowest, potential[tail[k]])
-    return total + share * potential[end] + 8 * _ROUNDING * lowest, work
+    return total + share * potential[end] + error(4 * n, lowest), work
 
 
 @bare
-def _price(relaxation: Relaxation, count: int, share: float) -> float:
+def _price(relaxation: LiveArcs, count: int, share: float) -> float:
     """Price each vertex at its lightest arc under a share of the potentials, or 0. Sum them."""
-    tail, head, weight, price, potential = relaxation[:5]
+    tail, head, weight = relaxation.tail, relaxation.head, relaxation.weight
+    price, potential = relaxation.to_target, relaxation.from_end
     for u in range(len(price)):
         price[u] = 0.0
     for k in range(count):
@@ -116,13 +119,14 @@ def _price(relaxation: Relaxation, count: int, share: float) -> float:
 
 
 @bare
-def _take_assignment(relaxation: Relaxation, count: int, size: int) -> float:
+def _take_assignment(relaxation: LiveArcs, count: int, size: int) -> float:
     """Take the prices of the best assignment out of the weights, and return its cost.
 
     A path whose two ends share the number 0, with a loop of weight 0 at every vertex it misses,
     assigns a successor to each vertex.
     """
-    tail, head, weight, _, _, number, table, matching = relaxation
+    tail, head, weight = relaxation.tail, relaxation.head, relaxation.weight
+    number, table, matching = relaxation.number, relaxation.table, relaxation.matching
     for i in range(size):
         for j in range(size):
             table[i, j] = 0.0 if i == j and i > 0 else np.inf
@@ -136,5 +140,5 @@ def _take_assignment(relaxation: Relaxation, count: int, size: int) -> float:
         prices = matching.u[number[tail[k]]] + matching.v[number[head[k]]]
         weight[k] = max(0.0, weight[k] - prices)
     for i in range(size):
-        total -= _ROUNDING * (abs(matching.u[i]) + abs(matching.v[i]))
+        total -= error(4 * size, abs(matching.u[i]) + abs(matching.v[i]))
     return total

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
+from qspp.model._rounding import error
 from qspp.model._types import Ints
 from qspp.solvers._allowance import Allowance
 from qspp.solvers.cyclic._anneal import Annealer
 from qspp.solvers.cyclic._branch import branch, new_stack
-from qspp.solvers.cyclic._network import Network, network_of
+from qspp.solvers.cyclic._network import SweepGraph, network_of
 from qspp.solvers.cyclic._relax import new_relaxation
 from qspp.solvers.cyclic._underestimate import Underestimate, rounds
 from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
@@ -28,7 +29,7 @@ _ROOT = Subtree(-np.inf, np.empty(0, np.int64))
 
 @dataclass(frozen=True)
 class CyclicSearch:
-    network: Network
+    network: SweepGraph
     under: Underestimate
     slack: float
     """The rounding error of negative terms, which may cancel. It is 0 only if there are none."""
@@ -73,14 +74,14 @@ class _Explorer:
         return None if path is None else self._search.network.arcs[path]
 
 
-def prepare(instance: Instance, core: Core, run: Run) -> CyclicSearch:
-    pairs_signed = instance._interactions.least < 0
-    signed = pairs_signed or instance._linear[core.arcs].min() < 0
-    path = _first_path(instance, core, run)
+def prepare(data: InstanceData, core: Core, run: Run) -> CyclicSearch:
+    pairs_signed = data.Q.least < 0
+    signed = pairs_signed or data.linear[core.arcs].min() < 0
+    path = _first_path(data, core, run)
     if not signed:
-        core = _without_dear_arcs(instance, core, run.cost)
+        core = _without_dear_arcs(data, core, run.cost)
     m = len(core.arcs)
-    network = network_of(instance, core, compact=m <= _COPIED_ARCS)
+    network = network_of(data, core, compact=m <= _COPIED_ARCS)
     number = _numbers(network)
     start = np.array([number[e] for e in path.tolist()])
     count = min(_MOST_ROUNDS, 2 + m // _ARCS_PER_ROUND, _ROUNDS_WORK // m**2)
@@ -91,16 +92,16 @@ def prepare(instance: Instance, core: Core, run: Run) -> CyclicSearch:
     return search
 
 
-def _numbers(network: Network) -> dict[int, int]:
+def _numbers(network: SweepGraph) -> dict[int, int]:
     """The network's number for each of its instance arcs."""
     return {arc: e for e, arc in enumerate(network.arcs.tolist())}
 
 
-def _first_path(instance: Instance, core: Core, run: Run) -> Ints:
+def _first_path(data: InstanceData, core: Core, run: Run) -> Ints:
     """The best path known after some local search. It may use forbidden pairs if none is known."""
-    network = network_of(instance, core, compact=False)
+    network = network_of(data, core, compact=False)
     number = _numbers(network)
-    plain = core.arcs[shortest_path(core, np.maximum(instance._linear[core.arcs], 0.0))]
+    plain = core.arcs[shortest_path(core, np.maximum(data.linear[core.arcs], 0.0))]
     start = np.array([number[e] for e in (plain if run.path is None else run.path).tolist()])
     budget = min(_ATTEMPT, len(core.arcs) * len(start) ** 2 * 5)
 
@@ -115,22 +116,23 @@ def _first_path(instance: Instance, core: Core, run: Run) -> Ints:
     return plain if run.path is None else run.path
 
 
-def _without_dear_arcs(instance: Instance, core: Core, cost: float) -> Core:
+def _without_dear_arcs(data: InstanceData, core: Core, cost: float) -> Core:
     """With no negative costs, drop the arcs whose paths cost more than this even without Q."""
-    n, c, graph = len(core.vertices), instance._linear[core.arcs], instance._graph
+    n, c, graph = len(core.vertices), data.linear[core.arcs], data.graph
     matrix: sparse.csr_array[np.float64] = sparse.csr_array(
         (c, core.head, core.first), shape=(n, n)
     )
     before = csgraph.dijkstra(matrix, indices=[0])[0]
     after = csgraph.dijkstra(matrix.T, indices=[n - 1])[0]
     allowed = np.zeros(len(graph.tail), np.bool_)
-    allowed[core.arcs] = before[core.tail] + c + after[core.head] <= cost * (1 + 1e-9)
-    ends = (instance._source, instance._target)
+    allowed[core.arcs] = before[core.tail] + c + after[core.head] <= cost + error(4 * n, cost)
+    ends = (data.source, data.target)
     return find_core(len(graph.labels), graph.tail, graph.head, *ends, allowed)
 
 
-def _slack(network: Network, under: Underestimate) -> float:
-    """A few units in the last place of the most that one path's negative terms can sum to."""
+def _slack(network: SweepGraph, under: Underestimate) -> float:
+    """A term is added along a path at most twice in each round, and four times in the search."""
     lowest = np.zeros(network.n)
     np.minimum.at(lowest, network.tail, np.minimum(network.c, 0.0) + under.credit.sum(axis=0))
-    return max(-float(lowest.sum()) * 2.0**-49, np.finfo(np.float64).tiny)
+    roundings = (2 * _MOST_ROUNDS + 4) * (network.n + 4)
+    return max(error(roundings, -2 * float(lowest.sum())), np.finfo(np.float64).tiny)

@@ -18,7 +18,7 @@ import numpy as np
 
 from qspp._jit import bare
 from qspp.model._types import Floats, Ints
-from qspp.solvers.cyclic._network import Indices, Network
+from qspp.solvers.cyclic._network import Indices, SweepGraph
 from qspp.solvers.driver._run import Run
 
 _LANES = 32  # Columns that advance together, as vectors.
@@ -36,7 +36,7 @@ class Underestimate(NamedTuple):
     """
 
 
-def rounds(network: Network, run: Run, count: int, *, signed: bool) -> Iterator[Underestimate]:
+def rounds(network: SweepGraph, run: Run, count: int, *, signed: bool) -> Iterator[Underestimate]:
     """Ever better underestimates, in the same arrays. A single round does not need to store R.
 
     The last of several rounds takes all it can, so that tied paths get exact bounds.
@@ -76,7 +76,7 @@ def rounds(network: Network, run: Run, count: int, *, signed: bool) -> Iterator[
         yield Underestimate(h, credit)
 
 
-def _reduce(network: Network, costs: Floats, goals: Indices, share: float) -> Floats:
+def _reduce(network: SweepGraph, costs: Floats, goals: Indices, share: float) -> Floats:
     """Distances to each column's goal under a share of its costs, which are reduced by them."""
     distance = np.full((network.n, len(goals)), np.inf)
     distance[goals, np.arange(len(goals))] = 0.0
@@ -114,7 +114,7 @@ def _sweep(
 
 
 @bare
-def _find_credits(network: Network, start: int, stop: int, credit: Floats) -> None:
+def _find_credits(network: SweepGraph, start: int, stop: int, credit: Floats) -> None:
     tail, head, Q, at = network.tail, network.head, network.Q, network.at
     for e in range(start, stop):
         for f in range(len(tail)):
@@ -124,7 +124,9 @@ def _find_credits(network: Network, start: int, stop: int, credit: Floats) -> No
 
 
 @bare
-def _ordered_costs(network: Network, credit: Floats, start: int, before: bool, out: Floats) -> None:
+def _ordered_costs(
+    network: SweepGraph, credit: Floats, start: int, before: bool, out: Floats
+) -> None:
     """The first R, for each arc f `before` or after each arc from `start` on."""
     tail, head, Q, at = network.tail, network.head, network.Q, network.at
     for f in range(len(tail)):

@@ -72,7 +72,7 @@ class Checkpoint:
 def _mark(state: State) -> tuple[object, ...]:
     """Something that changes as a run gets on. Its arrays are replaced, never edited."""
     arrays = [state.path, *state.notes.values(), *(subtree.data for subtree in state.subtrees)]
-    return state.method, state.nodes, state.floor, state.waived, set(map(id, arrays))
+    return state.method, state.nodes, state.bound, state.waived, set(map(id, arrays))
 
 
 def write_state(path: Path, identity: str, state: State) -> None:
@@ -86,7 +86,7 @@ def write_state(path: Path, identity: str, state: State) -> None:
     body = io.BytesIO()
     body.write(json.dumps(facts).encode() + b"\n")
     for array in (
-        np.array([state.floor, state.waived]),
+        np.array([state.bound, state.waived]),
         np.empty(0, np.int64) if state.path is None else state.path,
         *pack(state.subtrees),
         *pack(state.before_waiver),
@@ -111,12 +111,12 @@ def read_state(path: Path, identity: str) -> State | None:
         facts = json.loads(body.readline())
         owner = facts["instance"]
         arrays = [read_array(body, allow_pickle=False) for _ in range(8 + len(facts["notes"]))]
-        floor, waived = arrays[0].tolist()
+        bound, waived = arrays[0].tolist()
         state = State(
             method=facts["method"],
             path=arrays[1].astype(np.int64) if facts["has_path"] else None,
             nodes=facts["nodes"],
-            floor=floor,
+            bound=bound,
             subtrees=unpack(Packed(*arrays[2:5])),
             waived=waived,
             before_waiver=unpack(Packed(*arrays[5:8])),

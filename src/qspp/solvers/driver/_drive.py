@@ -5,9 +5,9 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from qspp.model._result import Progress, Status
+from qspp.model._result import Status, Summary
 from qspp.model._types import Ints
 from qspp.solvers.driver._checkpoint import Checkpoint
 from qspp.solvers.driver._cluster import check_client, explore_on_cluster
@@ -20,18 +20,11 @@ _TICK = 0.1
 _GRACE = 0.4  # A thread that takes longer to stop is compiling, and is left to finish by itself.
 
 
-class Finish(NamedTuple):
-    """How a search ended. See `qspp.Result` for the fields."""
+@dataclass(frozen=True, kw_only=True)
+class Finish(Summary):
+    """How a search ended."""
 
-    status: Status
     path: Ints | None
-    cost: float
-    lower_bound: float
-    method: str
-    seconds: float
-    nodes: int
-    interrupted: bool
-    history: list[Progress]
 
 
 def drive(problem: Problem, settings: Settings) -> Finish:
@@ -46,7 +39,7 @@ def drive(problem: Problem, settings: Settings) -> Finish:
             if settings.checkpoint is not None:
                 checkpoint = Checkpoint(settings.checkpoint, run)
             if not run.over.is_set() and settings.time_limit != 0:
-                crew.start(lambda: _prepare_and_explore(run, crew))
+                crew.start(lambda: _prepare_and_explore(problem, run, crew))
                 _watch(run, checkpoint, signals)
         except KeyboardInterrupt:
             interrupted = True
@@ -70,15 +63,15 @@ def _finish(run: Run, interrupted: bool) -> Finish:
         if end.lower_bound == end.cost:
             status = Status.INFEASIBLE if run.path is None else Status.OPTIMAL
         return Finish(
-            status,
-            run.path,
-            end.cost,
-            end.lower_bound,
-            run.method,
-            end.seconds,
-            end.nodes,
-            interrupted,
-            list(run.history),
+            status=status,
+            path=run.path,
+            cost=end.cost,
+            lower_bound=end.lower_bound,
+            method=run.method,
+            seconds=end.seconds,
+            nodes=end.nodes,
+            interrupted=interrupted,
+            history=list(run.history),
         )
 
 
@@ -98,9 +91,9 @@ def _watch(run: Run, checkpoint: Checkpoint | None, signals: list[int]) -> None:
                 run.settings.progress(now)
 
 
-def _prepare_and_explore(run: Run, crew: "_Crew") -> None:
+def _prepare_and_explore(problem: Problem, run: Run, crew: "_Crew") -> None:
     try:
-        search = run.problem.prepare(run)
+        search = problem.prepare(run)
     finally:
         run.release_threads()
     if search is None:

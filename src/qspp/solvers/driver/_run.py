@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from qspp.model._errors import InputError
 from qspp.model._result import Progress
+from qspp.model._rounding import cutoff, reserve, safe_bound
 from qspp.model._types import Ints
+from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._pool import Pool
-from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Outcome, Subtree
 from qspp.solvers.driver._settings import Settings
 
@@ -32,7 +33,7 @@ class State(NamedTuple):
     method: str
     path: Ints | None
     nodes: int
-    floor: float
+    bound: float
     """No path costs less."""
     subtrees: list[Subtree]
     waived: float
@@ -45,7 +46,7 @@ class State(NamedTuple):
 class Run:
     """The best path, the open subtrees and the clock. Every method is safe from any thread."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: CostFunction, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self.threads = settings.thread_count
         self.started = time.perf_counter()
@@ -63,10 +64,11 @@ class Run:
         self.changed = threading.Condition()
         self.over = threading.Event()
         """Set when the search should stop, or has nothing left to do."""
+        self._proof = math.inf  # The bound that proves the best path optimal.
         self._cutoff = math.inf
         self._cutoff_known = False
         self._magnitude = 0.0
-        self._floor = -math.inf
+        self._bound = -math.inf
         self._reported = -math.inf
         self._waived = math.inf
         self._before_waiver: list[Subtree] = []
@@ -89,13 +91,12 @@ class Run:
         if not cost < self.cost:
             return
         magnitude = self.problem.magnitude(path)
-        cutoff = self.problem.cutoff(cost, magnitude)
+        below = cutoff(cost, magnitude, self.problem.step)
         with self.changed:
             # With floats, a path with a finer tolerance would promise more than was searched for.
-            promised = self.problem.cutoff(self.cost, self._magnitude)
-            if cost < self.cost and (self.problem.step or cutoff <= promised):
+            if cost < self.cost and (self.problem.step or below <= self._proof):
                 self.path, self.cost, self._magnitude = np.array(path, np.int64), cost, magnitude
-                self._cutoff = min(self._cutoff, cutoff)
+                self._proof, self._cutoff = below, min(self._cutoff, below)
                 if self.settings.gap:
                     self._waive()
                 self._review()
@@ -104,7 +105,7 @@ class Run:
     def raise_bound(self, bound: float) -> None:
         """Record that no path costs less than this."""
         with self.changed:
-            self._floor = max(self._floor, bound)
+            self._bound = max(self._bound, bound)
             self._review()
 
     def conclude(self) -> None:
@@ -190,10 +191,10 @@ class Run:
     def lower_bound(self) -> float:
         """The proved bound. It never falls, and equals `cost` only when that is proved optimal."""
         with self.changed:
-            self._floor = max(self._floor, min(self.pool.bound(), self._waived))
-            if self._floor >= self.problem.cutoff(self.cost, self._magnitude):
+            self._bound = max(self._bound, min(self.pool.bound(), self._waived))
+            if self._bound >= self._proof:
                 return self.cost
-            safe = self.problem.safe_bound(self._floor, self._magnitude)
+            safe = safe_bound(self._bound, self._magnitude, self.problem.step)
             self._reported = max(self._reported, safe)
             return min(self._reported, math.nextafter(self.cost, -math.inf))
 
@@ -210,12 +211,12 @@ class Run:
 
     def state(self) -> State:
         with self.changed:
-            self.lower_bound()  # Brings the floor up to date.
+            self.lower_bound()  # Brings the bound up to date.
             return State(
                 self._resumed_method or self.method,
                 self.path,
                 self.nodes,
-                self._floor,
+                self._bound,
                 list(self.pool),
                 self._waived,
                 self._before_waiver,
@@ -228,7 +229,7 @@ class Run:
             self.offer(state.path)
         with self.changed:
             self.method, self.nodes, self.notes = state.method, state.nodes, dict(state.notes)
-            self._floor = max(self._floor, state.floor)
+            self._bound = max(self._bound, state.bound)
             self._before_waiver = (
                 state.subtrees if state.waived == math.inf else state.before_waiver
             )
@@ -256,7 +257,7 @@ class Run:
         # Beyond a gap of 1 the threshold would rise as the cost falls; `record` sees to those.
         threshold = self.cost - min(self.settings.gap, 1.0) * abs(self.cost)
         # The margin keeps the reported gap, after rounding, within the requested one.
-        threshold += 2 * self.problem.rounding(max(self._magnitude, abs(threshold)))
+        threshold += 2 * reserve(max(self._magnitude, abs(threshold)), self.problem.step)
         if threshold < self._cutoff:
             if self._waived == math.inf:
                 self._before_waiver = list(self.pool)
@@ -265,6 +266,6 @@ class Run:
 
     def _review(self) -> None:
         self.pool.prune(self._cutoff)
-        if not self.pool or self._floor >= self._cutoff:
+        if not self.pool or self._bound >= self._cutoff:
             self.over.set()
         self.changed.notify_all()

@@ -7,13 +7,13 @@ import numpy as np
 from qspp._jit import bare, inline
 from qspp.model._types import Floats, Ints
 from qspp.solvers.sparse._relax import Relaxation
-from qspp.solvers.sparse._walk import ONLY_WAY, WITHOUT, Arcs, Walk, cheapest_walk, decide
+from qspp.solvers.sparse._walk import ONLY_WAY, WITHOUT, Adjacency, Walk, cheapest_walk, decide
 
 MOST_OPEN = 200
 """Beyond this many waiting branches, the driver chooses where to go on."""
 
 
-class Stack(NamedTuple):
+class OpenBranches(NamedTuple):
     open: Ints
     """A row (depth, arc, rule) for each waiting branch: `depth` decisions, and one more."""
     open_bound: Floats
@@ -24,34 +24,39 @@ class Stack(NamedTuple):
     owed: Floats
 
 
-def new_stack(n: int, m: int) -> Stack:
+def new_stack(n: int, m: int) -> OpenBranches:
     room = MOST_OPEN + m + 2
     waiting = np.empty((room, 3), np.int64)
-    return Stack(waiting, np.empty(room), np.zeros(m, np.int64), np.full(n, -1), np.zeros(m))
+    return OpenBranches(waiting, np.empty(room), np.zeros(m, np.int64), np.full(n, -1), np.zeros(m))
+
+
+class Dive(NamedTuple):
+    """The paths that keep to the first `depth` decisions. Each spare row allows one more node."""
+
+    decisions: Ints
+    depth: int
+    cutoff: float
+    budget: int
+    ends: tuple[int, int] = (0, 0)
+    """No arc is put among this many required arcs at the start and at the end."""
 
 
 @bare
 def branch(
-    graph: Arcs,
-    relaxation: Relaxation,
-    walk: Walk,
-    stack: Stack,
-    decisions: Ints,
-    depth: int,
-    ends: tuple[int, int],
-    cutoff: float,
-    budget: int,
+    graph: Adjacency, relaxation: Relaxation, walk: Walk, stack: OpenBranches, dive: Dive
 ) -> tuple[int, int, int, int]:
-    """Search the paths that keep to the first `depth` decisions, for a node per spare row at most.
+    """Search depth first.
 
     If the cheapest walk enters a vertex by two arcs, a path does without the first, or has no other
     way in. If it owes something because of an arc, a path does without that arc, or uses it at some
     place among the required ones; either way that debt is charged or gone. A path that owes nothing
-    is the best of its node. No arc is put among the first and the last `ends` required arcs.
+    is the best of its node, unless costs cancel: then it is split off from any others, like a
+    repeat, and the cutoff that its exact cost gives decides whether they need a look.
 
     Returns the number of nodes, the number of branches that wait, the work, and the length of
     ``walk.arcs`` if the search stopped because that is a path below the cutoff, or else 0.
     """
+    decisions, depth, cutoff, ends = dive.decisions, dive.depth, dive.cutoff, dive.ends
     most, nodes, waiting, work = len(decisions) - depth, 0, 0, 0
     while True:
         constant, count, charging = decide(graph, relaxation, walk, decisions[:depth])
@@ -64,6 +69,8 @@ def branch(
             if e < 0:
                 e, owed = _largest_debt(relaxation, walk, length, stack)
                 work += len(relaxation.bonus) if relaxation.slack else 0
+            if e < 0 and relaxation.slack:
+                e, again = _last_junction(graph, walk, length)
             if again >= 0 and again != e:
                 waiting = _wait(stack, waiting, depth, e, ONLY_WAY, bound)
             elif e >= 0:
@@ -74,7 +81,7 @@ def branch(
                 waiting = _wait(stack, waiting, depth, e, WITHOUT, bound)
             if bound + owed < cutoff:
                 return nodes, waiting, work, length
-        if not 0 < waiting < MOST_OPEN or work >= budget or nodes >= most:
+        if not 0 < waiting < MOST_OPEN or work >= dive.budget or nodes >= most:
             return nodes, waiting, work, 0
         waiting -= 1
         depth = stack.open[waiting, 0] + 1
@@ -83,7 +90,7 @@ def branch(
 
 
 @inline
-def _wait(stack: Stack, waiting: int, depth: int, arc: int, rule: int, bound: float) -> int:
+def _wait(stack: OpenBranches, waiting: int, depth: int, arc: int, rule: int, bound: float) -> int:
     stack.open[waiting, 0], stack.open[waiting, 1], stack.open[waiting, 2] = depth, arc, rule
     stack.open_bound[waiting] = bound
     return waiting + 1
@@ -96,7 +103,7 @@ def _fits(required: Ints, place: int, e: int) -> bool:
 
 
 @bare
-def _first_repeat(graph: Arcs, arcs: Ints, way_in: Ints) -> tuple[int, int]:
+def _first_repeat(graph: Adjacency, arcs: Ints, way_in: Ints) -> tuple[int, int]:
     """The first two arcs by which a walk enters one vertex, or -1 and -1."""
     first, again = -1, -1
     for e in arcs:
@@ -110,8 +117,19 @@ def _first_repeat(graph: Arcs, arcs: Ints, way_in: Ints) -> tuple[int, int]:
 
 
 @bare
+def _last_junction(graph: Adjacency, walk: Walk, length: int) -> tuple[int, int]:
+    """An arc of the path and another way into its head, or -1 and -1 if the path is alone."""
+    for k in range(length - 1, -1, -1):
+        e = walk.arcs[k]
+        for way in range(graph.first_in[graph.head[e]], graph.first_in[graph.head[e] + 1]):
+            if graph.entering[way] != e and walk.extra[graph.entering[way]] < np.inf:
+                return e, graph.entering[way]
+    return -1, -1
+
+
+@bare
 def _largest_debt(
-    relaxation: Relaxation, walk: Walk, length: int, stack: Stack
+    relaxation: Relaxation, walk: Walk, length: int, stack: OpenBranches
 ) -> tuple[int, float]:
     """The arc to blame most for what a path owes, or -1 if it owes nothing; and the total."""
     pairs, position, owed = relaxation.pairs, stack.position, stack.owed

@@ -7,9 +7,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from qspp._jit import bare
+from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._run import Run
-from qspp.solvers.sparse._states import Pairs, States
+from qspp.solvers.sparse._states import DistantPairs, States
 from qspp.structure._core import Core
 
 _MOST_SWEEPS = 100
@@ -29,7 +30,7 @@ class Relaxation(NamedTuple):
     to: Ints
     reduced: Floats
     """For each move of the `States`: nonnegative, and 0 along shortest walks to the target."""
-    pairs: Pairs
+    pairs: DistantPairs
     advance: Floats
     """The part of a negative pair's reward that `pairs.arc` is given whenever it is used."""
     bonus: Floats
@@ -37,7 +38,7 @@ class Relaxation(NamedTuple):
 
 
 def relax(
-    core: Core, c: Floats, states: States, pairs: Pairs, detour: Floats, run: Run
+    core: Core, c: Floats, states: States, pairs: DistantPairs, detour: Floats, run: Run
 ) -> Relaxation:
     """An arc whose cost c is inf is left out. Rewards go to arcs with a long `detour`."""
     m, size = len(c), len(states.first) - 1
@@ -72,7 +73,13 @@ def relax(
     np.maximum.at(bonus, payer[short], -reduced[short])
     reduced += bonus[payer]
     bonus += raised[:m]
-    slack = 2.0**-49 * float(advance.sum() + bonus.sum() - lowest.sum())
+    negative_sum = float(advance.sum() + bonus.sum() - lowest.sum())
+    # No path that beats the best one has more arcs than this. Each arc is rounded into its weight,
+    # its reduced cost and its walk, after its advances were added up; so are the bonuses.
+    longest = np.searchsorted(np.sort(weight[:m].clip(0)).cumsum(), run.cost + 2 * negative_sum)
+    advances = np.bincount(pairs.arc[pairs.cost < 0]).max(initial=0)
+    roundings = 4 * (min(int(longest), size - m) + 2) + 2 * advances + 2 * np.count_nonzero(bonus)
+    slack = error(int(roundings), 2 * negative_sum)
     constant = float(potential[m] - bonus.sum())
     return Relaxation(constant, slack, states.first, states.to, reduced, pairs, advance, bonus)
 
@@ -86,7 +93,7 @@ def detours(relaxation: Relaxation) -> Floats:
     )
 
 
-def _advances(core: Core, c: Floats, pairs: Pairs, detour: Floats) -> Floats:
+def _advances(core: Core, c: Floats, pairs: DistantPairs, detour: Floats) -> Floats:
     """Split each reward. It loosens the bound least on the arc that good paths are further from.
 
     Where there are cycles, that arc takes more than half only as far as its own cost covers it.

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qspp.model._instance import Instance
+from qspp.model._data import InstanceData
+from qspp.model._rounding import error
 from qspp.model._types import Ints
 from qspp.solvers._allowance import Allowance
-from qspp.solvers.driver._problem import Problem
+from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
 from qspp.solvers.driver._run import Run
-from qspp.solvers.sparse._branch import branch, new_stack
+from qspp.solvers.sparse._branch import Dive, branch, new_stack
 from qspp.solvers.sparse._relax import Relaxation, detours, relax
 from qspp.solvers.sparse._states import split_pairs
-from qspp.solvers.sparse._walk import Arcs, new_walk
+from qspp.solvers.sparse._walk import Adjacency, new_walk
 from qspp.structure._core import Core
 
 _MOST_ROUNDS = 8
@@ -26,9 +27,9 @@ _LONGEST_WINDOW = 128
 class SparseSearch:
     arcs: Ints
     """The position of each core arc in the instance."""
-    graph: Arcs
+    graph: Adjacency
     relaxation: Relaxation
-    problem: Problem
+    problem: CostFunction
     path: Ints | None
     """Where local search starts, as instance arcs."""
 
@@ -44,7 +45,7 @@ class _Explorer:
         self._allowance = Allowance(_ATTEMPT)
         self._number = np.zeros(search.arcs.max() + 1, np.int64)
         self._number[search.arcs] = np.arange(len(search.arcs))
-        self._best, self._cost = search.path, np.inf
+        self._best, self._cost, self._cutoff = search.path, np.inf, np.inf
         if search.path is not None:
             self._keep(search.path)
 
@@ -52,7 +53,7 @@ class _Explorer:
         # A dive can go far astray, so it stays short beside what has been searched in all.
         given, most = subtree.data.reshape(-1, 2), min(2000, 16 + self._nodes // 8)
         decisions = np.concatenate([given, np.empty((most, 2), np.int64)])
-        nodes, waiting, work, path = self._branch(decisions, len(given), (0, 0), cutoff, budget)
+        nodes, waiting, work, path = self._branch(Dive(decisions, len(given), cutoff, budget))
         self._nodes += nodes
         rest = [
             Subtree(float(bound), np.concatenate([decisions[: row[0]].ravel(), row[1:]]))
@@ -75,59 +76,59 @@ class _Explorer:
             kept = np.delete(path, slice(start, start + width))
             decisions = np.empty((len(kept) + 4 * width, 2), np.int64)
             decisions[: len(kept), 0], decisions[: len(kept), 1] = kept, np.arange(len(kept))
-            cutoff = self._cost - 1e-12 * abs(self._cost) - 2 * self._search.relaxation.slack
+            cutoff = self._cutoff - 2 * self._search.relaxation.slack
             ends = (start, len(kept) - start)
-            _, _, work, found = self._branch(decisions, len(kept), ends, cutoff, _WINDOW_BUDGET)
+            _, _, work, found = self._branch(
+                Dive(decisions, len(kept), cutoff, _WINDOW_BUDGET, ends)
+            )
             budget -= work + 50_000
             if found is not None:
                 self._keep(found)
                 budget -= 500_000
         return self._best if self._cost < before else None
 
-    def _branch(
-        self, decisions: Ints, depth: int, ends: tuple[int, int], cutoff: float, budget: int
-    ) -> tuple[int, int, int, Ints | None]:
+    def _branch(self, dive: Dive) -> tuple[int, int, int, Ints | None]:
         search = self._search
         memory = (search.graph, search.relaxation, self._walk, self._stack)
-        nodes, waiting, work, length = branch(*memory, decisions, depth, ends, cutoff, budget)
+        nodes, waiting, work, length = branch(*memory, dive)
         return nodes, waiting, work, search.arcs[self._walk.arcs[:length]] if length else None
 
     def _keep(self, path: Ints) -> None:
         if (cost := self._search.problem.cost(path)) < self._cost:
-            self._best, self._cost = path, cost
+            self._best, self._cost, self._cutoff = path, cost, self._search.problem.cutoff(path)
 
 
-def prepare(instance: Instance, core: Core, run: Run) -> SparseSearch | None:
+def prepare(data: InstanceData, core: Core, run: Run) -> SparseSearch | None:
     """Relax. With rewards, drop the arcs that cannot pay, and their rewards, and relax again."""
-    matrix = instance._interactions.sparse_pairs(core.arcs)
+    matrix = data.Q.sparse_pairs(core.arcs)
     run.check()
     states, pairs = split_pairs(core, matrix)
     run.check()
     entering = np.argsort(core.head, kind="stable")
     first_in = np.searchsorted(core.head[entering], np.arange(len(core.first)))
-    graph = Arcs(core.tail, core.head, core.first, first_in, entering, core.acyclic)
-    c, detour = instance._linear[core.arcs], np.zeros(len(core.arcs))
+    graph = Adjacency(core.tail, core.head, core.first, first_in, entering, core.acyclic)
+    c, detour = data.linear[core.arcs], np.zeros(len(core.arcs))
     if (pairs.cost < 0).any():
         no_pairs = pairs.among(np.zeros(len(c), np.bool_))
         plain = relax(core, c, states, no_pairs, detour, run)
         rewards = float(pairs.cost[pairs.cost < 0].sum()) / 2
-        run.raise_bound(plain.constant - plain.slack + rewards * (1 + 2.0**-49))
+        run.raise_bound(plain.constant - plain.slack + rewards - error(len(pairs.cost), -rewards))
         detour = detours(plain)
     for _ in range(_MOST_ROUNDS):
         relaxation = relax(core, c, states, pairs, detour, run)
-        floor = relaxation.constant - relaxation.slack
-        run.raise_bound(floor)
-        if floor == np.inf:
+        bound = relaxation.constant - relaxation.slack
+        run.raise_bound(bound)
+        if bound == np.inf:
             return None
         search = SparseSearch(core.arcs, graph, relaxation, run.problem, run.path)
         if not (relaxation.advance.any() or relaxation.bonus.any()):
             break
         run.check()
-        found = search.explorer()(Subtree(floor, np.empty(0, np.int64)), run.cutoff, _ATTEMPT).path
+        found = search.explorer()(Subtree(bound, np.empty(0, np.int64)), run.cutoff, _ATTEMPT).path
         if found is not None:
             run.offer(found)
         run.check()
-        useless = floor + detours(relaxation) > run.cost + 1e-9 * (abs(run.cost) + abs(floor))
+        useless = bound + detours(relaxation) > run.cost + error(len(c), abs(run.cost) + abs(bound))
         if (useless & (c < np.inf)).sum() <= 0.02 * (c < np.inf).sum():
             break
         c = np.where(useless, np.inf, c)

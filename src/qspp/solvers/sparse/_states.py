@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qspp.model._types import Bools, Floats, Ints
+from qspp.structure._consecutive import consecutive
 from qspp.structure._core import Core
 
 _TURNS_PER_ARC = 6  # A vertex with more turns than this for each of its arcs becomes a hub.
@@ -24,7 +25,7 @@ class States(NamedTuple):
     toll: Floats
 
 
-class Pairs(NamedTuple):
+class DistantPairs(NamedTuple):
     """The pairs that are not moves, in both orders."""
 
     first: Ints
@@ -33,39 +34,35 @@ class Pairs(NamedTuple):
     partner: Ints
     cost: Floats
 
-    def among(self, kept: Bools) -> "Pairs":
+    def among(self, kept: Bools) -> "DistantPairs":
         """The pairs of two arcs that are both kept."""
         both = kept[self.arc] & kept[self.partner]
         first = np.concatenate([[0], np.cumsum(both)])[self.first]
-        return Pairs(first, self.arc[both], self.partner[both], self.cost[both])
+        return DistantPairs(first, self.arc[both], self.partner[both], self.cost[both])
 
 
-def split_pairs(core: Core, matrix: sparse.csr_array) -> tuple[States, Pairs]:
+def split_pairs(core: Core, matrix: sparse.csr_array) -> tuple[States, DistantPairs]:
     """Share out the pair costs. On a simple path, two arcs that meet at a vertex are a turn."""
     tail, head, m, n = core.tail, core.head, len(core.arcs), len(core.vertices)
     entering, leaving = np.bincount(head, minlength=n), np.diff(core.first)
     hub = entering * leaving > _TURNS_PER_ARC * (entering + leaving)
     hub[[0, -1]] = True
 
-    via = np.concatenate([head, np.arange(n)])
-    to_hub = np.concatenate([hub[head], np.zeros(n, np.bool_)])
-    counts = np.where(to_hub, 1, leaving[via] * np.concatenate([np.ones(m, np.bool_), hub]))
-    first = np.concatenate([[0], np.cumsum(counts)])
-    origin = np.repeat(np.arange(m + n), counts)
-    turn = np.arange(len(origin)) - first[origin]
-    to = np.where(to_hub[origin], m + via[origin], core.first[via[origin]] + turn)
-
+    turns = consecutive(n, tail, head, ~hub)
     e, f = np.repeat(np.arange(m), np.diff(matrix.indptr)), matrix.indices.astype(np.int64)
     forward, backward = head[e] == tail[f], head[f] == tail[e]
     is_move = forward & ~hub[head[e]]
-    toll = np.zeros(len(to))
-    toll[first[e[is_move]] + f[is_move] - core.first[tail[f[is_move]]]] = matrix.data[is_move]
-    turns = np.flatnonzero((origin < m) & (to < m))
-    toll[turns[head[to[turns]] == tail[origin[turns]]]] = np.inf  # A U-turn repeats a vertex.
-    allowed = toll < np.inf
-    states = States(np.concatenate([[0], np.cumsum(allowed)])[first], to[allowed], toll[allowed])
+    toll = np.zeros(len(turns.before))
+    toll[turns.position(e[is_move], f[is_move])] = matrix.data[is_move]
+    allowed = (toll < np.inf) & (head[turns.after] != tail[turns.before])  # No U-turn is on a path.
+    into, out = np.flatnonzero(hub[head]), np.flatnonzero(hub[tail])
+    origin = np.concatenate([turns.before[allowed], into, m + tail[out]])
+    to = np.concatenate([turns.after[allowed], m + head[into], out])
+    toll = np.concatenate([toll[allowed], np.zeros(len(into) + len(out))])
+    order = np.argsort(origin, kind="stable")
+    states = States(np.searchsorted(origin[order], np.arange(m + n + 1)), to[order], toll[order])
 
     apart = (tail[e] == tail[f]) | (head[e] == head[f]) | (forward & backward)
     far = ~(apart | is_move | (backward & ~hub[head[f]]))
     starts = np.searchsorted(e[far], np.arange(m + 1))
-    return states, Pairs(starts, e[far], f[far], matrix.data[far])
+    return states, DistantPairs(starts, e[far], f[far], matrix.data[far])

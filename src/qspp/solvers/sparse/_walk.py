@@ -17,7 +17,7 @@ ONLY_WAY = -2
 """The path enters the arc's head by no other arc."""
 
 
-class Arcs(NamedTuple):
+class Adjacency(NamedTuple):
     """The core's arcs. Those that enter v are ``entering[first_in[v]:first_in[v + 1]]``."""
 
     tail: Ints
@@ -57,7 +57,7 @@ def new_walk(relaxation: Relaxation) -> Walk:
 
 @bare
 def decide(
-    graph: Arcs, relaxation: Relaxation, walk: Walk, decisions: Ints
+    graph: Adjacency, relaxation: Relaxation, walk: Walk, decisions: Ints
 ) -> tuple[float, int, int]:
     """Charge what the decisions make certain. Returns a constant, the required arcs and the work.
 
@@ -121,7 +121,7 @@ def _rule_out(relaxation: Relaxation, walk: Walk, e: int) -> float:
 
 @bare
 def cheapest_walk(
-    graph: Arcs, relaxation: Relaxation, walk: Walk, count: int, room: float
+    graph: Adjacency, relaxation: Relaxation, walk: Walk, count: int, room: float
 ) -> tuple[float, int, int]:
     """Join the `count` required arcs by shortest legs. Returns the cost, the arcs and the work.
 
@@ -130,7 +130,9 @@ def cheapest_walk(
     long to store, only a start is kept, which already repeats an arc.
     """
     first, to, reduced, m = relaxation.first, relaxation.to, relaxation.reduced, len(graph.tail)
-    extra, is_required, required, _, arcs, distance, before, reached, keys, items = walk
+    extra, is_required, required, arcs = walk.extra, walk.is_required, walk.required, walk.arcs
+    distance, before, reached = walk.distance, walk.before, walk.reached
+    keys, items = walk.keys, walk.items
     start, total, length, work = m, 0.0, 0, 0
     for leg in range(count + 1):
         goal = required[leg]

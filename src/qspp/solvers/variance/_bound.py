@@ -1,7 +1,6 @@
 """Lower bounds from shortest paths under prices, and the arcs that they rule out.
 
-For any y, ``L|z|^2 >= y'z - |y|^2 / 4L``, and if ``|y| <= K`` then ``K|z| >= y'z``. So, up to that
-constant, no route costs less than its length under the prices ``mean + Fy``.
+Up to a constant, no route costs less than its length under the prices that the risk gives.
 
 A negative price on a cycle counts as 0 in the shortest path, and is paid once whether the path
 uses the arc or not. That is valid because no route uses an arc twice.
@@ -13,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp._jit import bare
+from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.variance._costs import Costs, dot, risk_of
+from qspp.solvers.variance._costs import LinkCosts, dot
 from qspp.solvers.variance._mixture import (
     Mixture,
     balance,
@@ -23,6 +23,7 @@ from qspp.solvers.variance._mixture import (
     take,
     vacate,
 )
+from qspp.solvers.variance._risk import conjugate, value
 from qspp.solvers.variance._subgraph import (
     ARC,
     EXTRAS,
@@ -32,16 +33,15 @@ from qspp.solvers.variance._subgraph import (
     TAIL,
     TARGET,
     Indices,
+    ShortestPathTree,
     Subgraph,
-    Tree,
     grow,
 )
 
 PRUNED, SHRUNK, SETTLED, PAUSED = range(4)
 """How `tighten` ends: no route is left; rows have gone; it is time to branch; time is up."""
-_ROUNDING = 2.0**-48  # Prices are lowered by this share of their terms, in case those cancel.
 _MOST_ROUNDS = 100
-_CONVERGED = 5e-13  # A bound this close to the mixture's cost cannot rise any further.
+_CONVERGED = TOLERANCE / 4  # A bound this close to the mixture's cost cannot rise any further.
 _CLOSE = 0.2  # Branch once the bound can rise by no more than this share of what is missing.
 _NARROWER = 0.7  # Look for arcs to rule out each time the gap has shrunk to this share.
 _SMALLER = 0.75  # Build a new subgraph once it would have this share of the rows.
@@ -55,8 +55,8 @@ class Work(NamedTuple):
     """The price, raised to 0 on cycles."""
     keep: Bools
     """False for rows that no route below the cutoff uses."""
-    forward: Tree
-    backward: Tree
+    forward: ShortestPathTree
+    backward: ShortestPathTree
     zeros: Floats
     """One for each vertex."""
     y: Floats
@@ -66,22 +66,32 @@ class Work(NamedTuple):
     """For each claim, -1 between calls."""
 
 
+class Start(NamedTuple):
+    """Where `tighten` takes a node up."""
+
+    y: Floats
+    bound: float
+    cutoff: float
+    rounds: int
+
+
 @bare
 def _set_prices(
-    costs: Costs, table: Indices, component: Indices, y: Floats, prices: Floats, length: Floats
+    costs: LinkCosts, table: Indices, component: Indices, y: Floats, prices: Floats, length: Floats
 ) -> tuple[float, float]:
     """Returns what turns a path's length into a bound, and the sum of the negative lengths."""
     mean, F, spread = costs.mean, costs.F, costs.spread
     arc, price, unpaid, credit = -1, 0.0, 0.0, 0.0
     square = dot(y, y)
     norm = math.sqrt(square)
-    offset = -square / (4 * costs.weight) if square and not costs.sd else 0.0
+    offset = -conjugate(costs.risk, square)
+    roundings = len(y) // 4 + 8  # Of a term in `dot`.
     for a in range(len(table)):
         if table[a, ARC] != arc:
             arc = table[a, ARC]
-            price = mean[arc] - _ROUNDING * abs(mean[arc])
+            price = mean[arc] - error(2, abs(mean[arc]))
             if square and arc < len(F) and spread[arc]:
-                price += dot(F[arc], y) - _ROUNDING * spread[arc] * norm
+                price += dot(F[arc], y) - error(roundings, spread[arc] * norm)
             unpaid = price
         prices[a] = length[a] = price
         if price < 0 and component[table[a, TAIL]] == component[table[a, HEAD]]:
@@ -89,7 +99,7 @@ def _set_prices(
             offset, unpaid = offset + unpaid, 0.0
         elif price < 0:
             credit += price
-    return offset, credit
+    return offset - error(len(component), -2 * (offset + credit)), credit
 
 
 @bare
@@ -109,7 +119,7 @@ def clash(claim: Ints, table: Indices, j: int, holder: Ints) -> int:
 
 @bare
 def _join(
-    costs: Costs, table: Indices, mix: Mixture, work: Work, cutoff: float
+    costs: LinkCosts, table: Indices, mix: Mixture, work: Work, cutoff: float
 ) -> tuple[float, int]:
     """Add the shortest path to the mixture. If it is a route below the cutoff, note it.
 
@@ -117,13 +127,18 @@ def _join(
     """
     via, price, length = work.forward.via, work.price, work.length
     j, v, links = vacate(table, mix), TARGET, -1
+    count, size, spread = len(work.y) // 4 + 8, 0.0, 0.0  # For the rounding error of the cost.
     while v != SOURCE:
         table[via[v], PATHS] |= 1 << j
-        take(costs, table[via[v], ARC], mix, j)
+        arc = table[via[v], ARC]
+        take(costs, arc, mix, j)
+        count, size = count + 1, size + abs(costs.mean[arc])
+        spread += costs.spread[arc] if arc < len(costs.F) else 0.0
         v = table[via[v], TAIL]
-    cost = mix.mean[j] + risk_of(costs.weight, costs.sd, dot(mix.z[j], mix.z[j]))
+    cost = mix.mean[j] + value(costs.risk, dot(mix.z[j], mix.z[j]))
     if cost < cutoff and clash(costs.claim, table, j, work.holder) < 0:
-        cutoff, v, links = min(cutoff, cost + costs.understatement), TARGET, 0
+        cost += costs.understatement + error(2 * count, size + value(costs.risk, spread**2))
+        cutoff, v, links = min(cutoff, cost), TARGET, 0
         while v != SOURCE:
             if table[via[v], ARC] < len(costs.F):
                 work.route[links] = table[via[v], ARC]
@@ -163,26 +178,19 @@ def _slack(bound: float, cutoff: float) -> float:
 
 @bare
 def tighten(
-    costs: Costs,
-    graph: Subgraph,
-    mix: Mixture,
-    work: Work,
-    best_y: Floats,
-    bound: float,
-    cutoff: float,
-    rounds: int,
-    pause: int,
+    costs: LinkCosts, graph: Subgraph, mix: Mixture, work: Work, start: Start, pause: int
 ) -> tuple[int, float, int, int]:
-    """Raise the bound, a shortest path each round, until the count of `rounds` reaches `pause`.
+    """Raise the bound, a shortest path each round, until the count of rounds reaches `pause`.
 
-    The first round uses `best_y`, which is kept up to date with the bound.
+    The first round uses ``start.y``, which is kept up to date with the bound.
     Returns why it stopped, the bound, the count, and the length of ``work.route`` or -1.
     """
     table, order, component = graph.table, graph.order, graph.component
     y, length, forward = work.y, work.length, work.forward
+    best_y, bound, cutoff, rounds = start.y, start.bound, start.cutoff, start.rounds
     links, tested = -1, np.inf
     if rounds and members_in_use(mix.share):
-        balance(costs.weight, costs.sd, mix, _slack(bound, cutoff), y)
+        balance(costs.risk, mix, _slack(bound, cutoff), y)
     else:
         for k in range(len(y)):
             y[k] = best_y[k]
@@ -199,9 +207,9 @@ def tighten(
                 best_y[k] = y[k]
         cutoff, found = _join(costs, table, mix, work, cutoff)
         links = found if found >= 0 else links
-        value = balance(costs.weight, costs.sd, mix, _slack(bound, cutoff), y)
-        near = max(_CLOSE * (cutoff - value), _CONVERGED * abs(value))
-        settled = value - now <= near or rounds >= _MOST_ROUNDS
+        mixed = balance(costs.risk, mix, _slack(bound, cutoff), y)
+        near = max(_CLOSE * (cutoff - mixed), _CONVERGED * abs(mixed))
+        settled = mixed - now <= near or rounds >= _MOST_ROUNDS
         if settled or cutoff - now < _NARROWER * tested:
             tested = cutoff - now
             grow(work.backward, order, component, length, forward.distance, cutoff - offset)

@@ -1,10 +1,13 @@
 """Splitting a set of routes into those that use an arc and those that do not."""
 
+import numpy as np
+
 from qspp._jit import bare
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.variance._bound import clash
-from qspp.solvers.variance._costs import Costs
+from qspp.solvers.variance._costs import LinkCosts
 from qspp.solvers.variance._mixture import SLOTS, Mixture, members_in_use, sd_of
+from qspp.solvers.variance._risk import slope
 from qspp.solvers.variance._subgraph import (
     ARC,
     EXTRAS,
@@ -21,7 +24,7 @@ from qspp.solvers.variance._subgraph import (
 
 
 def choose(
-    costs: Costs, graph: Subgraph, mix: Mixture, price: Floats, holder: Ints
+    costs: LinkCosts, graph: Subgraph, mix: Mixture, price: Floats, holder: Ints
 ) -> tuple[int, bool]:
     """The row to branch on, or -1 if there is only one path; and whether to try using it first."""
     row = clash(costs.claim, graph.table, int(mix.share.argmax()), holder)
@@ -33,9 +36,15 @@ def choose(
     return first_choice(graph), True
 
 
+def only_path(graph: Subgraph) -> Ints:
+    """The arcs of a subgraph that has no fork, in order."""
+    rows = graph.leaving.row[graph.leaving.first[graph.order[:-1]]]
+    return np.asarray(graph.table[rows, ARC], np.int64)
+
+
 def first_choice(graph: Subgraph) -> int:
     """A row at the first fork, or -1. Requiring it does not make the subgraph any larger."""
-    first, rows, far = graph.leaving
+    first, rows, far = graph.leaving.first, graph.leaving.row, graph.leaving.far
     v = SOURCE
     while v != TARGET and first[v + 1] - first[v] == 1:
         v = far[first[v]]
@@ -44,13 +53,13 @@ def first_choice(graph: Subgraph) -> int:
 
 @bare
 def _most_diluted(
-    costs: Costs, table: Indices, share: Floats, pull: Floats, price: Floats
+    costs: LinkCosts, table: Indices, share: Floats, pull: Floats, price: Floats
 ) -> tuple[int, float]:
     """The row that lowers the bound most, or -1, and the share of the paths that use it.
 
     A share x of an arc carries only x^2 of its variance, and an extra arc hedges for free.
     """
-    weight = costs.weight / max(2 * sd_of(share, pull), 1e-50) if costs.sd else costs.weight
+    weight = slope(costs.risk, max(sd_of(share, pull), 1e-50), 0.0) / 2
     active, best, most, used = members_in_use(share), -1, 0.0, 0.0
     for a in range(len(table)):
         paths, extras, arc = table[a, PATHS] & active, table[a, EXTRAS] & active, table[a, ARC]

@@ -1,15 +1,15 @@
 """What arcs cost, in the form that the kernels take."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from qspp._jit import bare
 from qspp.model._types import Floats, Ints
+from qspp.solvers.variance._risk import Risk
 
 
-class Costs(NamedTuple):
+class LinkCosts(NamedTuple):
     """The first ``len(F)`` arcs are *links*. Any others are moves, which have only a mean."""
 
     mean: Floats
@@ -18,19 +18,13 @@ class Costs(NamedTuple):
     """The norm of each row of F."""
     claim: Ints
     """What each link uses up, such as its head. No route has two links with the same claim."""
-    weight: float
-    sd: bool
+    risk: Risk
     understatement: float = 0.0
     """A route's true cost is at least its cost by these numbers, and at most this much more."""
 
 
 def row_norms(F: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", F, F)))
-
-
-@bare
-def risk_of(weight: float, sd: bool, variance: float) -> float:
-    return weight * (math.sqrt(variance) if sd else variance)
 
 
 @bare

@@ -10,7 +10,8 @@ import numpy as np
 
 from qspp._jit import bare
 from qspp.model._types import Floats
-from qspp.solvers.variance._costs import Costs, dot, risk_of
+from qspp.solvers.variance._costs import LinkCosts, dot
+from qspp.solvers.variance._risk import Risk, gradient, slope, value
 from qspp.solvers.variance._subgraph import (
     ARC,
     EXTRAS,
@@ -27,7 +28,6 @@ SLOTS = 32
 """A mixture has at most this many members: one for each bit of a table's entry."""
 EMPTY = -1.0
 _STEPS = 200
-_TINY = 1e-140  # This and its inverse can be squared.
 _ALL = 2**SLOTS - 1
 
 
@@ -61,7 +61,7 @@ def members_in_use(share: Floats) -> int:
 
 
 @bare
-def take(costs: Costs, arc: int, mix: Mixture, j: int) -> None:
+def take(costs: LinkCosts, arc: int, mix: Mixture, j: int) -> None:
     """Add an arc to member j."""
     mix.mean[j] += costs.mean[arc]
     if arc < len(costs.F) and costs.spread[arc]:
@@ -79,13 +79,13 @@ def correlate(mix: Mixture, j: int) -> None:
 
 
 @bare
-def carry_over(costs: Costs, graph: Subgraph, mix: Mixture, reach: Indices) -> None:
+def carry_over(costs: LinkCosts, graph: Subgraph, mix: Mixture, reach: Indices) -> None:
     """Fit the members to a subgraph that was made from theirs: drop those whose path is cut.
 
     `reach` has a zero for each vertex, and gets a bit for each member that comes there.
     """
     table, component = graph.table, graph.component
-    first, row, _ = graph.leaving
+    first, row = graph.leaving.first, graph.leaving.row
     alive = 0
     for j in range(SLOTS):
         v, bit = (SOURCE if mix.share[j] > 0 else -1), 1 << j
@@ -132,13 +132,12 @@ def vacate(table: Indices, mix: Mixture) -> int:
 
 
 @bare
-def balance(weight: float, sd: bool, mix: Mixture, slack: float, y: Floats) -> float:
+def balance(risk: Risk, mix: Mixture, slack: float, y: Floats) -> float:
     """Improve the shares to well within `slack`. Returns the mixture's cost, and its gradient in y.
 
-    A standard deviation is replaced by the parabola that touches it, and is rounded off near 0 by
-    a part of the slack.
+    Each step replaces the risk by the parabola that touches it.
     """
-    share, mean, z, gram, pull = mix
+    share, mean, z, gram, pull = mix.share, mix.mean, mix.z, mix.gram, mix.pull
     total, slots = 0.0, 0
     for i in range(SLOTS):
         pull[i] = 0.0
@@ -151,25 +150,20 @@ def balance(weight: float, sd: bool, mix: Mixture, slack: float, y: Floats) -> f
             share[j] /= total
             for i in range(slots):
                 pull[i] += gram[j, i] * share[j]
-    least_sd = 0.1 * max(slack, 0.0) / max(weight, _TINY) + _TINY
     for _ in range(_STEPS):
-        slope = weight / max(sd_of(share, pull), least_sd) if sd else 2 * weight
-        if _trade(share, mean, gram, pull, slots, slope) <= 0.01 * slack:
+        if _trade(mix, slots, slope(risk, sd_of(share, pull), slack)) <= 0.01 * slack:
             break
-    value = 0.0
+    mixed_mean = 0.0
     for k in range(len(y)):
         y[k] = 0.0
     for j in range(slots):
         if share[j] > 0:
-            value += share[j] * mean[j]
+            mixed_mean += share[j] * mean[j]
             for k in range(len(y)):
                 y[k] += share[j] * z[j, k]
-    norm = math.sqrt(dot(y, y))
-    slope = weight / max(norm, least_sd) if sd else 2 * weight
-    slope = min(slope, 1 / _TINY / max(norm, _TINY))
-    for k in range(len(y)):
-        y[k] *= slope
-    return value + risk_of(weight, sd, norm * norm)
+    variance = dot(y, y)
+    gradient(risk, y, math.sqrt(variance), slack)
+    return mixed_mean + value(risk, variance)
 
 
 @bare
@@ -181,22 +175,21 @@ def sd_of(share: Floats, pull: Floats) -> float:
 
 
 @bare
-def _trade(
-    share: Floats, mean: Floats, gram: Floats, pull: Floats, slots: int, slope: float
-) -> float:
-    """One step on ``mean + slope * variance / 2``, from the dearest member to the best taker.
+def _trade(mix: Mixture, slots: int, curve: float) -> float:
+    """One step on ``mean + curve * variance / 2``, from the dearest member to the best taker.
 
     Returns the most that could be saved per unit, which is 0 at the minimum.
     """
+    share, mean, gram, pull = mix.share, mix.mean, mix.gram, mix.pull
     giver, dearest = 0, -np.inf
     for i in range(slots):
-        if share[i] > 0 and mean[i] + slope * pull[i] > dearest:
-            giver, dearest = i, mean[i] + slope * pull[i]
+        if share[i] > 0 and mean[i] + curve * pull[i] > dearest:
+            giver, dearest = i, mean[i] + curve * pull[i]
     taker, moved, most, widest = giver, 0.0, 0.0, 0.0
     for i in range(slots):
-        saving = dearest - (mean[i] + slope * pull[i])
+        saving = dearest - (mean[i] + curve * pull[i])
         if share[i] != EMPTY and saving > 0:
-            bend = slope * max(gram[i, i] + gram[giver, giver] - 2 * gram[giver, i], 0.0)
+            bend = curve * max(gram[i, i] + gram[giver, giver] - 2 * gram[giver, i], 0.0)
             amount = share[giver] if saving >= bend * share[giver] else saving / bend
             gain, widest = amount * (saving - 0.5 * bend * amount), max(widest, saving)
             if gain >= most:

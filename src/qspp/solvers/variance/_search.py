@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspp.model._types import Ints
-from qspp.solvers.driver._problem import Problem
+from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
-from qspp.solvers.variance._bound import PAUSED, PRUNED, SETTLED, Work, tighten
-from qspp.solvers.variance._branch import choose, first_choice, requiring
-from qspp.solvers.variance._costs import Costs
+from qspp.solvers.variance._bound import PAUSED, PRUNED, SETTLED, Start, Work, tighten
+from qspp.solvers.variance._branch import choose, first_choice, only_path, requiring
+from qspp.solvers.variance._costs import LinkCosts
 from qspp.solvers.variance._mixture import Mixture, carry_over, new_mixture
 from qspp.solvers.variance._node import Node
 from qspp.solvers.variance._subgraph import Indices, Subgraph, new_trees, subgraph_of
@@ -27,8 +27,8 @@ class VarianceSearch:
     The table is sorted by arc, and has no arc twice. A 1 under PATHS may mark a good path.
     """
 
-    problem: Problem
-    costs: Costs
+    problem: CostFunction
+    costs: LinkCosts
     table: Indices
 
     def explorer(self) -> Explore:
@@ -63,8 +63,9 @@ class _Explorer:
             work, before = self._work(graph), node.rounds
             steps = len(graph.table) * (100 + self.columns // 2)
             pause = before + max(1, (end - self.spent) // steps)
+            start = Start(node.y, node.bound, self.cutoff, before)
             state, node.bound, node.rounds, links = tighten(
-                self.costs, graph, mix, work, node.y, node.bound, self.cutoff, before, pause
+                self.costs, graph, mix, work, start, pause
             )
             self.spent += _OVERHEAD + (node.rounds - before + 1) * steps
             if links >= 0:
@@ -83,7 +84,9 @@ class _Explorer:
             row, likely = first_choice(graph), False
         else:
             row, likely = choose(self.costs, graph, mix, work.price, self.holder)
-        if row < 0:
+        if row < 0:  # Rounding may have hidden it from the bound's own test.
+            path = only_path(graph)
+            self._keep(path[path < len(self.costs.F)])
             return []
         rows = np.empty((2 * len(graph.table), graph.table.shape[1]), np.uint32)
         m = requiring(self.costs.claim, graph.table, len(graph.order), work.keep, row, rows)
@@ -109,5 +112,4 @@ class _Explorer:
     def _keep(self, path: Ints) -> None:
         cost = self.problem.cost(path)
         if cost < self.cutoff:
-            cutoff = self.problem.cutoff(cost, self.problem.magnitude(path))
-            self.path, self.cutoff = path, min(cost, cutoff)
+            self.path, self.cutoff = path, min(cost, self.problem.cutoff(path))

@@ -148,7 +148,7 @@ def _renumber(table: Indices, number: Indices, rows: Indices) -> int:
     return m
 
 
-class Tree(NamedTuple):
+class ShortestPathTree(NamedTuple):
     """Shortest paths from the source or to the target, and the heap that finds them."""
 
     root: int
@@ -159,26 +159,31 @@ class Tree(NamedTuple):
     items: Ints
 
 
-def new_trees(graph: Subgraph) -> tuple[Tree, Tree]:
+def new_trees(graph: Subgraph) -> tuple[ShortestPathTree, ShortestPathTree]:
     """From the source, and to the target."""
     n, room = len(graph.order), len(graph.table) + 1
     keys, items = np.empty(room), np.empty(room, np.int64)
     return (
-        Tree(SOURCE, graph.leaving, np.zeros(n), np.empty(n, np.uint32), keys, items),
-        Tree(TARGET, graph.entering, np.zeros(n), np.empty(n, np.uint32), keys, items),
+        ShortestPathTree(SOURCE, graph.leaving, np.zeros(n), np.empty(n, np.uint32), keys, items),
+        ShortestPathTree(TARGET, graph.entering, np.zeros(n), np.empty(n, np.uint32), keys, items),
     )
 
 
 @bare
 def grow(
-    tree: Tree, order: Indices, component: Indices, length: Floats, rest: Floats, limit: float
+    tree: ShortestPathTree,
+    order: Indices,
+    component: Indices,
+    length: Floats,
+    rest: Floats,
+    limit: float,
 ) -> None:
     """Dijkstra's algorithm on one component after another: arcs between them may be negative.
 
     It does not go on from a vertex whose distance and `rest` add up to `limit` or more.
     """
-    root, star, distance, via, keys, items = tree
-    first, row, far = star
+    root, distance, via, keys, items = tree.root, tree.distance, tree.via, tree.keys, tree.items
+    first, row, far = tree.star.first, tree.star.row, tree.star.far
     n = len(order)
     for v in range(n):
         distance[v] = np.inf

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qspp.formats._parts import check_claim
+from qspp.formats.instances._parts import check_claim
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import FactorInteractions
 from qspp.structure._core import Core, core_of
 
@@ -33,7 +33,7 @@ class Variable(NamedTuple):
     upper: int | None = 1
 
 
-class Row(NamedTuple):
+class Constraint(NamedTuple):
     name: str
     terms: Terms
     sense: Literal["=", "<="]
@@ -50,25 +50,26 @@ class Program:
     notes: list[str]
     variables: dict[str, Variable] = field(default_factory=dict)
     products: list[tuple[str, str, float]] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
+    rows: list[Constraint] = field(default_factory=list)
 
 
 def program_of(instance: Instance, *, linear: bool) -> Program:
-    core = core_of(instance)
+    data = data_of(instance)
+    core = core_of(data)
     program = Program(list(_notes(instance, core)))
     if not len(core.arcs):  # Some readers refuse a model with no variable.
         program.variables["no_path"] = Variable(0.0, binary=True)
-        right = 0 if instance._source == instance._target else 2
-        program.rows.append(Row("flow", [("no_path", 1)], "=", right))
+        right = 0 if data.source == data.target else 2
+        program.rows.append(Constraint("flow", [("no_path", 1)], "=", right))
         return program
     x = [f"x{e}" for e in core.arcs.tolist()]
-    Q = instance._interactions
+    Q = data.Q
     factor = Q.F[core.arcs] if isinstance(Q, FactorInteractions) and not linear else None
-    costs = (instance._linear if factor is None else instance.c)[core.arcs]
+    costs = (data.linear if factor is None else instance.c)[core.arcs]
     for name, cost in zip(x, costs.tolist(), strict=True):
         program.variables[name] = Variable(cost, binary=True)
     _add_flow(program, core, x)
-    if not core.acyclic and (Q.least < 0 or instance._linear[core.arcs].min() <= 0):
+    if not core.acyclic and (Q.least < 0 or data.linear[core.arcs].min() <= 0):
         _rule_out_cycles(program, core, x)
     if factor is None:
         _add_pairs(program, Q.sparse_pairs(core.arcs), x, linear)
@@ -97,7 +98,7 @@ def _add_flow(program: Program, core: Core, x: list[str]) -> None:
         terms[u].append((name, 1))
         terms[v].append((name, -1))
     supply = [1, *[0] * (len(terms) - 2), -1]
-    program.rows += [Row(f"flow{v}", terms[v], "=", supply[v]) for v in range(len(terms))]
+    program.rows += [Constraint(f"flow{v}", terms[v], "=", supply[v]) for v in range(len(terms))]
 
 
 def _rule_out_cycles(program: Program, core: Core, x: list[str]) -> None:
@@ -112,10 +113,10 @@ def _rule_out_cycles(program: Program, core: Core, x: list[str]) -> None:
             entering[v].append((name, 1))
         if component[u] == component[v]:
             terms: Terms = [(f"u{u}", 1), (f"u{v}", -1), (name, size[v])]
-            program.rows.append(Row(f"order_{name}", terms, "<=", size[v] - 1))
+            program.rows.append(Constraint(f"order_{name}", terms, "<=", size[v] - 1))
     for v, terms in entering.items():
         program.variables[f"u{v}"] = Variable(0.0, upper=size[v] - 1)
-        program.rows.append(Row(f"once{v}", terms, "<=", 1))
+        program.rows.append(Constraint(f"once{v}", terms, "<=", 1))
 
 
 def _add_pairs(program: Program, pairs: sparse.csr_array, x: list[str], linear: bool) -> None:
@@ -125,15 +126,17 @@ def _add_pairs(program: Program, pairs: sparse.csr_array, x: list[str], linear: 
     for e, f, cost in zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True):
         pair, both = f"{x[e][1:]}_{x[f][1:]}", [(x[e], 1.0), (x[f], 1.0)]
         if cost == np.inf:
-            program.rows.append(Row(f"ban{pair}", both, "<=", 1))
+            program.rows.append(Constraint(f"ban{pair}", both, "<=", 1))
         elif not linear:
             program.products.append((x[e], x[f], cost))
         else:
             program.variables[y := f"y{pair}"] = Variable(cost)
             if cost > 0:
-                program.rows.append(Row(f"both{pair}", [*both, (y, -1)], "<=", 1))
+                program.rows.append(Constraint(f"both{pair}", [*both, (y, -1)], "<=", 1))
             else:
-                program.rows += [Row(f"{y}_{arc}", [(y, 1), (arc, -1)], "<=", 0) for arc, _ in both]
+                program.rows += [
+                    Constraint(f"{y}_{arc}", [(y, 1), (arc, -1)], "<=", 0) for arc, _ in both
+                ]
 
 
 def _add_squares(program: Program, columns: Sequence[Sequence[float]], x: list[str]) -> None:
@@ -142,4 +145,4 @@ def _add_squares(program: Program, columns: Sequence[Sequence[float]], x: list[s
         program.variables[z := f"z{k}"] = Variable(0.0, upper=None)
         program.products.append((z, z, 1.0))
         terms = [(name, value) for name, value in zip(x, column, strict=True) if value]
-        program.rows.append(Row(f"factor{k}", [*terms, (z, -1)], "=", 0))
+        program.rows.append(Constraint(f"factor{k}", [*terms, (z, -1)], "=", 0))

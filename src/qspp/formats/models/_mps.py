@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from qspp.formats._numbers import spell
-from qspp.formats._parts import text_output
-from qspp.formats._program import Program, Terms, program_of
-from qspp.formats._text import PathLike
+from qspp.formats._text import PathLike, text_output
+from qspp.formats.models._program import Program, Terms, program_of
+from qspp.formats.tables._numbers import spell
 from qspp.model._instance import Instance
 
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qspp.formats._columns import COST, FROM_LINK, TO_LINK
-from qspp.formats._matrix import read_numbers, read_square
-from qspp.formats._parts import pair_matrix
-from qspp.formats._table import read_table
 from qspp.formats._text import PathLike, naming
+from qspp.formats.instances._parts import pair_matrix
+from qspp.formats.tables._columns import COST, FROM_LINK, TO_LINK
+from qspp.formats.tables._matrix import read_numbers, read_square
+from qspp.formats.tables._table import read_table
 from qspp.model._errors import InputError
 from qspp.model._types import Label
 
@@ -41,7 +41,7 @@ def _is_matlab(path: PathLike) -> bool:
 
 
 def _from_matlab(path: PathLike, name: str) -> Any:
-    from qspp.formats._matlab import read_variables
+    from qspp.formats.instances._matlab import read_variables
 
     with naming(path):
         variables = read_variables(path)

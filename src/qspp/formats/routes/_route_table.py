@@ -14,14 +14,14 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from qspp._atomic import check_output
-from qspp.formats._query_table import QueryRow, QueryTable
-from qspp.formats._table import safe_cell
 from qspp.formats._text import FileError, PathLike, file_error
+from qspp.formats.routes._query_table import QueryRow, QueryTable
+from qspp.formats.tables._table import safe_cell
 from qspp.model._errors import InputError
 from qspp.model._result import Status
-from qspp.routing._batch import fingerprint, route_many
+from qspp.routing._batch import route_many
 from qspp.routing._route import Route
-from qspp.routing._router import Router
+from qspp.routing._router import Router, fingerprint
 
 VERSION = 1
 ERROR = "error"

@@ -11,23 +11,22 @@ import numpy as np
 from scipy import sparse
 
 from qspp._atomic import check_output
-from qspp.formats._columns import COST, FROM, ID, TO, Column
-from qspp.formats._companions import read_costs, read_interactions
-from qspp.formats._graph_matrix import arcs_of, refuse_options
-from qspp.formats._matrix import read_numbers
-from qspp.formats._parts import (
+from qspp.formats._text import PathLike, text_output
+from qspp.formats.instances._companions import read_costs, read_interactions
+from qspp.formats.instances._graph_matrix import arcs_of, refuse_options
+from qspp.formats.instances._parts import (
     arc_ids,
     distinct_texts,
     names_or_none,
     pair_list,
-    text_output,
     with_ends,
 )
-from qspp.formats._table import Table, read_table, safe_cell
-from qspp.formats._text import PathLike
+from qspp.formats.tables._columns import COST, FROM, ID, TO, Column
+from qspp.formats.tables._matrix import read_numbers
+from qspp.formats.tables._table import Table, read_table, safe_cell
 from qspp.model._checks import check_dense_size
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Label
 
 _log = logging.getLogger("qspp")
@@ -77,7 +76,8 @@ def read(
 
 
 def write(instance: Instance, path: PathLike) -> None:
-    as_pairs = isinstance(instance._interactions.matrix, sparse.csr_array)
+    data = data_of(instance)
+    as_pairs = isinstance(data.Q.matrix, sparse.csr_array)
     companion, stale = companions(path)[:: 1 if as_pairs else -1]
     if stale.exists():
         raise InputError(f"{stale} would be read with it; remove that file or choose another name")
@@ -86,7 +86,7 @@ def write(instance: Instance, path: PathLike) -> None:
     for what, names in [("vertices", instance.vertices), ("arcs", ids)]:
         if any(not text or "\0" in text for text in distinct_texts(what, names, _as_read)):
             raise InputError(f"one of the {what} has a blank name or a zero byte; use .json")
-    costs = instance._linear if as_pairs else instance.c
+    costs = data.linear if as_pairs else instance.c
     arcs = [
         [*arc, None, None]
         for arc in zip(ids, instance.tail, instance.head, costs.tolist(), strict=True)
@@ -152,7 +152,7 @@ def _cost_column(table: Table) -> int:
     if len(numeric) != 1:
         names = ", ".join(repr(table.header[at]) for at in numeric[:12])
         raise InputError(
-            f"there is no column 'cost'{f'; choose one of {names} with --weight' * bool(names)}"
+            f"there is no column 'cost'{f'; choose one of {names} with `weight`' * bool(names)}"
         )
     _log.info("%s: costs are from column %r", table.path, table.header[numeric[0]])
     return numeric[0]
@@ -167,4 +167,4 @@ def _matrix_rows(instance: Instance, ids: list[Label]) -> Iterator[list[object]]
     every = np.arange(len(ids))
     yield ["id", *ids]
     for e, name in enumerate(ids):
-        yield [name, *instance._interactions.rows(every[e : e + 1], every)[0].tolist()]
+        yield [name, *data_of(instance).Q.rows(every[e : e + 1], every)[0].tolist()]

@@ -7,10 +7,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qspp.formats._columns import FROM, TO
-from qspp.formats._records import Sheet
-from qspp.formats._table import Table, read_table
 from qspp.formats._text import PathLike, file_error, read_text
+from qspp.formats.tables._columns import FROM, TO
+from qspp.formats.tables._records import Sheet
+from qspp.formats.tables._table import Table, read_table
 
 LONG_BYTES = 10**6
 """A longer file is kept as text, and split into cells a block of rows at a time."""

@@ -13,10 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qspp.formats._columns import FROM, TO, Column, name_key
-from qspp.formats._numbers import BANS, BLANKS, Notation, is_number, plain_number, spell
-from qspp.formats._records import JOINT, Record, Sheet
 from qspp.formats._text import FileError, PathLike, file_error
+from qspp.formats.tables._columns import FROM, TO, Column, name_key
+from qspp.formats.tables._numbers import BANS, BLANKS, Notation, is_number, plain_number, spell
+from qspp.formats.tables._records import JOINT, Record, Sheet
 from qspp.model._errors import near_matches
 from qspp.model._types import Floats
 

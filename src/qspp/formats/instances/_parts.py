@@ -1,18 +1,16 @@
-"""What the instance formats share: keys, names, lists of pairs and text output."""
+"""What the instance formats share: keys, names and lists of pairs."""
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, TextIO
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from qspp._atomic import replacing
 from qspp.formats._text import PathLike
 from qspp.model._checks import as_floats, as_label
 from qspp.model._errors import InputError, near_matches
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats, Label
 
 MAX_ARCS = 10_000_000
@@ -49,7 +47,7 @@ def with_ends(own: tuple[Any, Any], given: tuple[Label | None, Label | None]) ->
     ends = {}
     for role, stored, chosen in zip(["source", "target"], own, given, strict=True):
         if stored is None and chosen is None:
-            raise InputError(f"the file names no {role}; give one with --{role} or {role}=")
+            raise InputError(f"the file names no {role}; give one with `{role}`")
         ends[role] = as_label(role, stored if chosen is None else chosen)
     return ends
 
@@ -121,16 +119,6 @@ def pair_matrix(
 def pair_list(instance: Instance) -> list[tuple[Label, Label, float]]:
     """The inverse of `pair_matrix`, for an instance whose Q is sparse. It omits the diagonal."""
     ids = arc_ids(instance)
-    upper = sparse.triu(instance._interactions.sparse_pairs(np.arange(len(ids))), 1).tocoo()
+    upper = sparse.triu(data_of(instance).Q.sparse_pairs(np.arange(len(ids))), 1).tocoo()
     entries = zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True)
     return [(ids[e], ids[f], cost) for e, f, cost in entries]
-
-
-@contextmanager
-def text_output(path: PathLike) -> Iterator[TextIO]:
-    """A UTF-8 file that replaces `path` when it is complete."""
-    with (
-        replacing(path) as temporary,
-        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
-        yield file

@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from qspp.formats._parts import text_output
-from qspp.formats._text import PathLike, file_error
-from qspp.routing._route import Route
+from qspp.formats._text import PathLike, file_error, text_output
+from qspp.routing._network import network_data
+from qspp.routing._route import Route, arc_numbers
 from qspp.routing._router import Router
 
 _PROPERTIES = [
@@ -27,10 +27,14 @@ _NOT_LONLAT = "the coordinates are not longitude and latitude; set the layer's C
 
 def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> None:
     """A feature for each route of a frontier, or for one route and the fastest if that differs."""
-    if router.network._shapes is None:
+    if network_data(router.network).shapes is None:
         raise file_error(path, "GeoJSON needs coordinates, and the network has none")
     roles = [("route" if len(routes) == 1 else "frontier", route) for route in routes]
-    if len(routes) == 1 and (fastest := routes[0].fastest) and fastest._path != routes[0]._path:
+    if (
+        len(routes) == 1
+        and (fastest := routes[0].fastest)
+        and arc_numbers(fastest) != arc_numbers(routes[0])
+    ):
         roles.append(("fastest", fastest))
     collection: dict[str, Any] = {"type": "FeatureCollection"}
     if not router.network.lonlat:

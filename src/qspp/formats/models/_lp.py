@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from qspp.formats._numbers import spell
-from qspp.formats._parts import text_output
-from qspp.formats._program import Program, program_of
-from qspp.formats._text import PathLike
+from qspp.formats._text import PathLike, text_output
+from qspp.formats.models._program import Program, program_of
+from qspp.formats.tables._numbers import spell
 from qspp.model._instance import Instance
 
 

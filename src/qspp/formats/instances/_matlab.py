@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 from scipy import io, sparse
 
-from qspp.formats._parts import MAX_ARCS, MAX_ARRAY_BYTES, check_claim
 from qspp.formats._text import PathLike, open_input, unpacking
+from qspp.formats.instances._parts import MAX_ARCS, MAX_ARRAY_BYTES, check_claim
 from qspp.model._checks import check_dense_size
 from qspp.model._errors import InputError
 

@@ -1,4 +1,4 @@
-"""A network with uncertain arc costs, and what a query on it minimises."""
+"""A network with uncertain arc costs, as a table for the variance search."""
 
 from typing import NamedTuple
 
@@ -17,19 +17,6 @@ class Moves(NamedTuple):
     """The next arc, which leaves the head of `before`."""
     cost: Floats
     """Finite and at least 0. It adds to the mean."""
-
-
-class Risk(NamedTuple):
-    """The term that is added to a route's mean, as a function of ``z = F'x``."""
-
-    weight: float
-    """From 0 to 1e100."""
-    sd: bool = False
-    """True for ``weight * |z|``, False for ``weight * |z|^2``."""
-
-    def of(self, z: Floats) -> float:
-        variance = float(z @ z)
-        return self.weight * (variance**0.5 if self.sd else variance)
 
 
 class Roads:

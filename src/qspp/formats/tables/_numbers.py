@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from qspp.formats._records import JOINT
+from qspp.formats.tables._records import JOINT
 
 BLANKS = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
 BANS = frozenset(["ban", "banned", "forbidden", "inf", "+inf", "infinity", "∞"])

@@ -9,21 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from qspp.formats._numbers import BANS, spell
-from qspp.formats._parts import (
+from qspp.formats._text import PathLike, file_error, read_text, text_output
+from qspp.formats.instances._parts import (
     arc_ids,
     check_version,
     distinct_texts,
     names_or_none,
     pair_list,
     pair_matrix,
-    text_output,
     with_ends,
 )
-from qspp.formats._text import PathLike, file_error, read_text
+from qspp.formats.tables._numbers import BANS, spell
 from qspp.model._checks import MAX_COST, as_label, check_dense_size
 from qspp.model._errors import InputError, near_matches
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import Factor
 from qspp.model._types import Label
 
@@ -85,7 +84,7 @@ def write(instance: Instance, path: PathLike) -> None:
         key, matrix = ("factor", Q.F) if isinstance(Q, Factor) else ("Q", Q)
         rows = (f"[{', '.join(map(_cost, row.tolist()))}]" for row in matrix)
     else:
-        key, costs = "pairs", instance._linear
+        key, costs = "pairs", data_of(instance).linear
         rows = (f"[{_text(e)}, {_text(f)}, {_cost(cost)}]" for e, f, cost in pair_list(instance))
     arcs = zip(arc_ids(instance), instance.tail, instance.head, costs.tolist(), strict=True)
     lists = {

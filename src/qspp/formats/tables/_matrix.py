@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from qspp.formats._columns import name_key
-from qspp.formats._numbers import BANS, is_number
-from qspp.formats._records import JOINT, TOP, Record, Sheet
-from qspp.formats._table import Table, cell_text
 from qspp.formats._text import PathLike, file_error
+from qspp.formats.tables._columns import name_key
+from qspp.formats.tables._numbers import BANS, is_number
+from qspp.formats.tables._records import JOINT, TOP, Record, Sheet
+from qspp.formats.tables._table import Table, cell_text
 from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._errors import near_matches
 from qspp.model._types import Floats, Ints, Label

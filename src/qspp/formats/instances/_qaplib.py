@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from qspp.formats._numbers import plain_number
 from qspp.formats._text import PathLike, file_error, read_text
+from qspp.formats.tables._numbers import plain_number
 from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import io, sparse
 
 from qspp._atomic import replacing
-from qspp.formats._companions import read_costs, read_interactions
-from qspp.formats._graph_matrix import Arcs, arcs_of, refuse_options, vector
-from qspp.formats._matlab import read_variables
-from qspp.formats._parts import (
+from qspp.formats._text import PathLike
+from qspp.formats.instances._companions import read_costs, read_interactions
+from qspp.formats.instances._graph_matrix import Arcs, arcs_of, refuse_options, vector
+from qspp.formats.instances._matlab import read_variables
+from qspp.formats.instances._parts import (
     MAX_ARCS,
     check_claim,
     check_version,
@@ -19,10 +20,9 @@ from qspp.formats._parts import (
     report_unknown,
     with_ends,
 )
-from qspp.formats._text import PathLike
 from qspp.model._checks import as_label, as_labels
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import Factor
 from qspp.model._types import Ints, Label
 
@@ -79,24 +79,25 @@ def read(
 
 
 def write(instance: Instance, path: PathLike) -> None:
+    data = data_of(instance)
     Q = instance.Q
     name, matrix = ("Q_factor", Q.F) if isinstance(Q, Factor) else ("Q", Q)
     size = matrix.nbytes if isinstance(matrix, np.ndarray) else 12 * matrix.nnz
     check_claim(f"the variable {name}", size, _MAX_VARIABLE_BYTES, "bytes")
     variables: dict[str, Any] = {
         "qspp_version": float(VERSION),
-        "tail": instance._graph.tail + 1.0,
-        "head": instance._graph.head + 1.0,
+        "tail": data.graph.tail + 1.0,
+        "head": data.graph.head + 1.0,
         "c": instance.c,
         name: matrix,
-        "source": instance._source + 1.0,
-        "target": instance._target + 1.0,
+        "source": data.source + 1.0,
+        "target": data.target + 1.0,
         "vertex_names": _cells("vertices", instance.vertices),
     }
     if instance.arc_names:
         variables["arc_names"] = _cells("arcs", instance.arc_names)
-    if instance._coordinates is not None:
-        variables["coordinates"] = instance._coordinates
+    if data.coordinates is not None:
+        variables["coordinates"] = data.coordinates
     with replacing(path) as temporary:
         io.savemat(temporary, variables, appendmat=False, do_compression=True, oned_as="column")
 

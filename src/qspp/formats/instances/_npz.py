@@ -10,7 +10,8 @@ from numpy.lib import format as npy
 from scipy import sparse
 
 from qspp._atomic import replacing
-from qspp.formats._parts import (
+from qspp.formats._text import PathLike, open_input, unpacking
+from qspp.formats.instances._parts import (
     MAX_ARCS,
     MAX_ARRAY_BYTES,
     check_claim,
@@ -20,10 +21,9 @@ from qspp.formats._parts import (
     report_unknown,
     with_ends,
 )
-from qspp.formats._text import PathLike, open_input, unpacking
 from qspp.model._checks import as_floats, as_labels, check_dense_size
 from qspp.model._errors import InputError, near_matches
-from qspp.model._instance import Instance
+from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import Factor
 from qspp.model._types import Label
 
@@ -64,14 +64,15 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Instance
 
 
 def write(instance: Instance, path: PathLike) -> None:
-    vertices, graph, Q = label_array("vertices", instance.vertices), instance._graph, instance.Q
+    data = data_of(instance)
+    vertices, graph, Q = label_array("vertices", instance.vertices), data.graph, instance.Q
     arrays = {
         "version": VERSION,
         "tail": vertices[graph.tail],
         "head": vertices[graph.head],
         "c": instance.c,
-        "source": vertices[instance._source],
-        "target": vertices[instance._target],
+        "source": vertices[data.source],
+        "target": vertices[data.target],
         "vertices": vertices,
     }
     if isinstance(Q, Factor):
@@ -83,8 +84,8 @@ def write(instance: Instance, path: PathLike) -> None:
         arrays.update(Q_row=entries.row, Q_col=entries.col, Q_data=entries.data)
     if instance.arc_names is not None:
         arrays["arc_names"] = label_array("arcs", instance.arc_names)
-    if instance._coordinates is not None:
-        arrays["coordinates"] = instance._coordinates
+    if data.coordinates is not None:
+        arrays["coordinates"] = data.coordinates
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from qspp.formats._numbers import plain_number
-from qspp.formats._parts import pair_matrix
+from qspp.formats.instances._parts import pair_matrix
+from qspp.formats.tables._numbers import plain_number
 from qspp.model._checks import as_floats
 from qspp.model._errors import InputError, near_matches
 from qspp.model._instance import Instance

@@ -15,7 +15,7 @@ from typing import Any, Self
 _Function = Callable[[Any, threading.Event], Any]
 
 
-class Cores:
+class LocalWorkers:
     """Runs ``function(task, stop)`` on threads, and after `spread` on processes if that is safe."""
 
     def __init__(self, function: _Function, count: int) -> None:
@@ -116,7 +116,7 @@ class _Processes:
             try:
                 ticket, answer = pipe.recv()
             except (EOFError, OSError):
-                raise ChildProcessError("a worker process died; try fewer --threads") from None
+                raise ChildProcessError("a worker process died; try fewer `threads`") from None
             if isinstance(answer, Exception):
                 raise answer
             self._loads[pipe] -= 1

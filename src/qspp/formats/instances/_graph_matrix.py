@@ -27,7 +27,7 @@ class Arcs(NamedTuple):
         """The arcs' costs, from a row, a column, or a matrix laid out as an adjacency matrix."""
         if c is None:
             if self.weights is None:
-                raise InputError("there are no costs: add the vector c, or give --costs FILE")
+                raise InputError("there are no costs: add the vector c, or give `costs`")
             return self.weights
         if self.n > 1 and c.shape == (self.n, self.n):
             by_ends: Any = c if isinstance(c, np.ndarray) else c.tocsr()
@@ -51,9 +51,9 @@ def arcs_of(
 ) -> Arcs:
     """The arcs of a matrix. If `incidence` is None, the entries say which kind it is."""
     if arc_order not in (None, "rows", "columns"):
-        raise InputError(f"arc_order must be 'rows' or 'columns', not {arc_order!r:.40}")
+        raise InputError(f"`arc_order` must be 'rows' or 'columns', not {arc_order!r:.40}")
     if tail_sign not in (None, 1, -1):
-        raise InputError(f"tail_sign must be 1 or -1, not {tail_sign!r:.40}")
+        raise InputError(f"`tail_sign` must be 1 or -1, not {tail_sign!r:.40}")
     if not sparse.issparse(matrix):
         matrix = as_floats("the graph's matrix", matrix)
     if matrix.ndim != 2:
@@ -72,13 +72,13 @@ def arcs_of(
     if incidence:
         refuse_options("an incidence matrix", arc_order=arc_order)
         if tail_sign is None:
-            _log.warning("%s: each arc is taken to run from 1 to -1; --tail-sign chooses", path)
+            _log.warning("%s: each arc is taken to run from 1 to -1; `tail_sign` chooses", path)
         return Arcs(n, *_incident(rows, columns, values * (tail_sign or 1), width))
     refuse_options("an adjacency matrix", tail_sign=tail_sign)
     if n != width:
         raise InputError(f"an adjacency matrix must be square, but has shape {entries.shape}")
     if arc_order is None:
-        _log.warning("%s: arcs are taken to be numbered row by row; --arc-order chooses", path)
+        _log.warning("%s: arcs are taken to be numbered row by row; `arc_order` chooses", path)
     order = np.lexsort((rows, columns) if arc_order == "columns" else (columns, rows))
     return Arcs(n, rows[order], columns[order], None if (values == 1).all() else values[order])
 
@@ -86,7 +86,7 @@ def arcs_of(
 def refuse_options(graph: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
-            raise InputError(f"the option {name} does not apply to {graph}")
+            raise InputError(f"the option `{name}` does not apply to {graph}")
 
 
 def _incident(rows: Ints, columns: Ints, values: Floats, m: int) -> tuple[Ints, Ints]:

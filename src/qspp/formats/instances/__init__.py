@@ -1,0 +1,1 @@
+"""Files that hold an instance, one module for each format."""

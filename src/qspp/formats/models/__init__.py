@@ -1,0 +1,1 @@
+"""Integer programs in the formats of general solvers."""

@@ -1,0 +1,1 @@
+"""Tables of queries, and the files that routes are written to."""

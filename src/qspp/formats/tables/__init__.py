@@ -1,0 +1,1 @@
+"""What every reader of a table shares: records, columns and numbers."""

@@ -1,0 +1,66 @@
+"""An instance as the algorithms see it: numbered, checked, and never changed."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qspp.model._errors import InputError
+from qspp.model._graph import Graph
+from qspp.model._interactions import FactorInteractions, Interactions, common_divisor
+from qspp.model._types import Floats, Ints, Label
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class InstanceData:
+    """What an `Instance` holds. Arcs are positions, and vertices are numbers in the graph."""
+
+    graph: Graph
+    c: Floats
+    Q: Interactions
+    source: int
+    target: int
+    arc_names: list[Label] | None = None
+    coordinates: Floats | None = None
+
+    @cached_property
+    def linear(self) -> Floats:
+        """c plus the diagonal of Q."""
+        return self.c + self.Q.diagonal
+
+    @cached_property
+    def step(self) -> float:
+        """A whole number that divides every path's cost, or 0 if the data is not whole."""
+        own = self.c if isinstance(self.Q, FactorInteractions) else self.linear
+        divisor = None if self.Q.divisor is None else common_divisor(own, self.Q.divisor)
+        return 0.0 if divisor is None else float(divisor or 1)
+
+    def terms(self, arcs: Ints) -> Floats:
+        """The numbers that sum to the cost of these arcs."""
+        return np.concatenate([self.c[arcs], self.Q.path_terms(arcs)])
+
+    def cost(self, arcs: Ints) -> float:
+        return math.fsum(self.terms(arcs).tolist())
+
+    def magnitude(self, arcs: Ints) -> float:
+        return float(np.abs(self.terms(arcs)).sum())
+
+    def path_vertices(self, arcs: Iterable[int]) -> list[Label]:
+        stops = [self.source, *(self.graph.head[e] for e in arcs)]
+        return [self.graph.labels[v] for v in stops]
+
+    def positions(self, arcs: Any) -> Ints:
+        """A caller's list of distinct arcs, checked."""
+        given = np.asarray(list(arcs) if np.iterable(arcs) else arcs)
+        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+            raise InputError("arcs must be a list of positions in tail and head")
+        positions = given.astype(np.int64)
+        outside = positions[(positions < 0) | (positions >= len(self.c))]
+        if outside.size:
+            raise InputError(f"there is no arc {outside[0]}: the instance has {len(self.c)} arcs")
+        if len(set(positions.tolist())) < len(positions):
+            raise InputError("arcs must not repeat")
+        return positions
