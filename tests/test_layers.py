@@ -56,7 +56,7 @@ def test_no_modules_import_each_other():
 def test_private_fields_stay_in_their_module():
     """A module may use a private attribute only if it sets or defines one of that name."""
     borrowed = []
-    for module in MODULES:
+    for module in (module for module in MODULES if "._jit." not in module):  # It extends Numba.
         used = [node for node in nodes(module, ast.Attribute) if re.match(r"_[^_]", node.attr)]
         own = {node.attr for node in used if isinstance(node.ctx, ast.Store)}
         own |= {node.name for node in nodes(module, ast.FunctionDef)}

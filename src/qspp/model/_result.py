@@ -54,6 +54,7 @@ class Summary:
     nodes: int
     interrupted: bool
     history: list[Progress] = field(repr=False)
+    compile_seconds: float = 0.0
 
 
 def status_lines(summary: Summary, digits: int, *, has_path: bool) -> list[str]:
@@ -68,7 +69,10 @@ def status_lines(summary: Summary, digits: int, *, has_path: bool) -> list[str]:
 
 def method_line(summary: Summary) -> str:
     nodes = f"{summary.nodes:,} node{'s' * (summary.nodes != 1)}"
-    return f"method    {summary.method}: {nodes} in {summary.seconds:.2f} s"
+    compiled = (
+        f", and {summary.compile_seconds:.1f} s to compile" if summary.compile_seconds else ""
+    )
+    return f"method    {summary.method}: {nodes} in {summary.seconds:.2f} s{compiled}"
 
 
 def shared_fields(summary: Summary) -> dict[str, Any]:
@@ -96,7 +100,9 @@ class Result(Summary):
     method
         The method that `solve` chose.
     seconds
-        Wall-clock time.
+        Wall-clock time, without `compile_seconds`.
+    compile_seconds
+        The time spent compiling, which counts against no limit. See `qspp.compile`.
     nodes
         The number of bounds computed.
     interrupted

@@ -13,7 +13,7 @@ class Route(Summary):
 
     Attributes
     ----------
-    status, lower_bound, gap, method, seconds, nodes, interrupted, history
+    status, lower_bound, gap, method, seconds, compile_seconds, nodes, interrupted, history
         As in `qspp.Result`.
     cost
         The route's value under the objective, or inf without a route.
@@ -79,7 +79,7 @@ class Frontier:
         The L from which each route is the best of the list, until the next one takes over.
     complete_up_to
         The list is proved to hold a best route for every L below this: inf when it is complete.
-    seconds, interrupted
+    seconds, compile_seconds, interrupted
         As in `qspp.Result`, for the whole frontier.
     """
 
@@ -89,6 +89,7 @@ class Frontier:
     complete_up_to: float
     seconds: float
     interrupted: bool
+    compile_seconds: float = 0.0
 
     def __str__(self) -> str:
         lines = [f"status    {self.status}"]

@@ -171,6 +171,7 @@ class Router:
             variance_weights=hull.weights(),
             complete_up_to=math.inf if hull.proved else hull.complete_up_to,
             seconds=query.seconds,
+            compile_seconds=query.clock.compile_seconds,
             interrupted=hull.interrupted,
         )
 
@@ -257,8 +258,9 @@ class Router:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
         arcs = np.empty(0, np.int64) if path is None else path
         stops = [] if path is None else [query.origin, *network.head[path].tolist()]
+        spent = replace(finish, seconds=query.seconds, compile_seconds=query.clock.compile_seconds)
         return Route(
-            **shared_fields(replace(finish, cost=cost, lower_bound=bound, seconds=query.seconds)),
+            **shared_fields(replace(spent, cost=cost, lower_bound=bound)),
             arcs=[network.links.labels[link] for link in network.link[arcs].tolist()],
             vertices=[network.nodes.labels[v] for v in stops],
             objective=self._weight if objective is None else objective.words,

@@ -2,7 +2,6 @@
 
 import json
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from qspp._clock import Stopwatch
 from qspp.model._instance import Instance, data_of
 from qspp.model._result import Progress, Status
 from qspp.model._types import Floats, Ints
@@ -31,11 +31,11 @@ class Query:
 
     def __init__(self, origin: int, destination: int, settings: Settings) -> None:
         self.origin, self.destination, self._settings = origin, destination, settings
-        self._started = time.perf_counter()
+        self.clock = Stopwatch()
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return self.clock.seconds
 
     def close_gap(self) -> None:
         """Make the remaining searches exact."""

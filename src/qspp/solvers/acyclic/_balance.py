@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.acyclic._shape import Shape
 from qspp.solvers.acyclic._tables import Reals, Tables
@@ -59,7 +59,7 @@ def _chances(vertex: Any, paths: Floats) -> Floats:
     return np.asarray(paths / np.bincount(vertex, paths)[vertex]).clip(min=_RARE)
 
 
-@bare
+@kernel
 def _prefix_costs(shape: Shape, cross: Reals, clip: _Clip, chances: Reals, added: Reals) -> None:
     """``added[v, f]``: what a random prefix that ends at v adds to arc f."""
     for e in range(len(chances)):
@@ -69,7 +69,7 @@ def _prefix_costs(shape: Shape, cross: Reals, clip: _Clip, chances: Reals, added
             new[f] += chance * (min(max(row[f], clip.low), clip.high) - clip.mean + old[f])
 
 
-@bare
+@kernel
 def _suffix_costs(
     shape: Shape,
     cross: Reals,

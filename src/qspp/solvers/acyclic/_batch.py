@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Ints
 from qspp.solvers.acyclic._lanes import (
     LANES,
@@ -67,7 +67,7 @@ def new_batches(shape: Shape, dtype: np.dtype[Any]) -> Batches:
     )
 
 
-@bare
+@kernel
 def take_block(batches: Batches) -> int:
     block: int = batches.free[batches.free[0]]
     batches.free[0] -= 1
@@ -75,13 +75,13 @@ def take_block(batches: Batches) -> int:
     return block
 
 
-@bare
+@kernel
 def free_block(batches: Batches, block: int) -> None:
     batches.free[0] += 1
     batches.free[batches.free[0]] = block
 
 
-@bare
+@kernel
 def bound(shape: Shape, tables: Tables, batches: Batches, block: int, e: int) -> int:
     """Extend each prefix by arc e, and put a bound without the floor in ``distance[-1]``.
 
@@ -112,7 +112,7 @@ def bound(shape: Shape, tables: Tables, batches: Batches, block: int, e: int) ->
     return work
 
 
-@bare
+@kernel
 def extend(shape: Shape, tables: Tables, batches: Batches, block: int, e: int, into: int) -> None:
     """Extend the lanes named in ``batches.order`` by arc e, and put them in block `into`."""
     m, u = len(shape.head), shape.head[e]
@@ -129,7 +129,7 @@ def extend(shape: Shape, tables: Tables, batches: Batches, block: int, e: int, i
     store(new, row, merge(load(new, row), spread(new.dtype.type(e)), order))
 
 
-@bare
+@kernel
 def begin_at(shape: Shape, batches: Batches, v: int) -> int:
     """A block of zeros, with the empty prefix at v in its first lane."""
     block = take_block(batches)
@@ -140,7 +140,7 @@ def begin_at(shape: Shape, batches: Batches, v: int) -> int:
     return block
 
 
-@bare
+@kernel
 def put_prefix(
     shape: Shape, tables: Tables, rows: Lanes, lane: int, path: Ints, added: Reals
 ) -> None:
@@ -163,7 +163,7 @@ def put_prefix(
             rows[f, lane] = added[f]
 
 
-@bare
+@kernel
 def trace(shape: Shape, rows: Lanes, lane: int, e: int, path: Ints) -> None:
     """Write a lane's prefix and then e. ``path[k - 1]`` is the arc that enters level k, or -1."""
     for k in range(len(path)):

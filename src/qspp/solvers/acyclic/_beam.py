@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.acyclic._batch import (
     Batches,
@@ -18,7 +18,7 @@ from qspp.solvers.acyclic._shape import Shape
 from qspp.solvers.acyclic._tables import Tables
 
 
-@bare
+@kernel
 def beam(
     shape: Shape, tables: Tables, batches: Batches, start: int, scores: Floats, path: Ints
 ) -> int:
@@ -64,7 +64,7 @@ def beam(
     return work
 
 
-@bare
+@kernel
 def _extreme(values: Floats, sign: float) -> int:
     """The first position of the largest value, or with `sign` -1 of the smallest."""
     at, best = 0, sign * values[0]

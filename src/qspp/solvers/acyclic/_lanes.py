@@ -14,10 +14,6 @@ from numba.core import cgutils, codegen
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from qspp._jit import compiled_in
-
-compiled_in(__name__)
-
 Lanes: TypeAlias = NDArray[Any]
 
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Bools, Floats, Ints
 from qspp.structure._core import Core
 
@@ -53,7 +53,7 @@ def shape_of(core: Core) -> Shape:
     )
 
 
-@bare
+@kernel
 def _survey(
     tail: Ints, head: Ints, reach: Bools, height: Ints, prefixes: Floats, suffixes: Floats
 ) -> None:

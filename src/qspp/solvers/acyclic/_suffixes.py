@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._rounding import Margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.acyclic._batch import Batches
@@ -43,7 +43,7 @@ class Job(NamedTuple):
 DONE, WORK, NODES, BEGUN = range(4)
 
 
-@bare
+@kernel
 def raise_floors(
     shape: Shape,
     tables: Tables,
@@ -81,7 +81,7 @@ def raise_floors(
     return True
 
 
-@bare
+@kernel
 def _begin(
     shape: Shape, tables: Tables, batches: Batches, sweep: Sweep, scores: Floats, job: Job, v: int
 ) -> bool:

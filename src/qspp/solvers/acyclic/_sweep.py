@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.acyclic._batch import (
     Batches,
@@ -55,7 +55,7 @@ class Sweep(NamedTuple):
     scratch: Reals
 
 
-@bare
+@kernel
 def restart(
     sweep: Sweep,
     start: int,
@@ -74,7 +74,7 @@ def restart(
     state["work"] = state["nodes"] = state["seeded"] = 0
 
 
-@bare
+@kernel
 def advance(
     shape: Shape, tables: Tables, batches: Batches, sweep: Sweep, seeds: Ints, pause: int
 ) -> bool:
@@ -127,7 +127,7 @@ def advance(
     return False
 
 
-@bare
+@kernel
 def _push(shape: Shape, sweep: Sweep, block: int, v: int | np.int64) -> None:
     state = sweep.state[0]
     frame = sweep.stack[state["depth"]]
@@ -135,7 +135,7 @@ def _push(shape: Shape, sweep: Sweep, block: int, v: int | np.int64) -> None:
     state["depth"] += 1
 
 
-@bare
+@kernel
 def _park(
     shape: Shape, tables: Tables, batches: Batches, sweep: Sweep, block: int, e: int, alive: int
 ) -> int:
@@ -161,7 +161,7 @@ def _park(
     return blocks
 
 
-@bare
+@kernel
 def _refill(shape: Shape, tables: Tables, batches: Batches, sweep: Sweep, seeds: Ints) -> bool:
     """Push the next seeds that share a vertex, or else the first parked block, if there is one."""
     state = sweep.state[0]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._interactions import DenseInteractions, Interactions
 from qspp.model._rounding import Margin, margin
 from qspp.model._types import Floats, Ints
@@ -55,7 +55,7 @@ def rebalance(shape: Shape, tables: Tables, g: Reals) -> Margin:
     return margin(2 * int(shape.level[-1]) + 8, mass, g.dtype)
 
 
-@bare
+@kernel
 def _gather(Q: Floats, at: NDArray[np.uint32], cross: Reals) -> bool:
     too_large = False
     for e in range(len(at)):
@@ -68,7 +68,7 @@ def _gather(Q: Floats, at: NDArray[np.uint32], cross: Reals) -> bool:
     return too_large
 
 
-@bare
+@kernel
 def _shift(shape: Shape, tables: Tables, g: Reals, mass: Floats) -> float:
     """Apply g. Returns the most by which the sizes of a path's terms can sum to over its cost."""
     for e in range(len(shape.tail) - 1, -1, -1):

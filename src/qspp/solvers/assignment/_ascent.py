@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare, inline
+from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.assignment._linear import Matching, assign
 
@@ -26,7 +26,7 @@ class Form(NamedTuple):
     """``pairs[j, i]`` holds what that adds to each other choice, without row j and column i."""
 
 
-@bare
+@kernel
 def gather(form: Form, j: int, matching: Matching, room: float) -> int:
     """Move as much cost as possible into row j of the linear costs. Returns the work done.
 
@@ -57,7 +57,7 @@ def gather(form: Form, j: int, matching: Matching, room: float) -> int:
     return work
 
 
-@bare
+@kernel
 def settle(form: Form, matching: Matching, room: float) -> float:
     """Take the best linear assignment out of the linear costs. Returns its cost, or inf."""
     linear = form.linear
@@ -69,7 +69,7 @@ def settle(form: Form, matching: Matching, room: float) -> float:
     return gain
 
 
-@bare
+@kernel
 def spread(form: Form, j: int) -> None:
     """Hand row j's linear costs back to the pairs, where other choices can use them."""
     linear, pairs = form.linear, form.pairs
@@ -83,7 +83,7 @@ def spread(form: Form, j: int) -> None:
                     pairs[j, i, a, b] += part
 
 
-@bare
+@kernel
 def ascend(form: Form, matching: Matching, room: float, patience: float) -> tuple[float, int]:
     """Raise the constant while `patience` more such rounds would fill the `room`.
 
@@ -105,7 +105,7 @@ def ascend(form: Form, matching: Matching, room: float, patience: float) -> tupl
     return gain, work
 
 
-@bare
+@kernel
 def restrict(form: Form, fixed: Ints, rows: Ints, columns: Ints, out: Form) -> float:
     """Make the choices ``(j, i)`` in `fixed`, which leave these `rows` and `columns` free.
 
@@ -138,7 +138,7 @@ def _pair(pairs: Floats, j: int, i: int, a: int, b: int) -> float:
     return float(pairs[j, i, a - (a > j), b - (b > i)] + pairs[a, b, j - (j > a), i - (i > b)])
 
 
-@bare
+@kernel
 def _take_out(costs: Floats, matching: Matching, room: float) -> float:
     """The least cost of an assignment, leaving reduced costs; inf if it is `room` or more."""
     k = len(costs)

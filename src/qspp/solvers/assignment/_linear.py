@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 
 
@@ -28,7 +28,7 @@ def new_matching(n: int) -> Matching:
     return Matching(u, v, row_of, column_of, reach, via, queue)
 
 
-@bare
+@kernel
 def assign(cost: Floats, n: int, matching: Matching, enough: float) -> float:
     """The least cost of matching the first n rows to the first n columns; inf if there is none.
 

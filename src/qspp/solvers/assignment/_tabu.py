@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp._jit import bare, inline
+from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 
 
@@ -59,7 +59,7 @@ class Tabu:
         return float(self._costs.linear[each, facilities].sum() + pairs.sum(dtype=np.float64) / 2)
 
 
-@bare
+@kernel
 def _swap(pairs: NDArray[np.float32], state: _TabuState, tenures: Ints) -> None:
     """Make the best allowed swap once for each row of `tenures`.
 

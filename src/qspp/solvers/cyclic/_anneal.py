@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qspp._jit import bare, inline
+from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.cyclic._network import SweepGraph
 
@@ -54,7 +54,7 @@ def _draw(state: int) -> int:
     return state * 48271 % _MODULUS
 
 
-@bare
+@kernel
 def _stretch_cost(
     network: SweepGraph, path: Ints, length: int, i: int, j: int, arcs: Ints, count: int
 ) -> float:
@@ -73,7 +73,7 @@ def _stretch_cost(
     return total
 
 
-@bare
+@kernel
 def _anneal(
     network: SweepGraph,
     first: Ints,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare, inline
+from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.cyclic._network import Indices, SweepGraph
 from qspp.solvers.cyclic._relax import LiveArcs, distances, lift
@@ -36,7 +36,7 @@ def new_stack(n: int, m: int) -> PrefixStack:
     return PrefixStack(prefix, np.zeros(n + 1), stop, live, np.empty(room), depth, arc, np.empty(m))
 
 
-@bare
+@kernel
 def branch(
     network: SweepGraph,
     under: Underestimate,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare, inline
+from qspp._jit import inline, kernel
 from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
 from qspp.solvers.assignment._linear import Matching, assign, new_matching
@@ -67,7 +67,7 @@ def distances(
     return work
 
 
-@bare
+@kernel
 def lift(relaxation: LiveArcs, groups: tuple[int, int], end: int) -> tuple[float, int]:
     """Make the weights nonnegative, so that cycles cannot pay. Returns a constant and the work.
 
@@ -102,7 +102,7 @@ def lift(relaxation: LiveArcs, groups: tuple[int, int], end: int) -> tuple[float
     return total + share * potential[end] + error(4 * n, lowest), work
 
 
-@bare
+@kernel
 def _price(relaxation: LiveArcs, count: int, share: float) -> float:
     """Price each vertex at its lightest arc under a share of the potentials, or 0. Sum them."""
     tail, head, weight = relaxation.tail, relaxation.head, relaxation.weight
@@ -118,7 +118,7 @@ def _price(relaxation: LiveArcs, count: int, share: float) -> float:
     return total
 
 
-@bare
+@kernel
 def _take_assignment(relaxation: LiveArcs, count: int, size: int) -> float:
     """Take the prices of the best assignment out of the weights, and return its cost.
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.cyclic._network import Indices, SweepGraph
 from qspp.solvers.driver._run import Run
@@ -86,7 +86,7 @@ def _reduce(network: SweepGraph, costs: Floats, goals: Indices, share: float) ->
     return distance
 
 
-@bare
+@kernel
 def _sweep(
     tail: Indices, head: Indices, costs: Floats, share: float, distance: Floats, changed: Ints
 ) -> None:
@@ -113,7 +113,7 @@ def _sweep(
             costs[f, k] = (through - distance[u, k]) + (1 - share) * kept if usable else np.inf
 
 
-@bare
+@kernel
 def _find_credits(network: SweepGraph, start: int, stop: int, credit: Floats) -> None:
     tail, head, Q, at = network.tail, network.head, network.Q, network.at
     for e in range(start, stop):
@@ -123,7 +123,7 @@ def _find_credits(network: SweepGraph, start: int, stop: int, credit: Floats) ->
                 credit[tail[f], e] = min(credit[tail[f], e], Q[at[e], at[f]])
 
 
-@bare
+@kernel
 def _ordered_costs(
     network: SweepGraph, credit: Floats, start: int, before: bool, out: Floats
 ) -> None:

@@ -3,10 +3,12 @@
 import math
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
+from qspp._clock import compiling
 from qspp.model._result import Status, Summary
 from qspp.model._types import Ints
 from qspp.solvers.driver._checkpoint import Checkpoint
@@ -69,6 +71,7 @@ def _finish(run: Run, interrupted: bool) -> Finish:
             lower_bound=end.lower_bound,
             method=run.method,
             seconds=end.seconds,
+            compile_seconds=run.clock.compile_seconds,
             nodes=end.nodes,
             interrupted=interrupted,
             history=list(run.history),
@@ -77,15 +80,16 @@ def _finish(run: Run, interrupted: bool) -> Finish:
 
 def _watch(run: Run, checkpoint: Checkpoint | None, signals: list[int]) -> None:
     limit = math.inf if run.settings.time_limit is None else run.settings.time_limit
-    tick = run.seconds + _TICK
+    tick = time.monotonic() + _TICK  # Ticks go on while the run's own clock waits for the compiler.
     while run.seconds < limit and not signals:
         due = math.inf if checkpoint is None else checkpoint.due
-        if run.over.wait(min(tick, due, limit) - run.seconds):
+        left = _TICK if compiling.active else min(due, limit) - run.seconds
+        if run.over.wait(min(tick - time.monotonic(), left)):
             return
         if checkpoint is not None and run.seconds >= due:
             checkpoint.save()
-        if run.seconds >= tick:
-            tick = run.seconds + _TICK
+        if time.monotonic() >= tick:
+            tick = time.monotonic() + _TICK
             now = run.record()
             if run.settings.progress is not None:
                 run.settings.progress(now)
@@ -151,6 +155,6 @@ class _Crew:
         self._threads.append(thread)
 
     def join(self) -> None:
-        deadline = self._run.seconds + _GRACE
+        deadline = time.monotonic() + _GRACE
         for thread in self._threads:
-            thread.join(max(0.0, deadline - self._run.seconds))
+            thread.join(max(0.0, deadline - time.monotonic()))

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from qspp._clock import Stopwatch
 from qspp.model._errors import InputError
 from qspp.model._result import Progress
 from qspp.model._rounding import cutoff, reserve, safe_bound
@@ -49,7 +49,7 @@ class Run:
     def __init__(self, problem: CostFunction, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self.threads = settings.thread_count
-        self.started = time.perf_counter()
+        self.clock = Stopwatch()
         self.method = "first path"
         self.notes: dict[str, NDArray[Any]] = {}
         """What a long preparation has learned. Checkpoints keep it. Replace arrays, never edit.
@@ -77,7 +77,7 @@ class Run:
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.started
+        return self.clock.seconds
 
     @property
     def cutoff(self) -> float:

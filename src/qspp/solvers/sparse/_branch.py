@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare, inline
+from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.sparse._relax import Relaxation
 from qspp.solvers.sparse._walk import ONLY_WAY, WITHOUT, Adjacency, Walk, cheapest_walk, decide
@@ -41,7 +41,7 @@ class Dive(NamedTuple):
     """No arc is put among this many required arcs at the start and at the end."""
 
 
-@bare
+@kernel
 def branch(
     graph: Adjacency, relaxation: Relaxation, walk: Walk, stack: OpenBranches, dive: Dive
 ) -> tuple[int, int, int, int]:
@@ -102,7 +102,7 @@ def _fits(required: Ints, place: int, e: int) -> bool:
     return bool(e < required[place] and (place == 0 or required[place - 1] < e))
 
 
-@bare
+@kernel
 def _first_repeat(graph: Adjacency, arcs: Ints, way_in: Ints) -> tuple[int, int]:
     """The first two arcs by which a walk enters one vertex, or -1 and -1."""
     first, again = -1, -1
@@ -116,7 +116,7 @@ def _first_repeat(graph: Adjacency, arcs: Ints, way_in: Ints) -> tuple[int, int]
     return first, again
 
 
-@bare
+@kernel
 def _last_junction(graph: Adjacency, walk: Walk, length: int) -> tuple[int, int]:
     """An arc of the path and another way into its head, or -1 and -1 if the path is alone."""
     for k in range(length - 1, -1, -1):
@@ -127,7 +127,7 @@ def _last_junction(graph: Adjacency, walk: Walk, length: int) -> tuple[int, int]
     return -1, -1
 
 
-@bare
+@kernel
 def _largest_debt(
     relaxation: Relaxation, walk: Walk, length: int, stack: OpenBranches
 ) -> tuple[int, float]:

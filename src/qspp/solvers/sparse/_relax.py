@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._run import Run
@@ -131,7 +131,7 @@ def _lowered(states: States, distance: Floats, run: Run) -> tuple[Floats, Floats
     return potential, raised
 
 
-@bare
+@kernel
 def _sweep(states: States, raised: Floats, potential: Floats, best: Ints) -> bool:
     """Find the `best` move from each state in turn. Returns whether anything changed."""
     changed = False
@@ -144,7 +144,7 @@ def _sweep(states: States, raised: Floats, potential: Floats, best: Ints) -> boo
     return changed
 
 
-@bare
+@kernel
 def _break_cycles(states: States, raised: Floats, best: Ints, seen: Ints) -> None:
     """Raise the most negative arc on each cycle of best moves, until the cycle or the arc is 0."""
     for start in range(len(best)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare, inline
+from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers._heap import pop, push
 from qspp.solvers.sparse._relax import Relaxation
@@ -55,7 +55,7 @@ def new_walk(relaxation: Relaxation) -> Walk:
     )
 
 
-@bare
+@kernel
 def decide(
     graph: Adjacency, relaxation: Relaxation, walk: Walk, decisions: Ints
 ) -> tuple[float, int, int]:
@@ -105,7 +105,7 @@ def _touch(walk: Walk, e: int) -> None:
         walk.touched[-1] += 1
 
 
-@bare
+@kernel
 def _rule_out(relaxation: Relaxation, walk: Walk, e: int) -> float:
     if walk.extra[e] == np.inf:
         return 0.0
@@ -119,7 +119,7 @@ def _rule_out(relaxation: Relaxation, walk: Walk, e: int) -> float:
     return float(relaxation.bonus[e])
 
 
-@bare
+@kernel
 def cheapest_walk(
     graph: Adjacency, relaxation: Relaxation, walk: Walk, count: int, room: float
 ) -> tuple[float, int, int]:

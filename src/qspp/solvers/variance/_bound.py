@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.variance._costs import LinkCosts, dot
@@ -75,7 +75,7 @@ class Start(NamedTuple):
     rounds: int
 
 
-@bare
+@kernel
 def _set_prices(
     costs: LinkCosts, table: Indices, component: Indices, y: Floats, prices: Floats, length: Floats
 ) -> tuple[float, float]:
@@ -102,7 +102,7 @@ def _set_prices(
     return offset - error(len(component), -2 * (offset + credit)), credit
 
 
-@bare
+@kernel
 def clash(claim: Ints, table: Indices, j: int, holder: Ints) -> int:
     """A row on member j's path whose claim another row on it has too, or -1."""
     found = -1
@@ -117,7 +117,7 @@ def clash(claim: Ints, table: Indices, j: int, holder: Ints) -> int:
     return found
 
 
-@bare
+@kernel
 def _join(
     costs: LinkCosts, table: Indices, mix: Mixture, work: Work, cutoff: float
 ) -> tuple[float, int]:
@@ -157,7 +157,7 @@ def _join(
     return cutoff, links
 
 
-@bare
+@kernel
 def _rule_out(table: Indices, share: Floats, work: Work, allowed: float) -> bool:
     """Keep the rows on a path shorter than `allowed`. Is a new subgraph worth building?"""
     before, after = work.forward.distance, work.backward.distance
@@ -171,12 +171,12 @@ def _rule_out(table: Indices, share: Floats, work: Work, allowed: float) -> bool
     return kept < _SMALLER * len(table) or lost & members_in_use(share) != 0
 
 
-@bare
+@kernel
 def _slack(bound: float, cutoff: float) -> float:
     return cutoff - bound if cutoff < np.inf else 0.01 * abs(bound)
 
 
-@bare
+@kernel
 def tighten(
     costs: LinkCosts, graph: Subgraph, mix: Mixture, work: Work, start: Start, pause: int
 ) -> tuple[int, float, int, int]:

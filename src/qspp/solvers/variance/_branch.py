@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.variance._bound import clash
 from qspp.solvers.variance._costs import LinkCosts
@@ -51,7 +51,7 @@ def first_choice(graph: Subgraph) -> int:
     return -1 if v == TARGET else int(rows[first[v]])
 
 
-@bare
+@kernel
 def _most_diluted(
     costs: LinkCosts, table: Indices, share: Floats, pull: Floats, price: Floats
 ) -> tuple[int, float]:
@@ -75,7 +75,7 @@ def _most_diluted(
     return best, used
 
 
-@bare
+@kernel
 def requiring(claim: Ints, table: Indices, n: int, keep: Bools, chosen: int, rows: Indices) -> int:
     """Write the table of the routes through the chosen row, and return its length.
 

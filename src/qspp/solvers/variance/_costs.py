@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.variance._risk import Risk
 
@@ -27,7 +27,7 @@ def row_norms(F: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", F, F)))
 
 
-@bare
+@kernel
 def dot(x: Floats, y: Floats) -> float:
     """Four sums at a time, since one would wait for each addition."""
     a = b = c = d = 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Floats
 from qspp.solvers.variance._costs import LinkCosts, dot
 from qspp.solvers.variance._risk import Risk, gradient, slope, value
@@ -50,7 +50,7 @@ def new_mixture(share: Floats, columns: int) -> Mixture:
     return Mixture(share, mean, np.zeros((SLOTS, columns)), np.zeros((SLOTS, SLOTS)), pull)
 
 
-@bare
+@kernel
 def members_in_use(share: Floats) -> int:
     """A bit for each member with a positive share."""
     active = 0
@@ -60,7 +60,7 @@ def members_in_use(share: Floats) -> int:
     return active
 
 
-@bare
+@kernel
 def take(costs: LinkCosts, arc: int, mix: Mixture, j: int) -> None:
     """Add an arc to member j."""
     mix.mean[j] += costs.mean[arc]
@@ -70,7 +70,7 @@ def take(costs: LinkCosts, arc: int, mix: Mixture, j: int) -> None:
             z[j, k] += F[arc, k]
 
 
-@bare
+@kernel
 def correlate(mix: Mixture, j: int) -> None:
     """Bring member j's row and column of the Gram matrix up to date."""
     for i in range(SLOTS):
@@ -78,7 +78,7 @@ def correlate(mix: Mixture, j: int) -> None:
             mix.gram[i, j] = mix.gram[j, i] = dot(mix.z[i], mix.z[j])
 
 
-@bare
+@kernel
 def carry_over(costs: LinkCosts, graph: Subgraph, mix: Mixture, reach: Indices) -> None:
     """Fit the members to a subgraph that was made from theirs: drop those whose path is cut.
 
@@ -113,7 +113,7 @@ def carry_over(costs: LinkCosts, graph: Subgraph, mix: Mixture, reach: Indices) 
             correlate(mix, j)
 
 
-@bare
+@kernel
 def vacate(table: Indices, mix: Mixture) -> int:
     """The slot for a new member, which may be that of the member with the least share."""
     j = 0
@@ -131,7 +131,7 @@ def vacate(table: Indices, mix: Mixture) -> int:
     return j
 
 
-@bare
+@kernel
 def balance(risk: Risk, mix: Mixture, slack: float, y: Floats) -> float:
     """Improve the shares to well within `slack`. Returns the mixture's cost, and its gradient in y.
 
@@ -166,7 +166,7 @@ def balance(risk: Risk, mix: Mixture, slack: float, y: Floats) -> float:
     return mixed_mean + value(risk, variance)
 
 
-@bare
+@kernel
 def sd_of(share: Floats, pull: Floats) -> float:
     variance = 0.0
     for j in range(SLOTS):
@@ -174,7 +174,7 @@ def sd_of(share: Floats, pull: Floats) -> float:
     return math.sqrt(max(variance, 0.0))
 
 
-@bare
+@kernel
 def _trade(mix: Mixture, slots: int, curve: float) -> float:
     """One step on ``mean + curve * variance / 2``, from the dearest member to the best taker.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp._jit import bare
+from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers._heap import pop, push
 
@@ -67,7 +67,7 @@ def _star(table: Indices, end: int, n: int) -> Star:
     return Star(first, row, far)
 
 
-@bare
+@kernel
 def _count_vertices(table: Indices) -> int:
     last = TARGET
     for a in range(len(table)):
@@ -75,7 +75,7 @@ def _count_vertices(table: Indices) -> int:
     return int(last) + 1
 
 
-@bare
+@kernel
 def _sort_by(table: Indices, end: int, first: Indices, row: Indices, far: Indices) -> None:
     """A counting sort, which leaves each entry of `first` in its place as it goes."""
     for a in range(len(table)):
@@ -88,7 +88,7 @@ def _sort_by(table: Indices, end: int, first: Indices, row: Indices, far: Indice
         row[at], far[at] = a, table[a, TAIL + HEAD - end]
 
 
-@bare
+@kernel
 def _components(
     leaving: Star, number: Indices, order: Indices, component: Indices, zeros: Indices
 ) -> int:
@@ -129,7 +129,7 @@ def _components(
     return kept
 
 
-@bare
+@kernel
 def copy_row(table: Indices, a: int, tail: int, head: int, rows: Indices, m: int) -> None:
     """Copy row a of `table` to row m of `rows`, with new ends."""
     for column in range(EXTRAS + 1):
@@ -137,7 +137,7 @@ def copy_row(table: Indices, a: int, tail: int, head: int, rows: Indices, m: int
     rows[m, TAIL], rows[m, HEAD] = tail, head
 
 
-@bare
+@kernel
 def _renumber(table: Indices, number: Indices, rows: Indices) -> int:
     m = 0
     for a in range(len(table)):
@@ -169,7 +169,7 @@ def new_trees(graph: Subgraph) -> tuple[ShortestPathTree, ShortestPathTree]:
     )
 
 
-@bare
+@kernel
 def grow(
     tree: ShortestPathTree,
     order: Indices,
