@@ -9,6 +9,7 @@ import numpy as np
 from qspp.model._checks import as_floats
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints, Label
+from qspp.structure._covariance import shifted_factor
 
 MAX_TIME = 1e30
 MAX_COVARIANCE_LINKS = 10_000
@@ -96,7 +97,7 @@ def as_covariance(values: object, ids: list[Label], link: Ints) -> Covariance:
     scale = np.sqrt(np.outer(C.diagonal(), C.diagonal()))
     refuse(np.abs(C - C.T) > 1e-6 * scale, "but differs the other way round: it must be symmetric")
     C = (C + C.T) / 2
-    factor, shift = _factored(C)
+    factor, shift = shifted_factor(C)
     return Covariance(C[np.ix_(link, link)], factor[link], shift[link])
 
 
@@ -106,34 +107,3 @@ def check_covariance_size(links: int) -> None:
             f"a covariance on {links:,} links is over the limit of {MAX_COVARIANCE_LINKS:,}; "
             "give samples instead"
         )
-
-
-def _factored(C: Floats) -> tuple[Floats, Floats]:
-    """F and a shift with ``C + diag(shift) == F @ F.T``. Links that never vary get zeros."""
-    factor, shift = _scaled_factor(C)
-    if not shift.any():
-        return factor, shift
-    least = min(0.0, float(np.linalg.eigvalsh(C)[0]))
-    _log.warning(
-        f"the covariance is not positive semidefinite (least eigenvalue {least:.3g}); "
-        "it is used exactly as given, which can be slow"
-    )
-    even = np.where(C.any(axis=1), -least, 0.0)  # Far smaller, when rounding is the cause.
-    factor, shift = _scaled_factor(C + np.diag(even))
-    return factor, even + shift
-
-
-def _scaled_factor(C: Floats) -> tuple[Floats, Floats]:
-    """The same by way of correlations, so that a huge variance cannot drown the small ones."""
-    varying = C.any(axis=1)
-    block = C[np.ix_(varying, varying)]
-    largest = np.abs(block).max(axis=1, initial=0.0)
-    scale = np.sqrt(np.where(block.diagonal() > 1e-100 * largest, block.diagonal(), largest))
-    values, vectors = np.linalg.eigh(block / scale / scale[:, None])
-    rounding = 16 * np.finfo(np.float64).eps * np.abs(values).max(initial=0.0)
-    lift = -values[0] if values.min(initial=0.0) < -rounding else 0.0
-    kept = values + lift > rounding
-    factor, shift = np.zeros((len(C), max(1, int(kept.sum())))), np.zeros(len(C))
-    factor[varying, : kept.sum()] = scale[:, None] * vectors[:, kept] * np.sqrt(values[kept] + lift)
-    shift[varying] = lift * scale**2
-    return factor, shift

@@ -1,5 +1,7 @@
 """A dense Q that is a covariance matrix, or nearly."""
 
+import logging
+
 import numpy as np
 
 from qspp.model._interactions import DenseInteractions
@@ -54,3 +56,34 @@ def _correlation(Q: Floats) -> tuple[Floats, Floats]:
     """An arc with no variance gets a scale so small that any covariance of its own stands out."""
     scale = np.sqrt(np.maximum(Q.diagonal(), 1e-200))
     return Q / scale / scale[:, None], scale
+
+
+def shifted_factor(C: Floats) -> tuple[Floats, Floats]:
+    """F and a shift with ``C + diag(shift) == F @ F.T``. Links that never vary get zeros."""
+    factor, shift = _scaled_factor(C)
+    if not shift.any():
+        return factor, shift
+    least = min(0.0, float(np.linalg.eigvalsh(C)[0]))
+    logging.getLogger("qspp").warning(
+        f"the covariance is not positive semidefinite (least eigenvalue {least:.3g}); "
+        "it is used exactly as given, which can be slow"
+    )
+    even = np.where(C.any(axis=1), -least, 0.0)  # Far smaller, when rounding is the cause.
+    factor, shift = _scaled_factor(C + np.diag(even))
+    return factor, even + shift
+
+
+def _scaled_factor(C: Floats) -> tuple[Floats, Floats]:
+    """The same by way of correlations, so that a huge variance cannot drown the small ones."""
+    varying = C.any(axis=1)
+    block = C[np.ix_(varying, varying)]
+    largest = np.abs(block).max(axis=1, initial=0.0)
+    scale = np.sqrt(np.where(block.diagonal() > 1e-100 * largest, block.diagonal(), largest))
+    values, vectors = np.linalg.eigh(block / scale / scale[:, None])
+    rounding = 16 * np.finfo(np.float64).eps * np.abs(values).max(initial=0.0)
+    lift = -values[0] if values.min(initial=0.0) < -rounding else 0.0
+    kept = values + lift > rounding
+    factor, shift = np.zeros((len(C), max(1, int(kept.sum())))), np.zeros(len(C))
+    factor[varying, : kept.sum()] = scale[:, None] * vectors[:, kept] * np.sqrt(values[kept] + lift)
+    shift[varying] = lift * scale**2
+    return factor, shift

@@ -72,7 +72,8 @@ class Run:
         self._reported = -math.inf
         self._waived = math.inf
         self._before_waiver: list[Subtree] = []
-        self._resumed_method: str | None = None
+        self.resumed_method: str | None = None
+        """The search whose subtrees a checkpoint has put in the pool."""
         self._helpers: ThreadPoolExecutor | None = None
 
     @property
@@ -213,7 +214,7 @@ class Run:
         with self.changed:
             self.lower_bound()  # Brings the bound up to date.
             return State(
-                self._resumed_method or self.method,
+                self.resumed_method or self.method,
                 self.path,
                 self.nodes,
                 self._bound,
@@ -239,16 +240,28 @@ class Run:
                 self.pool = Pool(state.subtrees)
                 self._waived = min(self._waived, state.waived)
             if any(len(subtree.data) for subtree in (*self.pool, *self._before_waiver)):
-                self._resumed_method = state.method
+                self.resumed_method = state.method
             if self._waived == math.inf:
                 self._before_waiver = []
             self._review()
 
+    def migrate(self, translate: Callable[[Ints], Iterable[Ints]]) -> None:
+        """Turn each subtree of the `resumed_method` into those of `method` that cover it."""
+
+        def translated(subtrees: Iterable[Subtree]) -> list[Subtree]:
+            return [Subtree(old.bound, data) for old in subtrees for data in translate(old.data)]
+
+        with self.changed:
+            self.pool = Pool(translated(self.pool))
+            self._before_waiver = translated(self._before_waiver)
+            self.resumed_method = self.method
+            self._review()
+
     def check_method(self) -> None:
         """Refuse to hand one method the subtrees that another has made."""
-        if self._resumed_method not in (None, self.method):
+        if self.resumed_method not in (None, self.method):
             raise InputError(
-                f"{self.settings.checkpoint}: the checkpoint is from the {self._resumed_method}, "
+                f"{self.settings.checkpoint}: the checkpoint is from the {self.resumed_method}, "
                 f"but the {self.method} is used now"
             )
 
