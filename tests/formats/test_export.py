@@ -41,16 +41,16 @@ def highs(path):
     return model.getObjectiveValue(), dict(values)
 
 
-def check(case, Q, folder):
+def check(case, Q, folder, constant=0):
     ends = NAMES[case.source], NAMES[case.target]
     tail, head = ([NAMES[v] for v in side] for side in (case.tail, case.head))
-    instance = qspp.Instance(tail, head, case.c, Q, *ends, vertices=ends)
+    instance = qspp.Instance(tail, head, case.c, Q, *ends, constant=constant, vertices=ends)
     for solver in [scip, highs]:
         for path in [folder / "model.lp", folder / "model.mps"]:
             qspp.write(instance, path, linear=solver is highs)
             assert max(map(len, path.read_text("ascii").splitlines())) < 255
             cost, values = solver(path)
-            assert cost == pytest.approx(case.optimum(), abs=1e-4)
+            assert cost == pytest.approx(case.optimum() + constant, abs=1e-4)
             used = [int(name[1:]) for name, x in values.items() if name[0] == "x" and x > 0.5]
             assert cost == math.inf or sorted(used) in map(sorted, case.paths())
 
@@ -62,7 +62,7 @@ def test_random_instances(seed, tmp_path):
     if seed % 5 == 0:
         Q = qspp.Factor(np.random.default_rng(seed).integers(-3, 4, (len(case.c), 2)))
         case = case._replace(Q=Q.F @ Q.F.T)
-    check(case, Q, tmp_path)
+    check(case, Q, tmp_path, constant=seed % 9 - 4)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from qspp.linearization._certificate import Certificate, refutes
+from qspp.model._data import InstanceData
 from qspp.model._types import Floats
 from qspp.structure._exact import IntegerCosts
 from qspp.structure._usable import Usable
@@ -101,8 +102,10 @@ def as_costs(usable: Usable, values: Floats) -> Floats:
     return np.where(usable.data.linear < np.inf, usable.for_instance(values), np.inf)
 
 
-def answer(costs: IntegerCosts, finding: Finding, method: str, signed: bool) -> Linearization:
-    """No certificate is given out before it has been verified on the unrounded data."""
+def answer(
+    data: InstanceData, costs: IntegerCosts, finding: Finding, method: str, signed: bool
+) -> Linearization:
+    """No certificate is given out before it has been verified on the unrounded `data`."""
     usable, vector, certificate, reason = costs.usable, None, None, None
     if isinstance(finding, Linear):
         vector = as_costs(usable, costs.as_floats(finding.vector))
@@ -110,7 +113,7 @@ def answer(costs: IntegerCosts, finding: Finding, method: str, signed: bool) -> 
         reason = finding.reason
     else:
         certificate = finding.certificate(usable)
-        if not refutes(usable.data, certificate, signed=signed):
+        if not refutes(data, certificate, signed=signed):
             certificate, reason = None, "the answer depends on how the costs are rounded"
     return Linearization(
         linearizable=None if reason else vector is not None,

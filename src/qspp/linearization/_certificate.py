@@ -71,7 +71,7 @@ def refutes(
         cost = exact_cost(data, np.array(arcs, np.int64)) if is_path(data, arcs) else None
         if cost is None:
             return False
-        total += weight * cost
+        total += weight * (cost + Fraction(data.constant))
         for e in arcs:
             on_arc[e] += weight
     return total < 0 and all(load == 0 if signed else load >= 0 for load in on_arc.values())

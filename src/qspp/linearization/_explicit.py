@@ -33,7 +33,7 @@ def weak_sum_linearization(instance: Instance) -> Floats:
     >>> weak_sum_linearization(qspp.Instance([0, 1, 2], [1, 2, 3], [1, 0, 0], Q, 0, 3))
     array([ 5.,  8., 12.])
     """
-    usable = Usable(data_of(instance))
+    usable = Usable(data_of(instance).folded())
     length = shared_length(usable)
     if length is None:
         raise InputError("the graph must be acyclic, with s-t paths that all have one length")
@@ -58,7 +58,7 @@ def four_vertex_linearization(instance: Instance) -> Linearization:
     costs = complete_costs(instance)
     if costs.usable.n != 4:
         raise InputError(f"the complete digraph has {costs.usable.n} vertices, not four")
-    return answer(costs, _four_vertices(costs), "four vertices", signed=False)
+    return answer(data_of(instance), costs, _four_vertices(costs), "four vertices", signed=False)
 
 
 def _four_vertices(costs: IntegerCosts) -> Linear | Refuted:

@@ -66,7 +66,7 @@ def pseudo_linearization(instance: Instance) -> Floats:
     >>> all(vector[path].sum() == instance.cost(path) for path in paths)
     True
     """
-    usable = Usable(data_of(instance))
+    usable = Usable(data_of(instance).folded())
     grid = _grid.required_grid(usable)
     if usable.m > _grid.MAX_GRID_ARCS:
         raise InputError(f"the grid is over the limit of {_grid.MAX_GRID_ARCS:,} arcs")
@@ -84,7 +84,7 @@ def two_row_linearization(instance: Instance) -> Floats:
     >>> bool(two_row_linearization(instance)[[0, 3, 6]].sum() == instance.cost([0, 3, 6]))
     True
     """
-    usable = Usable(data_of(instance))
+    usable = Usable(data_of(instance).folded())
     grid = _grid.required_grid(usable)
     if 2 not in grid.shape:
         raise InputError("the grid is {}x{}, but needs two rows or two columns".format(*grid.shape))

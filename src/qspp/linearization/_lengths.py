@@ -62,7 +62,7 @@ def length_classes(instance: Instance) -> list[LengthClass]:
 
 
 def complete_costs(instance: Instance) -> IntegerCosts:
-    usable = Usable(data_of(instance))
+    usable = Usable(data_of(instance).folded())
     if complete_arcs(usable.core) is None:
         raise InputError("the graph is not a complete digraph on four or more vertices")
     if usable.m > MAX_SCANNED_ARCS:

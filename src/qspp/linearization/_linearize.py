@@ -1,6 +1,13 @@
 """The front door of the linearization tests."""
 
-from qspp.linearization._answer import Finding, Linear, Linearization, Unknown, answer
+from qspp.linearization._answer import (
+    Finding,
+    Linear,
+    Linearization,
+    Unknown,
+    answer,
+    signed_to_fall,
+)
 from qspp.linearization._any_graph import linearize_any
 from qspp.linearization._dag import linearize_dag, probe_dag, without_negatives
 from qspp.linearization._grid import MAX_GRID_ARCS, linearize_grid, required_grid
@@ -18,7 +25,7 @@ def linearize(instance: Instance, *, signed: bool = False, method: str = "auto")
     Parameters
     ----------
     instance
-        The graph and its costs. Forbidden arcs count as absent.
+        The graph and its costs. Forbidden arcs count as absent, and c' must cover the constant.
     signed
         Let c' have negative entries. The default, c' >= 0, is the paper's definition.
     method
@@ -55,13 +62,17 @@ def linearize(instance: Instance, *, signed: bool = False, method: str = "auto")
     """
     if method not in _METHODS:
         raise InputError(f"the method must be one of {', '.join(_METHODS)}, not {method!r:.40}")
-    usable, signed = Usable(data_of(instance)), bool(signed)
+    data = data_of(instance)
+    usable, signed = Usable(data.folded()), bool(signed)
     if method == "auto":
         method = "dag" if usable.core.acyclic else "paths"
     if method == "dag" and not usable.core.acyclic:
         raise InputError("the method dag needs an acyclic graph; use paths")
     costs = IntegerCosts(usable)
-    if method == "grid":
+    finding: Finding
+    if data.source == data.target and data.constant:  # The only path has no arc to bear it.
+        finding = signed_to_fall([([], 1)], data.constant)
+    elif method == "grid":
         finding = _on_grid(costs)
     elif method == "dag":
         finding = _on_dag(costs)
@@ -71,7 +82,7 @@ def linearize(instance: Instance, *, signed: bool = False, method: str = "auto")
         finding = linearize_any(costs, signed)
     if isinstance(finding, Linear) and usable.core.acyclic and not signed:
         finding = without_negatives(costs, finding)
-    return answer(costs, finding, method, signed)
+    return answer(data, costs, finding, method, signed)
 
 
 def _on_grid(costs: IntegerCosts) -> Finding:

@@ -14,6 +14,9 @@ MAX_DENSE_ARCS = 20_000
 MAX_COST = 1e100
 """The largest finite cost, far enough from overflow for any sum or square of costs."""
 
+MAX_WHOLE = 2.0**53
+"""Below this size, every whole number is a float."""
+
 
 def check_dense_size(arcs: int) -> None:
     if arcs > MAX_DENSE_ARCS:
@@ -51,6 +54,13 @@ def check_costs(
             f"{name}[{index}] is {'NaN' if np.isnan(value) else value}; "
             f"a cost is a number of size at most {MAX_COST:g}, or inf to forbid"
         )
+
+
+def as_constant(value: object) -> float:
+    values = as_floats("the constant", value)
+    if values.size != 1 or not abs(values.item()) <= MAX_COST:
+        raise InputError(f"the constant must be one number of size at most {MAX_COST:g}")
+    return values.item() + 0.0  # Never -0.
 
 
 def as_label(name: str, value: object) -> Label:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from qspp.model._checks import MAX_WHOLE
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
 from qspp.model._interactions import FactorInteractions, Interactions, common_divisor
@@ -16,13 +17,18 @@ from qspp.model._types import Floats, Ints, Label
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class InstanceData:
-    """What an `Instance` holds. Arcs are positions, and vertices are numbers in the graph."""
+    """What an `Instance` holds. Arcs are positions, and vertices are numbers in the graph.
+
+    Costs here leave out the `constant`. It ranks no path above another, and would only coarsen a
+    search's arithmetic, so it is added where a cost is reported.
+    """
 
     graph: Graph
     c: Floats
     Q: Interactions
     source: int
     target: int
+    constant: float = 0.0
     arc_names: list[Label] | None = None
     coordinates: Floats | None = None
 
@@ -37,6 +43,15 @@ class InstanceData:
         own = self.c if isinstance(self.Q, FactorInteractions) else self.linear
         divisor = None if self.Q.divisor is None else common_divisor(own, self.Q.divisor)
         return 0.0 if divisor is None else float(divisor or 1)
+
+    def folded(self) -> "InstanceData":
+        """The same with the constant on the arcs that leave the source, of which a path has one."""
+        if not self.constant:
+            return self
+        c = self.c + self.constant * (self.graph.tail == self.source)
+        if self.step and (np.abs(c[c != self.c]) >= MAX_WHOLE).any():
+            raise InputError("with the constant, an arc's cost is too large to be exact")
+        return replace(self, c=c, constant=0.0)
 
     def terms(self, arcs: Ints) -> Floats:
         """The numbers that sum to the cost of these arcs."""

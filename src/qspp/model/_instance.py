@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qspp.model._checks import as_floats, as_labels, check_costs
+from qspp.model._checks import as_constant, as_floats, as_labels, check_costs
 from qspp.model._data import InstanceData
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
@@ -31,6 +31,8 @@ class Instance:
         adds to c. ``inf`` forbids a pair.
     source, target
         Where the path starts and ends.
+    constant
+        A cost that every path pays on top. Reported costs, bounds and gaps include it.
     vertices
         Vertices to include even if no arc touches them.
     arc_names
@@ -63,6 +65,7 @@ class Instance:
         source: Label | None = None,
         target: Label | None = None,
         *,
+        constant: float = 0.0,
         vertices: Iterable[Label] = (),
         arc_names: Iterable[Label] | None = None,
         coordinates: Mapping[Any, Sequence[float]] | None = None,
@@ -83,6 +86,7 @@ class Instance:
             Q=interactions,
             source=graph.number("source", source),
             target=graph.number("target", target),
+            constant=as_constant(constant),
             arc_names=None if arc_names is None else _checked_names(arc_names, m),
             coordinates=None if coordinates is None else _placed(graph, coordinates),
         )
@@ -126,6 +130,11 @@ class Instance:
         return Q if isinstance(Q, Factor) else Q.copy()
 
     @property
+    def constant(self) -> float:
+        """What every path costs on top of ``c'x + x'Qx``."""
+        return self._data.constant
+
+    @property
     def arc_names(self) -> list[Label] | None:
         """The name of each arc, if given."""
         return None if self._data.arc_names is None else list(self._data.arc_names)
@@ -139,8 +148,8 @@ class Instance:
         return {label: (x, y) for label, (x, y) in places}
 
     def cost(self, arcs: Iterable[int] | ArrayLike) -> float:
-        """``c'x + x'Qx`` for the arcs at these positions, which need not form a path."""
-        return self._data.cost(self._data.positions(arcs))
+        """``c'x + x'Qx + constant`` for the arcs at these positions, a path or not."""
+        return self._data.cost(self._data.positions(arcs)) + self.constant
 
     def __repr__(self) -> str:
         size = f"{len(self._data.graph.labels)} vertices, {len(self._data.c)} arcs"

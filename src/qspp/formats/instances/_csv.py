@@ -31,6 +31,7 @@ from qspp.model._types import Label
 
 _log = logging.getLogger("qspp")
 _ENDS = [Column("path_source"), Column("path_target")]
+_CONSTANT = Column("path_constant")
 
 
 def companions(path: PathLike) -> tuple[Path, Path]:
@@ -87,15 +88,18 @@ def write(instance: Instance, path: PathLike) -> None:
         if any(not text or "\0" in text for text in distinct_texts(what, names, _as_read)):
             raise InputError(f"one of the {what} has a blank name or a zero byte; use .json")
     costs = data.linear if as_pairs else instance.c
-    arcs = [
-        [*arc, None, None]
+    once: dict[Column, object] = dict(zip(_ENDS, [instance.source, instance.target], strict=True))
+    if instance.constant:
+        once[_CONSTANT] = instance.constant
+    arcs: list[list[object]] = [
+        [*arc, *[None] * len(once)]
         for arc in zip(ids, instance.tail, instance.head, costs.tolist(), strict=True)
     ]
     if not arcs:
         raise InputError("a table cannot hold an instance with no arcs; use .json")
-    arcs[0][-2:] = instance.source, instance.target
+    arcs[0][-len(once) :] = once.values()
     tables: dict[PathLike, Iterable[Iterable[object]]] = {
-        path: [["id", "from", "to", "cost", *(end.name for end in _ENDS)], *arcs],
+        path: [["id", "from", "to", "cost", *(column.name for column in once)], *arcs],
         companion: [("arc1", "arc2", "cost"), *pair_list(instance)]
         if as_pairs
         else _matrix_rows(instance, ids),
@@ -121,7 +125,8 @@ def _from_table(
     tail, head = table.texts(FROM), table.texts(TO)
     named = table.find(ID) is not None
     ids = table.ids(ID) if named else [str(row + 1) for row in range(len(table))]
-    own = _end(table, _ENDS[0]), _end(table, _ENDS[1])
+    own = _single(table, _ENDS[0]), _single(table, _ENDS[1])
+    constant = _constant(table)
     c = table.numbers(_cost_column(table) if weight is None else weight, ban=True)
     table.report_unused(only_near=weight is not None)
     return Instance(
@@ -130,19 +135,26 @@ def _from_table(
         c,
         read_interactions(ids, pairs, matrix),
         **with_ends(own, (source, target)),
+        constant=constant,
         vertices=[end for end in own if end is not None],
         arc_names=names_or_none(ids) if named else None,
     )
 
 
-def _end(table: Table, column: Column) -> str | None:
-    """The one name in a column that gives an end of the path."""
+def _single(table: Table, column: Column) -> str | None:
+    """The one text in a column that speaks of the whole path."""
     name = None
     if table.find(column) is not None:
         for row, cell in enumerate(table.texts(column, blank=True)):
             if cell and cell != (name := name or cell):
                 raise table.error(row, f"{column.name} is both {name!r:.40} and {cell!r:.40}")
     return name
+
+
+def _constant(table: Table) -> float:
+    if _single(table, _CONSTANT) is None:
+        return 0.0
+    return float(max(table.numbers(_CONSTANT, blank=0.0), key=abs))
 
 
 def _cost_column(table: Table) -> int:

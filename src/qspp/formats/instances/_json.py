@@ -30,13 +30,14 @@ VERSION = 1
 MAX_BYTES = 500 * 10**6
 
 _Q_KEYS = ["pairs", "Q", "factor"]
+_OPTIONAL = "comment source target constant vertices pairs Q factor"
 
 
 def read(path: PathLike, source: Label | None, target: Label | None) -> Instance:
     top = _parsed(path)
     if isinstance(top, dict) and "version" in top:  # A newer version may have other keys.
         check_version(_scalar("version", top["version"]), VERSION)
-    _check_keys("the file", top, "version arcs", "comment source target vertices pairs Q factor")
+    _check_keys("the file", top, "version arcs", _OPTIONAL)
     _scalar("comment", top.get("comment", ""))
     arcs = dict(_items(top, "arcs"))
     for place, arc in arcs.items():
@@ -55,6 +56,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Instance
         [_number(f"{place}.cost", arc["cost"], ban=True) for place, arc in arcs.items()],
         _interactions(top, ids or []),
         **with_ends((own[0], own[1]), (source, target)),
+        constant=_number("constant", top.get("constant", 0)),
         vertices=vertices,
         arc_names=None if ids is None else names_or_none(ids),
         coordinates=coordinates,
@@ -100,6 +102,8 @@ def write(instance: Instance, path: PathLike) -> None:
     with text_output(path) as file:
         file.write(f'{{\n  "version": {VERSION},\n  "source": {_text(instance.source)},\n')
         file.write(f'  "target": {_text(instance.target)}')
+        if instance.constant:
+            file.write(f',\n  "constant": {spell(instance.constant)}')
         for name, lines in lists.items():
             file.write(f',\n  "{name}": [')
             file.writelines(f"{',' * (k > 0)}\n    {line}" for k, line in enumerate(lines))

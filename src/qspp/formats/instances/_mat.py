@@ -32,7 +32,7 @@ _MAX_VARIABLE_BYTES = 2**31 - 1024  # MATLAB's own limit before v7.3.
 _IS_INCIDENCE = {"adjacency": False, "adj": False, "incidence": True, "inc": True, "A": None}
 _KNOWN = [
     *["tail", "head", "c", "Q", "Q_factor", "source", "target", "s", "t", "b", "qspp_version"],
-    *["vertex_names", "arc_names", "coordinates", *_IS_INCIDENCE],
+    *["constant", "vertex_names", "arc_names", "coordinates", *_IS_INCIDENCE],
 ]
 
 
@@ -63,6 +63,7 @@ def read(
     own = _end(left, "source", sign, vertices), _end(left, "target", -sign, vertices)
     left.pop("b", None)
     coordinates = places(vertices, left.pop("coordinates", None))
+    constant = left.pop("constant", 0.0)
     report_unknown(path, "variable", left, set(_KNOWN) - set(left), has_Q=Q is not None)
     if Q is None:
         logging.getLogger("qspp").warning("%s: there is no Q, so arcs do not interact", path)
@@ -72,6 +73,7 @@ def read(
         c,
         Q,
         **with_ends(own, (source, target)),
+        constant=constant,
         vertices=vertices,
         arc_names=ids,
         coordinates=coordinates,
@@ -94,6 +96,8 @@ def write(instance: Instance, path: PathLike) -> None:
         "target": data.target + 1.0,
         "vertex_names": _cells("vertices", instance.vertices),
     }
+    if instance.constant:
+        variables["constant"] = instance.constant
     if instance.arc_names:
         variables["arc_names"] = _cells("arcs", instance.arc_names)
     if data.coordinates is not None:

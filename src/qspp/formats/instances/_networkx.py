@@ -27,7 +27,7 @@ def to_networkx(instance: Instance) -> "nx.MultiDiGraph[Label]":
 
     Each edge has its arc's position as its key and as ``arc``, its cost as ``weight``, and its
     ``name`` if it has one. Vertices have ``pos`` if there are coordinates. ``graph.graph`` holds
-    ``source``, ``target`` and ``Q``.
+    ``source``, ``target``, ``Q`` and, unless it is 0, ``constant``.
 
     Examples
     --------
@@ -42,6 +42,8 @@ def to_networkx(instance: Instance) -> "nx.MultiDiGraph[Label]":
         raise ImportError("to_networkx needs NetworkX: pip install networkx") from None
     graph: nx.MultiDiGraph[Label] = nx.MultiDiGraph()
     graph.graph.update(source=instance.source, target=instance.target, Q=instance.Q)
+    if instance.constant:
+        graph.graph["constant"] = instance.constant
     xy, names = instance.coordinates, instance.arc_names
     for v in instance.vertices:
         graph.add_node(v, **({"pos": xy[v]} if xy else {}))
@@ -63,7 +65,8 @@ def from_networkx(
     """An instance on a NetworkX graph: directed or not, with parallel edges or not.
 
     Arcs are in the order of ``graph.edges``. The m edges of an undirected graph give arcs 0 to
-    m - 1, and their reverses m to 2m - 1. A graph from `to_networkx` keeps its order and its Q.
+    m - 1, and their reverses m to 2m - 1. A graph from `to_networkx` keeps its order, its Q and
+    its constant.
 
     Parameters
     ----------
@@ -121,7 +124,15 @@ def from_networkx(
     xy = {label[node]: _place(data) for node, data in graph.nodes(data=True)}
     coordinates = xy if all(xy.values()) else None
     return Instance(
-        tail, head, c, Q, *ends, vertices=label.values(), arc_names=names, coordinates=coordinates
+        tail,
+        head,
+        c,
+        Q,
+        *ends,
+        constant=graph.graph.get("constant", 0.0),
+        vertices=label.values(),
+        arc_names=names,
+        coordinates=coordinates,
     )
 
 

@@ -33,7 +33,7 @@ _SPARSE = ["Q_row", "Q_col", "Q_data"]
 _Q_KEYS = ["Q", "Q_factor", *_SPARSE]
 _KEYS = [
     *["version", "tail", "head", "c", "source", "target", "vertices", "arc_names", "coordinates"],
-    *_Q_KEYS,
+    *["constant", *_Q_KEYS],
 ]
 
 
@@ -57,6 +57,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Instance
         arrays["c"],
         _interactions(arrays),
         **ends,
+        constant=arrays.get("constant", 0.0),
         vertices=vertices,
         arc_names=arrays.get("arc_names"),
         coordinates=places(vertices, arrays.get("coordinates")),
@@ -82,6 +83,8 @@ def write(instance: Instance, path: PathLike) -> None:
     else:
         entries = Q.tocoo()
         arrays.update(Q_row=entries.row, Q_col=entries.col, Q_data=entries.data)
+    if instance.constant:
+        arrays["constant"] = instance.constant
     if instance.arc_names is not None:
         arrays["arc_names"] = label_array("arcs", instance.arc_names)
     if data.coordinates is not None:

@@ -25,6 +25,8 @@ def _lines(program: Program) -> Iterator[str]:
             (f"{a}^2" if a == b else f"{a} * {b}", 2 * cost) for a, b, cost in program.products
         )
         yield f"  + [ {_sum(doubled)} ] / 2"
+    if program.constant:
+        yield f"  {_signed(program.constant)}"
     yield "Subject To"
     for row in program.rows:
         yield f" {row.name}: {_sum(row.terms)} {row.sense} {spell(row.right)}"
@@ -39,5 +41,9 @@ def _lines(program: Program) -> Iterator[str]:
 
 def _sum(terms: Iterable[tuple[str, float]]) -> str:
     """A sum on lines that stay under the 255 characters that the strictest readers allow."""
-    words = (f"{'-' if value < 0 else '+'} {spell(abs(value))} {name}" for name, value in terms)
+    words = (f"{_signed(value)} {name}" for name, value in terms)
     return "\n  ".join(iter(lambda: " ".join(islice(words, 4)), "")).removeprefix("+ ")
+
+
+def _signed(value: float) -> str:
+    return f"{'-' if value < 0 else '+'} {spell(abs(value))}"

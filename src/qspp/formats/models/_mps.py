@@ -26,6 +26,8 @@ def _lines(program: Program) -> Iterator[str]:
     for name, entries in columns.items():
         yield from (_entry(name, row, value) for row, value in entries)
     yield "RHS"
+    if program.constant:  # On the right-hand side, it has the other sign.
+        yield _entry("rhs", "cost", -program.constant)
     yield from (_entry("rhs", row.name, row.right) for row in program.rows if row.right)
     yield "BOUNDS"
     for name, variable in program.variables.items():

@@ -42,12 +42,13 @@ class Constraint(NamedTuple):
 
 @dataclass
 class Program:
-    """Minimise the variables' costs plus the `products`, subject to the `rows`.
+    """Minimise the variables' costs plus the `products` and the `constant`, subject to the `rows`.
 
     Names are made from numbers, so that they are valid whatever the user's names are.
     """
 
     notes: list[str]
+    constant: float
     variables: dict[str, Variable] = field(default_factory=dict)
     products: list[tuple[str, str, float]] = field(default_factory=list)
     rows: list[Constraint] = field(default_factory=list)
@@ -56,7 +57,7 @@ class Program:
 def program_of(instance: Instance, *, linear: bool) -> Program:
     data = data_of(instance)
     core = core_of(data)
-    program = Program(list(_notes(instance, core)))
+    program = Program(list(_notes(instance, core)), data.constant)
     if not len(core.arcs):  # Some readers refuse a model with no variable.
         program.variables["no_path"] = Variable(0.0, binary=True)
         right = 0 if data.source == data.target else 2
@@ -76,7 +77,7 @@ def program_of(instance: Instance, *, linear: bool) -> Program:
     else:
         _add_squares(program, factor.T.tolist(), x)
     sizes = [variable.cost for variable in program.variables.values()]
-    sizes += [cost for _, _, cost in program.products]
+    sizes += [program.constant, *(cost for _, _, cost in program.products)]
     if max(map(abs, sizes)) > MAX_COEFFICIENT:
         raise InputError(f"solvers take a cost over {MAX_COEFFICIENT:g} as infinite; scale it down")
     return program
