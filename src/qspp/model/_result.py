@@ -42,6 +42,14 @@ class Progress:
         return relative_gap(self.cost, self.lower_bound)
 
 
+def with_constant(now: Progress, constant: float) -> Progress:
+    """The same with a constant added to every path's cost. Rounding never closes the gap."""
+    cost, bound = now.cost + constant, now.lower_bound + constant
+    if now.lower_bound < now.cost:
+        bound = min(bound, math.nextafter(cost, -math.inf))
+    return Progress(now.seconds, cost, bound, now.nodes)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     """What every search reports beside its path. `Result` describes the fields."""

@@ -41,7 +41,7 @@ class InstanceProblem(Problem):
 
     def __init__(self, data: InstanceData, search: str | None = None) -> None:
         self.data, self.search = data, search
-        self.step = data.step
+        self.step, self.constant = data.step, data.constant
 
     @cached_property
     def core(self) -> Core:

@@ -74,7 +74,7 @@ def inspect(instance: Instance) -> Report:
     interactions, finite = usable.some_pairs is not None, usable.largest < math.inf
     totals = None
     if complete and finite and usable.m <= MAX_SCANNED_ARCS:
-        classes = KindSums(IntegerCosts(usable)).classes()
+        classes = KindSums(IntegerCosts(Usable(data.folded(), usable.core))).classes()
         totals = {paths.length: _plain(paths.total) for paths in classes}
     return Report(
         vertices=len(data.graph.labels),

@@ -71,13 +71,14 @@ def auxiliary_graph(instance: Instance) -> Instance:
     if not has_adjacent_costs(usable):
         raise InputError("the costs are not adjacent: two arcs with no common vertex interact")
     if data.source == data.target:
-        return Instance(["s"], ["t"], [0], None, "s", "t")
+        return Instance(["s"], ["t"], [0], None, "s", "t", constant=data.constant)
     auxiliary = auxiliary_of(usable)
     if auxiliary is None:
         raise InputError(f"the auxiliary graph is over the limit of {MAX_TURNS:,} arcs")
     names: list[Label] = ["s", *usable.core.arcs.tolist(), "t"]
     tail, head = ([names[v] for v in ends] for ends in (auxiliary.graph.tail, auxiliary.graph.head))
-    return Instance(tail, head, auxiliary.terms.sum(axis=0), None, "s", "t", vertices=names)
+    c = auxiliary.terms.sum(axis=0)
+    return Instance(tail, head, c, None, "s", "t", constant=data.constant, vertices=names)
 
 
 def auxiliary_of(usable: Usable) -> Auxiliary | None:

@@ -15,6 +15,8 @@ class CostFunction(ABC):
 
     step: float = 0.0
     """A number that divides every path's cost, or 0."""
+    constant: float = 0.0
+    """What every path costs on top of `cost`. Only reports and the relative gap count it."""
 
     @abstractmethod
     def cost(self, path: Ints) -> float:

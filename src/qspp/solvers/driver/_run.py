@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qspp._clock import Stopwatch
 from qspp.model._errors import InputError
-from qspp.model._result import Progress
+from qspp.model._result import Progress, with_constant
 from qspp.model._rounding import cutoff, reserve, safe_bound
 from qspp.model._types import Ints
 from qspp.solvers.driver._cost_function import CostFunction
@@ -203,6 +203,7 @@ class Run:
         """The present state, which joins the history if the cost or the bound has moved."""
         with self.changed:
             now = Progress(self.seconds, self.cost, self.lower_bound(), self.nodes)
+            now = with_constant(now, self.problem.constant)
             last = self.history[-1] if self.history else None
             if last is None or (last.cost, last.lower_bound) != (now.cost, now.lower_bound):
                 self.history.append(now)
@@ -268,7 +269,7 @@ class Run:
     def _waive(self) -> None:
         """Give up the paths that could beat the best one by no more than the gap."""
         # Beyond a gap of 1 the threshold would rise as the cost falls; `record` sees to those.
-        threshold = self.cost - min(self.settings.gap, 1.0) * abs(self.cost)
+        threshold = self.cost - min(self.settings.gap, 1.0) * abs(self.cost + self.problem.constant)
         # The margin keeps the reported gap, after rounding, within the requested one.
         threshold += 2 * reserve(max(self._magnitude, abs(threshold)), self.problem.step)
         if threshold < self._cutoff:
