@@ -31,6 +31,7 @@ def damaged(data, rng):
 def folder(tmp_path):
     shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
     (tmp_path / "qap.dat").write_text("2\n0 1\n1 0\n\n0 5\n5 0\n")
+    (tmp_path / "spedac.txt").write_text("p spec 3 2 1\ns 0\nt 2\na 0 1 4\na 1 2 5\nc 0 1 1 2 9\n")
     dense = qspp.Instance([1, 2], [2, 3], [1, 2], np.eye(2) / 2, 1, 3, arc_names=["a", "b"])
     for name in ["dense.csv", "dense.json"]:
         qspp.write(dense, tmp_path / name)
@@ -43,7 +44,7 @@ def folder(tmp_path):
     "name",
     [
         *["version1.json", "dense.json", "version1.npz", "version1.mat", "plain.mat", "qap.dat"],
-        *["version1.csv", "version1.pairs.csv", "dense.Q.csv"],
+        *["version1.csv", "version1.pairs.csv", "dense.Q.csv", "spedac.txt"],
     ],
 )
 def test_damage_gives_an_instance_or_an_input_error(name, folder):

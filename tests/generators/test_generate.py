@@ -16,6 +16,8 @@ GRAPHS = [
     "cycle-5",
     "hypercube-3",
     "tournament-6",
+    "random-7x2",
+    "smallworld-7x2",
 ]
 
 
@@ -67,6 +69,16 @@ def test_a_tournament_joins_each_pair_one_way():
     assert {u < v for u, v in arcs} == {True, False}
 
 
+@pytest.mark.parametrize("graph", ["random-40x6", "smallworld-40x6"])
+def test_conflicts_are_paid_unless_exactly_one_arc_is_used(graph):
+    instance = generate(f"{graph}-conflicts90-s3")
+    arcs = set(zip(instance.tail, instance.head, strict=True))
+    assert len(arcs) == len(instance.c) and all(u != v for u, v in arcs)
+    penalties = instance.Q.toarray()
+    assert np.count_nonzero(penalties) == 180 and instance.cost([]) == penalties.sum() / 2
+    assert set(instance.c + penalties.sum(axis=1)) == set(range(1, 21))
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [
@@ -82,6 +94,8 @@ def test_a_tournament_joins_each_pair_one_way():
         ("grid-101x101-d80-s1", "limit of 20,000"),
         ("hypercube-999999999999-adjacent-s1", "limit of 2,000,000"),
         ("complete-300-adjacent-s1", "limit of 10,000,000"),
+        ("random-5x3-d80-s1", "too few"),
+        ("cycle-4-conflicts4-s1", "limit of 3"),
         (7, "is a string"),
     ],
 )

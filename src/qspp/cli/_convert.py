@@ -17,7 +17,7 @@ def command(path: str, output: str, **options: Any) -> None:
 
     \b
     Read and written:  .npz  .json  .csv  .mat
-    Only read:         .dat (QAPLIB)
+    Only read:         .dat (QAPLIB), and SP-EDAC under any name
     Only written:      .lp  .mps
     """
     from qspp.formats._files import convert

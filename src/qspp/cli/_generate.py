@@ -12,9 +12,9 @@ def command(name: str, output: str) -> None:
     \b
     NAME is GRAPH-COSTS-sSEED.
       GRAPH  grid-PxQ, twoway-PxQ, layers-K, complete-N, cycle-N,
-             hypercube-N or tournament-N
+             hypercube-N, tournament-N, random-NxK or smallworld-NxK
       COSTS  dD (D percent of pairs interact), adjacent, weaksum,
-             product or planted (linearizable)
+             product, planted (linearizable) or conflictsP (as in SP-EDAC)
 
     The paper's instances are example-1, example-4, example-5 and example-tournament.
     """

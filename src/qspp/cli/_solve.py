@@ -43,7 +43,7 @@ def command(
 ) -> int:
     """Prove the cheapest path of the instance in FILE.
 
-    FILE is .npz, .json, .csv, .mat or a QAPLIB .dat.
+    FILE is .npz, .json, .csv, .mat, a QAPLIB .dat or an SP-EDAC file.
     """
     from qspp._atomic import check_output
     from qspp.formats._files import inputs_of, read_with_assignment

@@ -2,6 +2,8 @@
 
 import importlib
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -15,6 +17,7 @@ from qspp.model._types import Label
 class _Format(NamedTuple):
     """A module with ``read(path, source, target, **options)`` or ``write(instance, path)``."""
 
+    name: str
     module: str
     options: tuple[str, ...] = ()
 
@@ -22,18 +25,21 @@ class _Format(NamedTuple):
         return importlib.import_module(f"qspp.formats.{self.module}")
 
 
+_SPEDAC_SIZES = re.compile(rb"(?im)(?:^|\r)[\t \x80-\xff]*p[\t ]+spec[\t ]")
 _MATRICES = ("pairs", "matrix", "costs", "arc_order", "tail_sign")
-_CSV = _Format("instances._csv", ("weight", *_MATRICES))
+_CSV = _Format("CSV", "instances._csv", ("weight", *_MATRICES))
 _BOTH_WAYS = {
-    ".npz": _Format("instances._npz"),
-    ".json": _Format("instances._json"),
+    ".npz": _Format(".npz", "instances._npz"),
+    ".json": _Format(".json", "instances._json"),
     ".csv": _CSV,
-    ".mat": _Format("instances._mat", _MATRICES),
+    ".mat": _Format(".mat", "instances._mat", _MATRICES),
 }
-_READERS = _BOTH_WAYS | {".dat": _Format("instances._qaplib"), ".tsv": _CSV, ".txt": _CSV}
+_QAPLIB = _Format("QAPLIB", "instances._qaplib")
+_SPEDAC = _Format("SP-EDAC", "instances._spedac")
+_READERS = _BOTH_WAYS | {".dat": _QAPLIB, ".tsv": _CSV, ".txt": _CSV}
 _WRITERS = _BOTH_WAYS | {
-    ".lp": _Format("models._lp", ("linear",)),
-    ".mps": _Format("models._mps", ("linear",)),
+    ".lp": _Format(".lp", "models._lp", ("linear",)),
+    ".mps": _Format(".mps", "models._mps", ("linear",)),
 }
 
 
@@ -54,7 +60,7 @@ def read(
     Parameters
     ----------
     path
-        The file. Its suffix names the format.
+        The file. Its suffix names the format. An SP-EDAC file is known by its content instead.
     source, target
         The ends of the path, in place of the file's own.
     weight
@@ -85,7 +91,7 @@ def read(
     ...     qspp.read(path, source="s", target="t")
     <Instance: 3 vertices, 2 arcs, from 's' to 't'>
     """
-    kind = _format(path, _READERS, "read")
+    kind = _reader(path)
     options = _given(
         path,
         kind,
@@ -103,7 +109,7 @@ def read(
 
 def read_with_assignment(path: PathLike, **options: Any) -> tuple[Instance, bool]:
     """`read`, and whether the file is from QAPLIB, so that a path stands for an assignment."""
-    return read(path, **options), _format(path, _READERS, "read").module == "instances._qaplib"
+    return read(path, **options), _reader(path) is _QAPLIB
 
 
 def write(instance: Instance, path: PathLike, *, linear: bool = False) -> None:
@@ -161,6 +167,21 @@ def files_of(path: PathLike) -> list[PathLike]:
     return [path]
 
 
+def _reader(path: PathLike) -> _Format:
+    if isinstance(path, str | os.PathLike) and _is_spedac(Path(path)):
+        return _SPEDAC
+    return _format(path, _READERS, "read")
+
+
+def _is_spedac(path: Path) -> bool:
+    """Whether its line of sizes is near the top. A pipe can be read only once, so is not tried."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:  # Without its zero bytes, UTF-16 looks like ASCII.
+                return bool(_SPEDAC_SIZES.search(file.read(1 << 16).replace(b"\0", b"")))
+    return False
+
+
 def _format(path: PathLike, formats: dict[str, _Format], verb: str) -> _Format:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the file to {verb} must be a name or a path, not {type(path).__name__}")
@@ -177,7 +198,5 @@ def _given(path: PathLike, kind: _Format, **options: object) -> dict[str, object
     given = {name: value for name, value in options.items() if value is not None}
     for name in given:
         if name not in kind.options:
-            raise file_error(
-                path, f"the option `{name}` does not apply to {Path(path).suffix} files"
-            )
+            raise file_error(path, f"the option `{name}` does not apply to {kind.name} files")
     return given

@@ -1,19 +1,21 @@
 """The costs of the families: whole numbers, as c and Q."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qspp.generators._draws import draw, one_to_ten
+from qspp.generators._draws import distinct_pairs, draw, one_to_ten
 from qspp.generators._graphs import Drawing
 from qspp.model._errors import InputError
 from qspp.model._types import Ints
+from qspp.reductions._conflicts import Conflicts, conflict_costs
 from qspp.structure._core import find_core
 
 MAX_PAIRS = 10_000_000
-"""The most pairs of consecutive arcs in a generated instance with adjacent costs."""
+"""The most pairs in a generated instance whose Q is sparse."""
 
 Costs = tuple[Ints, NDArray[np.integer] | sparse.coo_array]
 
@@ -82,6 +84,17 @@ def planted_costs(graph: Drawing, seed: int) -> Costs:
     c = _arc_costs(graph, seed) + Q.diagonal()
     np.fill_diagonal(Q, 0)
     return c, Q
+
+
+def random_conflicts(graph: Drawing, seed: int, count: int) -> dict[str, Any]:
+    """Arcs that cost 1 to 20, and `count` conflicts of SP-EDAC with penalties of 25 to 200."""
+    m = len(graph.tail)
+    if count > (most := min(MAX_PAIRS, m * (m - 1) // 4)):
+        raise InputError(f"{count:,} conflicts are over the limit of {most:,} for this graph")
+    e, f = distinct_pairs(seed, 1, m, count, lambda e, f: np.where(e < f, m * e + f, -1))
+    lengths = (1 + draw(seed, 0, np.arange(m)) % 20).astype(np.float64)
+    penalty = (25 + draw(seed, 2, np.arange(count)) % 176).astype(np.float64)
+    return conflict_costs(lengths, Conflicts(e, f, penalty))
 
 
 def _arc_costs(graph: Drawing, seed: int) -> Ints:

@@ -1,10 +1,15 @@
 """Random numbers that are the same on every machine and in every NumPy version."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qspp.model._types import Ints
 
 MAX_SEED = 2**24 - 1
+
+Key = Callable[[Ints, Ints], Ints]
+"""Gives each pair a number, which is negative if the pair must not be drawn."""
 
 
 def draw(seed: int, stream: int, positions: Ints) -> Ints:
@@ -17,6 +22,18 @@ def draw(seed: int, stream: int, positions: Ints) -> Ints:
         state *= np.uint64(multiplier)
     state >>= np.uint64(33)  # SplitMix64's last step changes none of the bits that are kept.
     return state.view(np.int64)
+
+
+def distinct_pairs(seed: int, stream: int, n: int, count: int, key: Key) -> tuple[Ints, Ints]:
+    """The first `count` random pairs of numbers below n that differ in `key`. They must exist."""
+    tries = 2 * count + 16
+    while True:
+        u, v = (draw(seed, stream, np.arange(2 * tries)) % n).reshape(-1, 2).T
+        keys, firsts = np.unique(key(u, v), return_index=True)
+        chosen = np.sort(firsts[keys >= 0])[:count]
+        if len(chosen) == count:
+            return u[chosen], v[chosen]
+        tries *= 2
 
 
 def one_to_ten(seed: int, stream: int, positions: Ints) -> Ints:

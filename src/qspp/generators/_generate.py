@@ -3,7 +3,7 @@
 import re
 from typing import NoReturn
 
-from qspp.generators._costs import SPECIAL_COSTS, random_costs
+from qspp.generators._costs import SPECIAL_COSTS, random_conflicts, random_costs
 from qspp.generators._draws import MAX_SEED
 from qspp.generators._examples import EXAMPLES
 from qspp.generators._graphs import FAMILIES
@@ -14,7 +14,8 @@ from qspp.model._instance import Instance
 MAX_SPARSE_ARCS = 2_000_000
 
 _NUMBER = "[0-9]{1,12}"
-_NAME = re.compile(rf"([a-z]+)-({_NUMBER}(?:x{_NUMBER})?)-(?:d({_NUMBER})|([a-z]+))-s({_NUMBER})")
+_COSTS = f"d({_NUMBER})|conflicts({_NUMBER})|([a-z]+)"
+_NAME = re.compile(rf"([a-z]+)-({_NUMBER}(?:x{_NUMBER})?)-(?:{_COSTS})-s({_NUMBER})")
 
 
 def generate(name: str) -> Instance:
@@ -31,6 +32,8 @@ def generate(name: str) -> Instance:
         - ``layers-K``: K - 2 fully joined layers of K vertices between source and target.
         - ``complete-N``: all arcs but those into the source, out of the target, or joining the two.
         - ``cycle-N``, ``hypercube-N``, ``tournament-N``. A tournament's directions are random.
+        - ``random-NxK``: N vertices, and N K random arcs.
+        - ``smallworld-NxK``: a ring with arcs to the next K vertices, and half as many random ones.
 
         COSTS is one of these, where every random number is a whole number from 1 to 10:
 
@@ -40,13 +43,16 @@ def generate(name: str) -> Instance:
         - ``product``: ``Q + Diag(c) = aa'``.
         - ``planted``: linearizable, with a dense Q that has none of these forms.
 
+        Or COSTS is ``conflictsP``: arcs cost 1 to 20, and each of P random pairs costs 25 to 200
+        unless a path uses exactly one of its arcs, as in SP-EDAC. Q is sparse.
+
         The paper's instances are ``example-1`` (with epsilon 0.5), ``example-4`` and ``example-5``.
         ``example-tournament`` is a tournament on five vertices that is not linearizable.
 
     Raises
     ------
     InputError
-        On any other name, or over 20,000 arcs (2,000,000 with adjacent costs).
+        On any other name, or over 20,000 arcs (2,000,000 if Q is sparse).
 
     Examples
     --------
@@ -64,11 +70,12 @@ def generate(name: str) -> Instance:
     match = _NAME.fullmatch(name)
     if match is None:
         refuse(f"a name looks like grid-20x20-d80-s1{near_matches(name, EXAMPLES)}")
-    kind, size_text, density, special, seed_text = match.groups()
+    kind, size_text, density, conflicts, special, seed_text = match.groups()
     if kind not in FAMILIES:
         refuse(f"the graph must be one of {', '.join(FAMILIES)}")
     if special and special not in SPECIAL_COSTS:
-        refuse(f"the costs must be a density such as d80, or one of {', '.join(SPECIAL_COSTS)}")
+        known = ", ".join(SPECIAL_COSTS)
+        refuse(f"the costs must be a density such as d80, or one of {known}, conflicts500")
     if density and int(density) > 100:
         refuse("the density is a percentage, at most 100")
     if (seed := int(seed_text)) > MAX_SEED:
@@ -76,13 +83,24 @@ def generate(name: str) -> Instance:
     family, size = FAMILIES[kind], [int(part) for part in size_text.split("x")]
     if len(size) != len(family.size.split("x")) or min(size) < family.least:
         refuse(f"write {kind}-{family.size}, with a size of at least {family.least}")
-    limit = MAX_SPARSE_ARCS if special == "adjacent" else MAX_DENSE_ARCS
+    limit = MAX_SPARSE_ARCS if conflicts or special == "adjacent" else MAX_DENSE_ARCS
     if not 0 < (m := family.arc_count(*size)) <= limit:
         refuse(f"it has more arcs than the limit of {limit:,}" if m else "it has no arcs")
 
     graph = family.build(seed, *size)
-    c, Q = (
-        SPECIAL_COSTS[special](graph, seed) if special else random_costs(graph, seed, int(density))
-    )
+    if conflicts:
+        costs = random_conflicts(graph, seed, int(conflicts))
+    elif special:
+        costs = dict(zip("cQ", SPECIAL_COSTS[special](graph, seed), strict=True))
+    else:
+        costs = dict(zip("cQ", random_costs(graph, seed, int(density)), strict=True))
     n, places = len(graph.places), dict(enumerate(graph.places.tolist()))
-    return Instance(graph.tail, graph.head, c, Q, 0, n - 1, vertices=range(n), coordinates=places)
+    return Instance(
+        graph.tail,
+        graph.head,
+        **costs,
+        source=0,
+        target=n - 1,
+        vertices=range(n),
+        coordinates=places,
+    )

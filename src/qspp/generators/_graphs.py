@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.generators._draws import draw
+from qspp.generators._draws import distinct_pairs, draw
+from qspp.model._errors import InputError
 from qspp.model._types import Floats, Ints
 
 
@@ -68,6 +69,24 @@ def _tournament(seed: int, n: int) -> Drawing:
     return _sorted(np.where(turned, high, low), np.where(turned, low, high), _on_circle(n))
 
 
+def _random(seed: int, n: int, k: int) -> Drawing:
+    return _sorted(*_far_arcs(seed, n, n * k, 0), _on_circle(n))
+
+
+def _small_world(seed: int, n: int, k: int) -> Drawing:
+    near = np.arange(n).repeat(k)
+    ring = near, (near + 1 + np.tile(np.arange(k), n)) % n
+    tail, head = np.hstack([ring, _far_arcs(seed, n, n * k // 2, k)])
+    return _sorted(tail, head, _on_circle(n))
+
+
+def _far_arcs(seed: int, n: int, count: int, k: int) -> tuple[Ints, Ints]:
+    """Distinct random arcs that each lead more than k places on, round the circle."""
+    if 2 * count > n * (n - 1 - k):
+        raise InputError(f"{n:,} vertices are too few for so many random arcs")
+    return distinct_pairs(seed, 3, n, count, lambda u, v: np.where((v - u) % n > k, n * u + v, -1))
+
+
 def _sorted(tail: Ints, head: Ints, places: Floats) -> Drawing:
     order = np.lexsort((head, tail))
     return Drawing(tail[order], head[order], places)
@@ -93,4 +112,6 @@ FAMILIES = {
     "cycle": Family("N", 2, lambda n: n, _cycle),
     "hypercube": Family("N", 1, lambda n: n * 2 ** min(n - 1, 64), _hypercube),
     "tournament": Family("N", 2, lambda n: n * (n - 1) // 2, _tournament),
+    "random": Family("NxK", 1, lambda n, k: n * k, _random),
+    "smallworld": Family("NxK", 1, lambda n, k: n * k + n * k // 2, _small_world),
 }
