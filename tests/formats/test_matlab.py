@@ -110,3 +110,21 @@ def test_brussels_from_its_three_files(data, suffix):
     instance = qspp.read(graph, costs=c, matrix=Q, source=1, target=4)
     path = [arcs(instance).index(arc) for arc in [(1, 18), (18, 4)]]
     assert (instance.cost(path) + instance.c[path].sum()) / 2 == pytest.approx(46.426397)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "warning"),
+    [
+        (
+            sparse.csc_array(([0.0, 1, 5], ([0, 1, 0], [1, 2, 2])), (3, 3)),
+            "a stored zero is no arc",
+        ),
+        ([[0, 0, 5], [np.inf, 0, 1], [np.inf, np.inf, 0]], "a zero, like inf, is no arc"),
+        (sparse.csc_array(([0.0, 1, 5], ([0, 1, 0], [0, 2, 2])), (3, 3)), None),
+        ([[np.inf, 0, 5], [0, np.inf, 1], [0, 0, np.inf]], None),
+    ],
+)
+def test_a_zero_that_looks_like_an_arc_gets_a_warning(read, matrix, warning, caplog):
+    assert qspp.solve(read({"adjacency": matrix, "s": 1, "t": 3})).cost == 5
+    said = f"{warning} (1 in all, the first at row 1, column 2)"
+    assert said in caplog.text if warning else "no arc" not in caplog.text

@@ -60,6 +60,7 @@ def arcs_of(
         raise InputError(f"the graph's matrix has shape {matrix.shape}")
     entries = sparse.coo_array(matrix)
     entries.sum_duplicates()
+    stored = sparse.coo_array(entries, copy=True)
     entries.eliminate_zeros()
     values = as_floats("the graph's matrix", entries.data)
     if np.isnan(values).any():
@@ -77,6 +78,7 @@ def arcs_of(
     refuse_options("an adjacency matrix", tail_sign=tail_sign)
     if n != width:
         raise InputError(f"an adjacency matrix must be square, but has shape {entries.shape}")
+    _report_zeros(path, stored if sparse.issparse(matrix) else matrix)
     if arc_order is None:
         _log.warning("%s: arcs are taken to be numbered row by row; `arc_order` chooses", path)
     order = np.lexsort((rows, columns) if arc_order == "columns" else (columns, rows))
@@ -87,6 +89,23 @@ def refuse_options(graph: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(f"the option `{name}` does not apply to {graph}")
+
+
+def _report_zeros(path: PathLike, matrix: Any) -> None:
+    """Warn of zeros that look like arcs which cost nothing: those stored, or those beside inf."""
+    if isinstance(matrix, sparse.coo_array):
+        kind, zeros = "a stored zero", np.column_stack(matrix.coords)[matrix.data == 0]
+    elif np.isposinf(matrix[~np.eye(len(matrix), dtype=np.bool_)]).any():
+        kind, zeros = "a zero, like inf,", np.argwhere(matrix == 0)
+    else:
+        return
+    zeros = zeros[zeros[:, 0] != zeros[:, 1]] + 1
+    if len(zeros):
+        _log.warning(
+            "%s: %s is no arc (%d in all, the first at row %d, column %d); "
+            "for arcs that cost 0, give a matrix of ones and the costs apart",
+            *(path, kind, len(zeros), *zeros[0]),
+        )
 
 
 def _incident(rows: Ints, columns: Ints, values: Floats, m: int) -> tuple[Ints, Ints]:
