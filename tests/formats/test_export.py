@@ -1,6 +1,7 @@
 """Outside solvers read the exported models, and find the optimum that enumeration finds."""
 
 import math
+import tracemalloc
 
 import highspy
 import numpy as np
@@ -10,6 +11,7 @@ from oracle import Case, random_case
 from scipy import sparse
 
 import qspp
+from qspp.reductions._qap import from_qap, pair_counts
 
 KINDS = ["whole", "signed", "zeros", "forbidden"]
 NAMES = ["End", "a b\nBounds", "é:=<", "x" * 999, "\\*", "1e5"]
@@ -86,6 +88,56 @@ def test_a_model_with_no_arcs(target, tmp_path):
     check(Case([0], [1], np.ones(1), np.zeros((1, 1)), 1, target), None, tmp_path)
 
 
-def test_a_cost_that_solvers_take_as_infinite_is_refused(tmp_path):
+@pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.parametrize(
+    "costs",
+    [
+        {"c": [1e20, 1]},
+        {"constant": -1e20},
+        {"Q": [[0, 1e20], [0, 0]]},
+        {"Q": qspp.Factor([[1e25], [1]])},
+        {"Q": qspp.Factor([[1e10], [-1e10]])},
+    ],
+)
+def test_a_cost_that_solvers_take_as_infinite_is_refused(costs, linear, tmp_path):
+    instance = qspp.Instance([0, 1], [1, 2], **{"c": [1, 1]} | costs, source=0, target=2)
     with pytest.raises(qspp.InputError, match="scale it down"):
-        qspp.write(qspp.Instance([0], [1], [1e20], None, 0, 1), tmp_path / "model.lp")
+        qspp.write(instance, tmp_path / "model.lp", linear=linear)
+
+
+def peak_bytes(action):
+    tracemalloc.start()
+    try:
+        action()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_large_qap_is_refused_before_its_pairs_are_built(cli, tmp_path):
+    numbers = np.random.default_rng(0).integers(0, 100, 20_000)
+    (tmp_path / "big.dat").write_text(" ".join(map(str, [100, *numbers])))
+
+    def convert():
+        ran = cli("convert", tmp_path / "big.dat", tmp_path / "big.mps")
+        assert ran.status == 2 and "over the limit of 5,000,000" in ran.err
+
+    assert peak_bytes(convert) < 50e6
+
+
+def test_a_large_factor_is_refused_before_its_pairs_are_built(tmp_path):
+    m = 15_000
+    instance = qspp.Instance(
+        range(m), range(1, m + 1), np.ones(m), qspp.Factor(np.ones((m, 1))), 0, m
+    )
+
+    def write():
+        with pytest.raises(qspp.InputError, match="over the limit of 5,000,000"):
+            qspp.write(instance, tmp_path / "big.lp", linear=True)
+
+    assert peak_bytes(write) < 50e6
+
+
+def test_a_qaps_pairs_are_counted_as_they_are_built():
+    A, B = np.random.default_rng(0).integers(-1, 2, (2, 5, 5)).astype(float)
+    assert sum(pair_counts(A, B)) == np.count_nonzero(np.triu(from_qap(A, B).Q, 1))

@@ -288,3 +288,48 @@ def test_convert_refuses_in_one_line(arguments, message, cli, tmp_path):
     ran = cli("convert", SAMPLES / arguments[0], tmp_path / arguments[1], *arguments[2:])
     assert (ran.status, ran.err.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
     assert message in ran.err
+
+
+MIXED = {"tail": [1, 2, 1], "head": [2, 3, 3], "c": [1, 1, 5], "source": 1, "target": 3}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"tail": ["1", "2", "1"]},
+        {"tail": [1.0, 2.0, 1.0], "head": [b"2", b"3", b"3"]},
+        {"tail": ["s", "2", "s"], "source": "s"},
+        {"vertices": ["3", "2", "1", "depot"]},
+    ],
+)
+def test_text_and_numbers_name_the_same_vertices_in_npz(change, tmp_path):
+    np.savez(tmp_path / "i.npz", **MIXED | change)
+    assert qspp.solve(qspp.read(tmp_path / "i.npz")).cost == 2
+
+
+@pytest.mark.parametrize("text", ["2.0", "02", "2 "])
+def test_text_that_may_be_a_number_is_refused_in_npz(text, tmp_path):
+    np.savez(tmp_path / "i.npz", **MIXED | {"tail": ["1", text, "1"]})
+    with pytest.raises(InputError, match="may or may not be the vertex 2"):
+        qspp.read(tmp_path / "i.npz")
+
+
+def test_an_instance_warns_of_vertices_that_differ_only_in_type(caplog):
+    qspp.Instance(np.array(["s", 2]), [2, 3], [1, 1], None, "s", 3)
+    assert "2 and '2' are different vertices" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "ids"),
+    [
+        ("id,from,to,cost\nx,s,t,9\n7,a,t,1\n007,s,a,1\n", ["x", "7", "007"]),
+        ("id,from,to,cost\n0,s,t,9\n1,a,t,1\n2,s,a,1\n", ["0", "1", "2"]),
+        ("from,to,cost\ns,t,9\na,t,1\ns,a,1\n", [1, 2, 3]),
+    ],
+)
+def test_commands_give_the_files_own_arc_ids(text, ids, cli, tmp_path):
+    (tmp_path / "i.csv").write_text(text)
+    arguments = tmp_path / "i.csv", "--source", "s", "--target", "t", "--json"
+    solved, linear = (json.loads(cli(name, *arguments).out) for name in ["solve", "linearize"])
+    assert (solved["arcs"], solved["arc_ids"]) == ([2, 1], [ids[2], ids[1]])
+    assert linear["arc_ids"] == ids and linear["costs"][0] == 9

@@ -16,9 +16,8 @@ def command(path: str, output: str, **options: Any) -> None:
     """Read the instance IN and write it as OUT. Each name's suffix gives its format.
 
     \b
-    Read and written:  .npz  .json  .csv  .mat
+    Read and written:  .npz  .json  .csv  .mat  .lp  .mps
     Only read:         .dat (QAPLIB), and SP-EDAC under any name
-    Only written:      .lp  .mps
     """
     from qspp.formats._files import convert
 

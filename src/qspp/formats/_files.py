@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from qspp._atomic import check_output
 from qspp.formats._text import PathLike, file_error, naming
+from qspp.formats.instances._reading import Reading
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance
 from qspp.model._types import Label
@@ -36,7 +37,9 @@ _BOTH_WAYS = {
 }
 _QAPLIB = _Format("QAPLIB", "instances._qaplib")
 _SPEDAC = _Format("SP-EDAC", "instances._spedac")
+_MODEL = _Format("LP or MPS", "models._read")
 _READERS = _BOTH_WAYS | {".dat": _QAPLIB, ".tsv": _CSV, ".txt": _CSV}
+_READERS |= dict.fromkeys([".lp", ".mps", ".lp.gz", ".mps.gz"], _MODEL)
 _WRITERS = _BOTH_WAYS | {
     ".lp": _Format(".lp", "models._lp", ("linear",)),
     ".mps": _Format(".mps", "models._mps", ("linear",)),
@@ -55,12 +58,14 @@ def read(
     arc_order: Literal["rows", "columns"] | None = None,
     tail_sign: Literal[1, -1] | None = None,
 ) -> Instance:
-    """Read an instance from a ``.npz``, ``.json``, ``.csv``, ``.mat`` or QAPLIB ``.dat`` file.
+    """Read an instance from NumPy, JSON, CSV, MATLAB, QAPLIB, SP-EDAC, LP or MPS format.
 
     Parameters
     ----------
     path
-        The file. Its suffix names the format. An SP-EDAC file is known by its content instead.
+        The file. Its suffix names the format: ``.npz``, ``.json``, ``.csv``, ``.mat``, ``.dat``,
+        ``.lp`` or ``.mps``. An SP-EDAC file is known by its content. A model's variables become
+        the `arc_names`, and if it maximises, a path costs minus its objective.
     source, target
         The ends of the path, in place of the file's own.
     weight
@@ -91,25 +96,37 @@ def read(
     ...     qspp.read(path, source="s", target="t")
     <Instance: 3 vertices, 2 arcs, from 's' to 't'>
     """
-    kind = _reader(path)
-    options = _given(
+    return load(
         path,
-        kind,
+        source=source,
+        target=target,
         weight=weight,
         pairs=pairs,
         matrix=matrix,
         costs=costs,
         arc_order=arc_order,
         tail_sign=tail_sign,
-    )
+    ).instance
+
+
+def load(
+    path: PathLike,
+    *,
+    source: Label | None = None,
+    target: Label | None = None,
+    for_export: bool = False,
+    **options: Any,
+) -> Reading:
+    """`read`, with what else the file says. `for_export` applies the limit of LP and MPS early."""
+    kind = _reader(path)
+    given = _given(path, kind, **options)
+    if for_export and kind is _QAPLIB:
+        from qspp.formats.models._program import check_pairs
+
+        given["check_pairs"] = check_pairs
     with naming(path):
-        instance: Instance = kind.load().read(path, source, target, **options)
-    return instance
-
-
-def read_with_assignment(path: PathLike, **options: Any) -> tuple[Instance, bool]:
-    """`read`, and whether the file is from QAPLIB, so that a path stands for an assignment."""
-    return read(path, **options), _reader(path) is _QAPLIB
+        reading: Reading = kind.load().read(path, source, target, **given)
+    return reading
 
 
 def write(instance: Instance, path: PathLike, *, linear: bool = False) -> None:
@@ -124,7 +141,7 @@ def write(instance: Instance, path: PathLike, *, linear: bool = False) -> None:
     path
         The file. Its suffix names the format. ``NAME.csv`` gets ``NAME.pairs.csv`` or
         ``NAME.Q.csv`` beside it. ``.lp`` and ``.mps`` hold an integer program with the same
-        optimum, and cannot be read back.
+        optimum.
     linear
         Give the integer program a linear objective, as HiGHS needs.
 
@@ -149,10 +166,12 @@ def write(instance: Instance, path: PathLike, *, linear: bool = False) -> None:
 
 def convert(path: PathLike, output: PathLike, *, linear: bool = False, **options: Any) -> None:
     """`read`, then `write`, but never over any of the files that are read."""
-    _given(output, _format(output, _WRITERS, "write"), linear=linear or None)
+    kind = _format(output, _WRITERS, "write")
+    _given(output, kind, linear=linear or None)
     for file in files_of(output):
         check_output(file, *inputs_of(path, **options))
-    write(read(path, **options), output, linear=linear)
+    reading = load(path, for_export="linear" in kind.options, **options)
+    write(reading.instance, output, linear=linear)
 
 
 def inputs_of(path: PathLike, **options: Any) -> list[PathLike | None]:
@@ -186,6 +205,8 @@ def _format(path: PathLike, formats: dict[str, _Format], verb: str) -> _Format:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the file to {verb} must be a name or a path, not {type(path).__name__}")
     suffix = Path(path).suffix.lower()
+    if suffix == ".gz":
+        suffix = "".join(Path(path).suffixes[-2:]).lower()
     if suffix in formats:
         return formats[suffix]
     cause = f"cannot {verb} this kind of file; the name must end in one of {', '.join(formats)}"

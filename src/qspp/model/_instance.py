@@ -1,5 +1,6 @@
 """A quadratic shortest path instance, checked once where it is built."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -71,6 +72,7 @@ class Instance:
         coordinates: Mapping[Any, Sequence[float]] | None = None,
     ) -> None:
         graph = Graph(tail, head, vertices)
+        _report_twins(graph.labels)
         m, costs = len(graph.tail), np.array(as_floats("c", c))
         if costs.shape in ((m, 1), (1, m)):  # As MATLAB keeps a vector.
             costs = costs.ravel()
@@ -167,6 +169,14 @@ def _read_only(array: Floats) -> Floats:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def _report_twins(labels: list[Label]) -> None:
+    """NumPy turns a list with one text in it into all text, which parts 1 from "1" unseen."""
+    texts = {label for label in labels if isinstance(label, str)}
+    twins = (label for label in labels if isinstance(label, int) and str(label) in texts)
+    if texts and (twin := next(twins, None)) is not None:
+        logging.getLogger("qspp").warning("%d and '%d' are different vertices", twin, twin)
 
 
 def _checked_names(names: Iterable[Label], m: int) -> list[Label]:

@@ -2,7 +2,8 @@
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,6 +77,15 @@ def to_assignment(arcs: Iterable[int]) -> list[int]:
     if len(location) < n:
         raise InputError("the path is not an assignment: it uses a facility twice")
     return [location[i] for i in range(n)]
+
+
+def pair_counts(A: Floats, B: Floats) -> Iterator[int]:
+    """How many pairs with a cost `from_qap` gives each two locations, without building Q."""
+    A, B = _matrix("A", A), _matrix("B", B)
+    for j, k in combinations(range(len(A)), 2):
+        costs = B[j, k] * A + B[k, j] * A.T
+        np.fill_diagonal(costs, 1.0)  # The penalty for using a facility twice.
+        yield int(np.count_nonzero(costs))
 
 
 def _matrix(name: str, values: ArrayLike, n: int | None = None) -> Floats:

@@ -21,6 +21,7 @@ from qspp.formats.instances._parts import (
     pair_list,
     with_ends,
 )
+from qspp.formats.instances._reading import Reading
 from qspp.formats.tables._columns import COST, FROM, ID, TO, Column
 from qspp.formats.tables._matrix import read_numbers
 from qspp.formats.tables._table import Table, read_table, safe_cell
@@ -51,29 +52,31 @@ def read(
     costs: PathLike | None = None,
     arc_order: str | None = None,
     tail_sign: int | None = None,
-) -> Instance:
+) -> Reading:
     if pairs is None and matrix is None:
         pairs, matrix = (file if file.exists() else None for file in companions(path))
     if costs is None:
         refuse_options("an arc table", arc_order=arc_order, tail_sign=tail_sign)
-        instance = _from_table(read_table(path, FROM, TO), source, target, weight, pairs, matrix)
+        reading = _from_table(read_table(path, FROM, TO), source, target, weight, pairs, matrix)
     else:
         refuse_options("a graph's matrix", weight=weight)
         arcs = arcs_of(path, read_numbers(path), None, arc_order, tail_sign)
+        ids = range(1, len(arcs.tail) + 1)
         instance = Instance(
             arcs.tail,
             arcs.head,
             arcs.costs(read_costs(costs)),
-            read_interactions(range(1, len(arcs.tail) + 1), pairs, matrix),
+            read_interactions(ids, pairs, matrix),
             **with_ends((None, None), (source, target)),
             vertices=range(1, arcs.n + 1),
         )
+        reading = Reading(instance, ids)
     if pairs is None and matrix is None:
         beside = " or ".join(file.name for file in companions(path))
         _log.warning("%s: there is no %s beside it, so arcs do not interact", path, beside)
     else:
         _log.info("%s: interactions are from %s", path, pairs or matrix)
-    return instance
+    return reading
 
 
 def write(instance: Instance, path: PathLike) -> None:
@@ -119,7 +122,7 @@ def _from_table(
     weight: str | None,
     pairs: PathLike | None,
     matrix: PathLike | None,
-) -> Instance:
+) -> Reading:
     if not len(table):
         raise InputError("the table has no arcs")
     tail, head = table.texts(FROM), table.texts(TO)
@@ -129,7 +132,7 @@ def _from_table(
     constant = _constant(table)
     c = table.numbers(_cost_column(table) if weight is None else weight, ban=True)
     table.report_unused(only_near=weight is not None)
-    return Instance(
+    instance = Instance(
         tail,
         head,
         c,
@@ -139,6 +142,7 @@ def _from_table(
         vertices=[end for end in own if end is not None],
         arc_names=names_or_none(ids) if named else None,
     )
+    return Reading(instance, ids if named else range(1, len(ids) + 1))
 
 
 def _single(table: Table, column: Column) -> str | None:

@@ -19,6 +19,7 @@ from qspp.formats.instances._parts import (
     pair_matrix,
     with_ends,
 )
+from qspp.formats.instances._reading import Reading
 from qspp.formats.tables._numbers import BANS, spell
 from qspp.model._checks import MAX_COST, as_label, check_dense_size
 from qspp.model._errors import InputError, near_matches
@@ -33,7 +34,7 @@ _Q_KEYS = ["pairs", "Q", "factor"]
 _OPTIONAL = "comment source target constant vertices pairs Q factor"
 
 
-def read(path: PathLike, source: Label | None, target: Label | None) -> Instance:
+def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     top = _parsed(path)
     if isinstance(top, dict) and "version" in top:  # A newer version may have other keys.
         check_version(_scalar("version", top["version"]), VERSION)
@@ -63,7 +64,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Instance
     )
     if "vertices" not in top:
         _report_loose_ends(path, instance, own)
-    return instance
+    return Reading(instance, ids)
 
 
 def _report_loose_ends(path: PathLike, instance: Instance, ends: list[Label | None]) -> None:

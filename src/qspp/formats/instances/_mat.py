@@ -20,6 +20,7 @@ from qspp.formats.instances._parts import (
     report_unknown,
     with_ends,
 )
+from qspp.formats.instances._reading import Reading
 from qspp.model._checks import as_label, as_labels
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
@@ -46,7 +47,7 @@ def read(
     costs: PathLike | None = None,
     arc_order: str | None = None,
     tail_sign: int | None = None,
-) -> Instance:
+) -> Reading:
     left = read_variables(path)  # Each variable is taken out as it is used.
     if "qspp_version" in left:
         check_version(as_label("qspp_version", left.pop("qspp_version")), VERSION)
@@ -56,7 +57,8 @@ def read(
         raise InputError(f"vertex_names must hold {arcs.n} different names")
     ids = _names(left, "arc_names")
     c = arcs.costs(left.pop("c", None) if costs is None else read_costs(costs))
-    Q = read_interactions(ids or range(1, len(arcs.tail) + 1), pairs, matrix)
+    numbered = range(1, len(arcs.tail) + 1)
+    Q = read_interactions(ids or numbered, pairs, matrix)
     if Q is None:
         Q = Factor(left.pop("Q_factor")) if "Q_factor" in left else left.pop("Q", None)
     sign = tail_sign or 1
@@ -67,7 +69,7 @@ def read(
     report_unknown(path, "variable", left, set(_KNOWN) - set(left), has_Q=Q is not None)
     if Q is None:
         logging.getLogger("qspp").warning("%s: there is no Q, so arcs do not interact", path)
-    return Instance(
+    instance = Instance(
         [vertices[v - 1] for v in arcs.tail.tolist()],
         [vertices[v - 1] for v in arcs.head.tolist()],
         c,
@@ -78,6 +80,7 @@ def read(
         arc_names=ids,
         coordinates=coordinates,
     )
+    return Reading(instance, ids or numbered)
 
 
 def write(instance: Instance, path: PathLike) -> None:

@@ -21,6 +21,8 @@ from qspp.formats.instances._parts import (
     report_unknown,
     with_ends,
 )
+from qspp.formats.instances._reading import Reading
+from qspp.formats.tables._numbers import plain_number
 from qspp.model._checks import as_floats, as_labels, check_dense_size
 from qspp.model._errors import InputError, near_matches
 from qspp.model._instance import Instance, data_of
@@ -37,7 +39,7 @@ _KEYS = [
 ]
 
 
-def read(path: PathLike, source: Label | None, target: Label | None) -> Instance:
+def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     with open_input(path, MAX_ARRAY_BYTES) as file, unpacking("an .npz file"):
         arrays, unknown = _arrays(file)
     if "version" in arrays:
@@ -46,12 +48,13 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Instance
         if key not in arrays:
             raise InputError(f"there is no array {key!r}{near_matches(key, unknown)}")
     report_unknown(path, "array", unknown, _KEYS, has_Q=any(key in arrays for key in _Q_KEYS))
+    _name_vertices_alike(arrays)
     own = arrays.get("source"), arrays.get("target")
     ends = with_ends(own, (source, target))
     vertices = as_labels("vertices", arrays.get("vertices", []))
     if "coordinates" in arrays and "vertices" not in arrays:
         raise InputError("coordinates need the array 'vertices', to say which row is whose")
-    return Instance(
+    instance = Instance(
         arrays["tail"],
         arrays["head"],
         arrays["c"],
@@ -62,6 +65,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Instance
         arc_names=arrays.get("arc_names"),
         coordinates=places(vertices, arrays.get("coordinates")),
     )
+    return Reading(instance)
 
 
 def write(instance: Instance, path: PathLike) -> None:
@@ -130,6 +134,27 @@ def _checked_header(key: str, member: IO[bytes]) -> tuple[tuple[int, ...], int]:
     limit = MAX_ARRAY_BYTES // 8 if key in _Q_KEYS else MAX_ARCS * (1 + (key == "coordinates"))
     check_claim(key, count, limit, "entries")
     return shape, math.prod(shape) * dtype.itemsize
+
+
+def _name_vertices_alike(arrays: dict[str, Any]) -> None:
+    """An array with one text in it is all text, so 1 in another array is the vertex "1"."""
+    keys = [key for key in ["tail", "head", "vertices"] if key in arrays]
+    texts = [key for key in keys if arrays[key].dtype.kind == "U"]
+    if not texts or texts == keys:
+        return
+    numbers: set[Label] = set()
+    for key in [key for key in keys if key not in texts]:
+        labels = as_labels(key, arrays[key])
+        numbers.update(labels)
+        arrays[key] = np.array(list(map(str, labels)), np.str_)
+    for key in texts:
+        for text in np.unique(arrays[key]).tolist():
+            value = plain_number(text.strip())
+            if value is not None and value in numbers and text != str(int(value)):
+                raise InputError(
+                    f"{key} has the text {text!r:.40}, which may or may not be the vertex "
+                    f"{int(value)}; save {' and '.join(keys)} with one type"
+                )
 
 
 def _interactions(arrays: dict[str, Any]) -> Any:

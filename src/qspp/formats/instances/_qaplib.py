@@ -3,22 +3,30 @@
 import logging
 import math
 import re
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from qspp.formats._text import PathLike, file_error, read_text
+from qspp.formats.instances._reading import Reading, require_own_ends
 from qspp.formats.tables._numbers import plain_number
 from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance
 from qspp.model._types import Label
-from qspp.reductions._qap import from_qap
+from qspp.reductions._qap import from_qap, pair_counts
 
 MAX_SIZE = math.isqrt(MAX_DENSE_ARCS)
 MAX_BYTES = 10 * 10**6
 
 
-def read(path: PathLike, source: Label | None, target: Label | None) -> Instance:
+def read(
+    path: PathLike,
+    source: Label | None,
+    target: Label | None,
+    *,
+    check_pairs: Callable[[Iterable[int]], None] = lambda counts: None,
+) -> Reading:
+    """`check_pairs` may refuse the numbers of pairs before Q, which is far larger, is built."""
     words = (
         (number, word[0])
         for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
@@ -44,8 +52,8 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Instance
         del values[0]
     if len(values) not in (2 * n * n, 3 * n * n):
         raise InputError(f"has {len(values):,} numbers after the size, but {n} needs {2 * n * n:,}")
-    instance = from_qap(*np.reshape(values, (-1, n, n)))
-    for given, own in [(source, instance.source), (target, instance.target)]:
-        if given is not None and str(given) != str(own):
-            raise InputError("the source and target of an assignment problem cannot be changed")
-    return instance
+    matrices = np.reshape(values, (-1, n, n))
+    check_pairs(pair_counts(matrices[0], matrices[1]))
+    instance = from_qap(*matrices)
+    require_own_ends("an assignment problem", instance, source, target)
+    return Reading(instance, is_assignment=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from qspp.formats._text import PathLike, file_error, read_text
 from qspp.formats.instances._parts import check_claim, with_ends
+from qspp.formats.instances._reading import Reading
 from qspp.formats.tables._numbers import plain_number
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance
@@ -34,7 +35,7 @@ class _Line(NamedTuple):
     cost: float
 
 
-def read(path: PathLike, source: Label | None, target: Label | None) -> Instance:
+def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     lines: dict[str, list[_Line]] = {kind: [] for kind in _LAYOUTS}
     for kind, line in _lines(path):
         if kind in "pst" and lines[kind]:
@@ -51,13 +52,14 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Instance
     arcs = lines["a"]
     tail, head = ([arc.integers[end] for arc in arcs] for end in (0, 1))
     s, t = (lines[kind][0].integers[0] if lines[kind] else None for kind in "st")
-    return Instance(
+    instance = Instance(
         tail,
         head,
         **conflict_costs(np.array([arc.cost for arc in arcs]), _conflicts(path, arcs, lines["c"])),
         **with_ends((s, t), (source, target)),
         vertices=_vertices(path, n, [*lines["s"], *lines["t"], *arcs]),
     )
+    return Reading(instance)
 
 
 def _lines(path: PathLike) -> Iterator[tuple[str, _Line]]:

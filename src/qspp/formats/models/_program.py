@@ -5,8 +5,9 @@ costs more than nothing, a cheapest flow is a path. Elsewhere, limits on the in-
 on the vertices (Miller, Tucker and Zemlin) rule the cycles out.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,10 +17,11 @@ from scipy.sparse import csgraph
 from qspp.formats.instances._parts import check_claim
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
-from qspp.model._interactions import FactorInteractions
-from qspp.structure._core import Core, core_of
+from qspp.structure._core import Core
+from qspp.structure._usable import Pairs, Usable
 
 MAX_PAIRS = 5_000_000
+MAX_FACTOR_ENTRIES = 20_000_000
 MAX_COEFFICIENT = 1e19  # Solvers read 1e20 as infinite, and LP files double a pair's cost.
 
 Terms = list[tuple[str, float]]
@@ -56,7 +58,16 @@ class Program:
 
 def program_of(instance: Instance, *, linear: bool) -> Program:
     data = data_of(instance)
-    core = core_of(data)
+    usable = Usable(data)
+    core, Q = usable.core, data.Q
+    factor = None if linear else usable.factor
+    if factor is None:
+        check_pairs(len(pairs.cost) for pairs in usable.pairs())
+    else:
+        check_claim(
+            "the model", int(np.count_nonzero(factor)), MAX_FACTOR_ENTRIES, "entries of the factor"
+        )
+    _check_sizes(usable, factor is not None)
     program = Program(list(_notes(instance, core)), data.constant)
     if not len(core.arcs):  # Some readers refuse a model with no variable.
         program.variables["no_path"] = Variable(0.0, binary=True)
@@ -64,8 +75,6 @@ def program_of(instance: Instance, *, linear: bool) -> Program:
         program.rows.append(Constraint("flow", [("no_path", 1)], "=", right))
         return program
     x = [f"x{e}" for e in core.arcs.tolist()]
-    Q = data.Q
-    factor = Q.F[core.arcs] if isinstance(Q, FactorInteractions) and not linear else None
     costs = (data.linear if factor is None else instance.c)[core.arcs]
     for name, cost in zip(x, costs.tolist(), strict=True):
         program.variables[name] = Variable(cost, binary=True)
@@ -73,14 +82,33 @@ def program_of(instance: Instance, *, linear: bool) -> Program:
     if not core.acyclic and (Q.least < 0 or data.linear[core.arcs].min() <= 0):
         _rule_out_cycles(program, core, x)
     if factor is None:
-        _add_pairs(program, Q.sparse_pairs(core.arcs), x, linear)
+        for pairs in usable.pairs():
+            _add_pairs(program, pairs, x, linear)
     else:
         _add_squares(program, factor.T.tolist(), x)
-    sizes = [variable.cost for variable in program.variables.values()]
-    sizes += [program.constant, *(cost for _, _, cost in program.products)]
-    if max(map(abs, sizes)) > MAX_COEFFICIENT:
-        raise InputError(f"solvers take a cost over {MAX_COEFFICIENT:g} as infinite; scale it down")
     return program
+
+
+def check_pairs(counts: Iterable[int]) -> None:
+    """Refuse as soon as the pairs, counted piece by piece, are too many to export."""
+    if any(total > MAX_PAIRS for total in accumulate(counts)):
+        raise InputError(
+            f"the pairs with a cost are over the limit of {MAX_PAIRS:,} for LP and MPS"
+        )
+
+
+def _check_sizes(usable: Usable, factored: bool) -> None:
+    """A factor counts by its squares, which a solver meets as costs."""
+    data, arcs = usable.data, usable.core.arcs
+    parts = [
+        np.array([data.constant]),
+        *([data.c[arcs], data.Q.diagonal[arcs]] if factored else [usable.linear]),
+    ]
+    for costs in chain(parts, () if factored else (pairs.cost for pairs in usable.pairs())):
+        if (np.abs(costs[costs < np.inf]) > MAX_COEFFICIENT).any():
+            raise InputError(
+                f"solvers take a cost over {MAX_COEFFICIENT:g} as infinite; scale it down"
+            )
 
 
 def _notes(instance: Instance, core: Core) -> Iterator[str]:
@@ -120,11 +148,9 @@ def _rule_out_cycles(program: Program, core: Core, x: list[str]) -> None:
         program.rows.append(Constraint(f"once{v}", terms, "<=", 1))
 
 
-def _add_pairs(program: Program, pairs: sparse.csr_array, x: list[str], linear: bool) -> None:
+def _add_pairs(program: Program, pairs: Pairs, x: list[str], linear: bool) -> None:
     """A product, or a variable y that the objective presses against the product, for each pair."""
-    check_claim("the model", pairs.nnz // 2, MAX_PAIRS, "pairs")
-    upper = sparse.triu(pairs, 1).tocoo()
-    for e, f, cost in zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True):
+    for e, f, cost in zip(*(part.tolist() for part in pairs), strict=True):
         pair, both = f"{x[e][1:]}_{x[f][1:]}", [(x[e], 1.0), (x[f], 1.0)]
         if cost == np.inf:
             program.rows.append(Constraint(f"ban{pair}", both, "<=", 1))

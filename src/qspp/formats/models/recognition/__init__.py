@@ -1,0 +1,1 @@
+"""From a model to the instance that it states, or to the first part that does not fit."""

@@ -1,0 +1,79 @@
+"""Accounting for every row and variable of a model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qspp.formats.models._model import ParsedModel, per_column, per_row
+from qspp.formats.models.recognition._bans import bans_of
+from qspp.formats.models.recognition._cycles import cycle_could_gain
+from qspp.formats.models.recognition._flow import flow_of
+from qspp.formats.models.recognition._inequalities import inequalities_of
+from qspp.formats.models.recognition._objective import arc_costs, sums_of
+from qspp.formats.models.recognition._order import order_of
+from qspp.formats.models.recognition._products import products_of
+from qspp.formats.models.recognition._simplify import (
+    idle_variables,
+    with_rows_as_bounds,
+    without_fixed,
+)
+from qspp.model._errors import InputError
+from qspp.model._instance import Instance, data_of
+from qspp.model._types import Ints
+
+
+class Recognised(NamedTuple):
+    """An instance in which each path costs what the model charges for it."""
+
+    instance: Instance
+    cycle_could_gain: bool
+    warnings: list[str]
+
+
+def recognise(model: ParsedModel) -> Recognised:
+    model = with_rows_as_bounds(model)
+    if (stuck := model.lower > model.upper).any():
+        no_path = Instance([], [], [], None, "source", "target", vertices=["source", "target"])
+        name = model.variables[stuck.argmax()]
+        return Recognised(no_path, False, [f"no value of {name!r:.60} is feasible"])
+    idle = idle_variables(model)
+    model = without_fixed(model, idle)
+    sums, flow = sums_of(model), flow_of(model)
+
+    rows = inequalities_of(model, flow.variables)
+    others = np.diff(rows.others.indptr)
+    ordering = per_row(rows.others, per_column(rows.others[others > 1]) > 0) > 0
+    products = products_of(model, rows.where((others == 1) & ~ordering))
+    order = order_of(model, rows.where(ordering | np.isin(rows.rows, products.misfits)), flow)
+    bans = bans_of(rows.where(others == 0), flow)
+    if misfits := order.misfits + bans.misfits:
+        raise _misfit(model, min(misfits), flow.variables)
+    if (
+        stray := ((model.cost != 0) | (per_column(model.Q) > 0)) & (per_column(model.A) == 0)
+    ).any():
+        raise model.variable_error(int(stray.argmax()), "it is in no flow equation")
+
+    instance = Instance(
+        [flow.vertices[v] for v in flow.tail.tolist()],
+        [flow.vertices[v] for v in flow.head.tolist()],
+        **arc_costs(model, flow.variables, sums, products, bans),
+        source=flow.vertices[flow.source],
+        target=flow.vertices[flow.target],
+        vertices=flow.vertices,
+        arc_names=[model.variables[v] for v in flow.variables.tolist()],
+    )
+    warnings = []
+    if idle.any():
+        more = f", like {idle.sum() - 1:,} more" * bool(idle.sum() > 1)
+        warnings.append(f"{model.variables[idle.argmax()]!r:.60} is no arc, and is left at 0{more}")
+    return Recognised(instance, cycle_could_gain(data_of(instance), flow, order.arcs), warnings)
+
+
+def _misfit(model: ParsedModel, row: int, arcs: Ints) -> InputError:
+    others = np.setdiff1d(model.terms(row)[0], arcs)
+    if not len(others):
+        return model.row_error(row, "it is no flow equation, and no conflict such as x + y <= 1")
+    name = model.variables[others[0]]
+    return model.row_error(
+        row, f"{name!r:.60} is no arc, no product of two arcs, and no order that all paths can keep"
+    )
