@@ -1,9 +1,12 @@
 import csv
+import errno
 import json
 import os
 import signal
+import sys
 import tracemalloc
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from saved_forms import FORMS, save
@@ -11,7 +14,8 @@ from saved_forms import FORMS, save
 from qspp import InputError
 from qspp.cli import _queries
 from qspp.cli._queries import run_queries
-from qspp.formats.routes import _query_table
+from qspp.formats import _text
+from qspp.formats.routes import _lock
 from qspp.formats.routes._query_table import QueryTable
 from qspp.formats.routes._route_table import RouteTable
 from qspp.routing import Network, Router
@@ -58,8 +62,7 @@ def batch(tmp_path):
 @pytest.fixture(params=["short", "long"])
 def either_reader(request, monkeypatch):
     if request.param == "long":
-        monkeypatch.setattr(_query_table, "LONG_BYTES", 0)
-        monkeypatch.setattr(_query_table, "_BLOCK", 2)
+        monkeypatch.setattr(_text, "PIECE_BYTES", 24)
 
 
 class Counting(Router):
@@ -177,6 +180,31 @@ def test_two_runs_cannot_share_an_output(batch):
         batch.refused("another run is writing")
 
 
+class Msvcrt:
+    """A stand-in for Windows's locks, which are on bytes from the file's position on."""
+
+    LK_UNLCK, LK_NBLCK = 0, 2
+
+    def __init__(self):
+        self.held = {}
+
+    def locking(self, descriptor, mode, size):
+        status, start = os.fstat(descriptor), os.lseek(descriptor, 0, os.SEEK_CUR)
+        assert start > status.st_size  # Or resuming could not read the file.
+        region = status.st_ino, start, size
+        if self.held.get(region) != (None if mode == self.LK_NBLCK else descriptor):
+            raise OSError(errno.EACCES, "Permission denied")
+        self.held[region] = descriptor if mode == self.LK_NBLCK else None
+
+
+def test_two_runs_cannot_share_an_output_on_windows(batch, monkeypatch):
+    monkeypatch.setattr(_lock, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setitem(sys.modules, "msvcrt", locks := Msvcrt())
+    test_two_runs_cannot_share_an_output(batch)
+    assert list(locks.held.values()) == [None]
+    assert (batch.run(threads=1), len(batch.rows())) == (0, 7)
+
+
 def test_a_version_1_table_is_continued(batch):
     batch.output.write_bytes((Path(__file__).parent / "routes_v1.csv").read_bytes())
     assert batch.run(router := Counting()) == 0
@@ -215,7 +243,7 @@ def test_a_terminal_gets_a_bar(batch, monkeypatch, capsys):
 
 
 def test_a_long_file_costs_little_more_memory_than_its_text(batch, monkeypatch):
-    monkeypatch.setattr(_query_table, "_BLOCK", 256)
+    monkeypatch.setattr(_text, "PIECE_BYTES", 1 << 14)
     batch.queries.write_text("from,to\n" + f"{10**19},{2 * 10**19}\n" * 25_000)
     tracemalloc.start()
     try:

@@ -1,6 +1,7 @@
 """Standard output and standard error, when they are closed or nobody reads them."""
 
 import os
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -42,3 +43,34 @@ def test_queries_go_to_a_pipe_until_its_reader_leaves(tmp_path):
         process.stdout.close()
         assert b"nothing reads the output" in process.stderr.read()
     assert (process.returncode, rows[2][:24]) == (0, b"Station,Hospital,optimal")
+
+
+TABLE = [*ROUTE, "--queries", TOWN / "queries.csv", "-o", "-"]
+
+
+@pytest.mark.parametrize(("redirection", "kept"), [(">", 0), (">>", 1)])
+def test_a_table_shares_a_file_with_the_notices(redirection, kept, tmp_path):
+    (log := tmp_path / "log.txt").write_text("earlier\n")
+    ran = subprocess.run(
+        ["sh", "-c", f'"$@" {redirection} log.txt 2>&1', "sh", *TABLE], cwd=tmp_path
+    )
+    lines = log.read_text().splitlines()
+    assert (ran.returncode, lines.count("earlier")) == (0, kept)
+    assert [",optimal," in line for line in lines[-5:]] == [False, True, True, True, False]
+
+
+def test_a_table_goes_to_a_socket():
+    ours, theirs = socket.socketpair()
+    with ours, ours.makefile() as received:
+        with theirs:
+            assert subprocess.run(TABLE, stdout=theirs).returncode == 0
+        assert received.read().count(",optimal,") == 3
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_control_characters_are_spelled_out_only_on_a_terminal(terminal, cli, monkeypatch):
+    monkeypatch.chdir(Path(__file__).parents[1] / "formats" / "faults" / "stdout-escapes")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: terminal)
+    out = cli("route", "links.csv", "--queries", "q.csv", "-o", "-").out
+    raw = [mark in out for mark in ("\x1b", "\x07", "\x9b", "\u202e", "\nstatus")]
+    assert (raw, "\\x1b[31mred" in out) == ([not terminal] * 5, terminal)

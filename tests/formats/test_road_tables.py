@@ -118,6 +118,8 @@ def test_the_default_weight_is_found_by_name_and_reported(columns, chosen, write
         ("from,to,time,time\na,b,1,2\n", "two columns are named 'time'"),
         ("form,to,time\na,b,1\n", "no column 'from'; did you mean 'form'"),
         ("from,to,time\n", "no links"),
+        ("id,from,to,time\n1,1,2,1\n2,2,3,1\nTotal,3,5,2\n", "line 4: .*summary"),
+        ("from,to,cost,reverse_cost\na,b,$1,2\n", "line 2: in column 'cost'"),
         ("from,to,time,directed\na,b,1,both\n", "line 2: directed is 'both'"),
     ],
 )

@@ -8,11 +8,15 @@ from saved_forms import FORMS, MATRIX_FORMS, save
 from qspp import InputError
 from qspp.formats._text import read_text
 from qspp.formats.tables._columns import COST, FROM, ID, TO
-from qspp.formats.tables._matrix import read_by_id, read_numbers, read_square
-from qspp.formats.tables._table import read_table, safe_cell
+from qspp.formats.tables._matrix import by_id, read_headed, read_numbers, read_square
+from qspp.formats.tables._table import read_table, report_lookalikes, safe_cell
 
 IDS = ["007", "7", "pont é"]
 SQUARE = [[1.5, 2, -3], [4, 5.25, 6], [7, 8, 9]]
+
+
+def read_by_id(path, ids):
+    return by_id(read_headed(path, ids), ids)
 
 
 @pytest.fixture
@@ -169,7 +173,7 @@ def test_a_misspelt_column_is_reported(file, caplog):
 
 @pytest.mark.parametrize(("name", "slip"), [("Mill", "MILL"), ("a b", "a\xa0b"), ("7", "7.0")])
 def test_vertices_that_look_alike_are_reported(file, caplog, name, slip):
-    read_table(file(f"from,to\ns,{name}\n{slip},t\n"), FROM, TO)
+    report_lookalikes(read_table(file(f"from,to\ns,{name}\n{slip},t\n"), FROM, TO))
     assert "are two different vertices" in caplog.text
 
 

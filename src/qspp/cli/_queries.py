@@ -1,15 +1,19 @@
 """``qspp route --queries``: a table of queries in, a table of routes out."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice
 
 if TYPE_CHECKING:
     from qspp.routing._router import Router
+
+STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
 _LOG_SECONDS = 10.0
 
@@ -32,14 +36,17 @@ def run_queries(
 
     Settings(time_limit=time_limit, gap=gap, threads=threads)  # Refused before a file is touched.
     queries = QueryTable(queries_path)
-    table = RouteTable(output_path, queries, router, time_limit=time_limit, gap=gap)
+    stream = _to_standard_output if output_path in STANDARD_OUTPUT else None
+    name = "standard output" if stream else output_path
+    table = RouteTable(name, queries, router, time_limit=time_limit, gap=gap, stream=stream)
+    bar = sys.stderr.isatty() and not (stream and sys.stdout.isatty())  # Rows would tear it.
     total, status = len(queries), None
     try:
         with connect(scheduler) as client, table:
             if done := table.counts.total():
-                notice(f"{output_path} already answers {done:,} of {total:,} queries")
+                notice(f"{name} already answers {done:,} of {total:,} queries")
             rows = table.fill(threads=threads, client=client)
-            with closing(rows), _progress(done, total) as update:
+            with closing(rows), _progress(done, total, bar=bar) as update:
                 for _ in rows:
                     update(table.counts.total())
     except KeyboardInterrupt:
@@ -48,14 +55,31 @@ def run_queries(
     except BrokenPipeError:
         notice("stopped, because nothing reads the output any more")
     kinds = "".join(f", {count:,} {kind}" for kind, count in table.counts.most_common())
-    notice(f"{output_path}: {table.counts.total():,} of {total:,} queries{kinds}")
+    notice(f"{name}: {table.counts.total():,} of {total:,} queries{kinds}")
     return status or (0 if table.routes else NO_ANSWER)
 
 
+def _to_standard_output(line: bytes) -> None:
+    """Write to the stream itself. Opening its name fails for a socket, and rewinds a file."""
+    from qspp.formats.routes._route_table import spelled_out
+
+    line = spelled_out(line) if sys.stdout.isatty() else line
+    if not hasattr(sys.stdout, "buffer"):
+        sys.stdout.write(line.decode())
+        return
+    try:
+        sys.stdout.buffer.write(line)
+        sys.stdout.buffer.flush()
+    except OSError:
+        with Path(os.devnull).open("w") as nowhere:  # Or Python would try again as it exits.
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        raise
+
+
 @contextmanager
-def _progress(done: int, total: int) -> Iterator[Callable[[int], None]]:
-    """A callback for the number of rows written: a bar on a terminal, or else a line at times."""
-    if not sys.stderr.isatty():
+def _progress(done: int, total: int, *, bar: bool) -> Iterator[Callable[[int], None]]:
+    """A callback for the number of rows written: a bar, or else a line at times."""
+    if not bar:
         yield _at_most_every(_LOG_SECONDS, lambda count: notice(f"{count:,} of {total:,} queries"))
         return
     from rich.console import Console
@@ -68,9 +92,9 @@ def _progress(done: int, total: int) -> Iterator[Callable[[int], None]]:
         auto_refresh=False,  # Its thread would keep the batch from forking.
         transient=True,
         redirect_stdout=False,
-    ) as bar:
-        task = bar.add_task("queries", total=total, completed=done)
-        yield _at_most_every(0.1, lambda count: bar.update(task, completed=count, refresh=True))
+    ) as display:
+        task = display.add_task("queries", total=total, completed=done)
+        yield _at_most_every(0.1, lambda count: display.update(task, completed=count, refresh=True))
 
 
 def _at_most_every(seconds: float, report: Callable[[int], None]) -> Callable[[int], None]:

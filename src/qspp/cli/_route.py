@@ -24,18 +24,24 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
 @click.argument("network")
 @click.option("--from", "origin", metavar="A", help="The node to start at.")
 @click.option("--to", "destination", metavar="B", help="The node to end at.")
-@click.option("--queries", metavar="FILE", help="CSV of from,to: answer them all. Needs -o.")
-@click.option("-o", "--output", metavar="FILE", help="The CSV of answers to --queries.")
+@click.option("--queries", metavar="FILE", help="Table of from,to: answer them all. Needs -o.")
+@click.option("-o", "--output", metavar="FILE", help="The CSV of answers, or - to print it.")
 @click.option("--weight", metavar="COLUMN", help="Link costs. Default: a time, else a length.")
-@click.option("--nodes", metavar="FILE", help="CSV of id,x,y. Default: the one beside the links.")
-@click.option("--turns", metavar="FILE", help="CSV of from_link,to_link,cost (a number or ban).")
+@click.option("--nodes", metavar="FILE", help="Table of id,x,y. Default: beside the links.")
+@click.option("--mode", metavar="car|bike|walk", help="Close the links that do not allow it.")
+@click.option("--through-zones", is_flag=True, help="Let routes pass through centroids.")
+@click.option("--coordinates", metavar="lonlat|planar", help="Default: as declared, or a guess.")
+@click.option("--turns", metavar="FILE", help="Table of from_link,to_link,cost (or ban).")
 @click.option("--ban-unlisted", is_flag=True, help="At nodes with listed turns, ban the others.")
 @_turn("--left-turn", "a left turn")
 @_turn("--right-turn", "a right turn")
 @_turn("--u-turn", "a U-turn")
 @click.option("--simple", is_flag=True, help="Never pass a node twice, even to get round a ban.")
-@click.option("--samples", metavar="FILE", help="CSV of observed times, a column per link id.")
-@click.option("--covariance", metavar="FILE", help="Square CSV. The weight gives the means.")
+@click.option("--samples", metavar="FILE", help="Table of observed times, wide or long.")
+@click.option(
+    "--sample-columns", metavar="LINK,LABEL...,TIME", help="Of a long table. Default: by name."
+)
+@click.option("--covariance", metavar="FILE", help="Square table. The weight gives the means.")
 @click.option("--variance-weight", type=float, metavar="L", help="Minimise mean + L * variance.")
 @click.option("--sd-weight", type=float, metavar="K", help="Minimise mean + K * sd.")
 @click.option(
@@ -45,7 +51,8 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
     help="Minimise the time budget met with probability P, assuming normal times.",
 )
 @click.option("--frontier", is_flag=True, help="List the routes that are best for some L.")
-@click.option("--length-unit", metavar="m|km|ft|mi", help="GMNS: overrides config.csv.")
+@click.option("--length-unit", metavar="m|km|ft|mi", help="Of the lengths, for travel times.")
+@click.option("--speed-unit", metavar="km/h|mph|m/s", help="Of the speeds, for travel times.")
 @click.option("--time-unit", metavar="s|min|h", help="GMNS: the weight's unit, for penalties.")
 @_options.time_limit
 @_options.gap
@@ -57,7 +64,8 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
 def command(**options: Any) -> int:
     """Find a route with turn rules or reliable travel times.
 
-    NETWORK is a CSV link table, a TNTP _net.tntp file, a GMNS folder or an OSMnx .graphml file.
+    NETWORK is a link table, a TNTP _net.tntp file, a GMNS folder or a .graphml file. Tables are
+    CSV or Parquet.
 
     \b
     qspp route links.csv --from A --to B --left-turn 0.5 --u-turn ban

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qspp._atomic import check_output
 from qspp.cli._console import INTERRUPTED, NO_ANSWER, live_progress, notice, show, show_json
+from qspp.cli._queries import STANDARD_OUTPUT, run_queries
 from qspp.formats.roads._network import read_network
 from qspp.model._errors import InputError
 from qspp.routing._network import network_data
@@ -34,13 +35,18 @@ class Request:
     right_turn: float | str | None
     u_turn: float | str | None
     simple: bool
+    mode: str | None
+    through_zones: bool
+    coordinates: str | None
     samples: str | None
+    sample_columns: str | None
     covariance: str | None
     variance_weight: float | None
     sd_weight: float | None
     on_time: float | None
     frontier: bool
     length_unit: str | None
+    speed_unit: str | None
     time_unit: str | None
     time_limit: float | None
     gap: float
@@ -58,14 +64,10 @@ class Request:
 def run_route(request: Request) -> int:
     """Answer the request, and return the exit status."""
     _check_options(request)
-    if request.output == "-":
-        request = dataclasses.replace(request, output="/dev/stdout")
     router = _router(request)
     _check_outputs(request, router)
     if request.queries is None or request.output is None:
         return _answer(request, router)
-    from qspp.cli._queries import run_queries
-
     return run_queries(
         router,
         request.queries,
@@ -113,7 +115,11 @@ def _router(request: Request) -> Router:
         turns=request.turns,
         samples=request.samples,
         covariance=request.covariance,
+        sample_columns=request.sample_columns,
+        mode=request.mode,
+        coordinates=request.coordinates,
         length_unit=request.length_unit,
+        speed_unit=request.speed_unit,
     )
     if network_data(network).times is not None and not (request.weighs_risk or request.frontier):
         notice("minimising the mean; for a steadier route, see --on-time and --frontier")
@@ -125,6 +131,7 @@ def _router(request: Request) -> Router:
         u_turn=request.u_turn,
         ban_unlisted=request.ban_unlisted,
         simple=request.simple,
+        through_zones=request.through_zones,
         time_unit=request.time_unit,
         variance_weight=request.variance_weight,
         sd_weight=request.sd_weight,
@@ -133,10 +140,11 @@ def _router(request: Request) -> Router:
 
 
 def _check_outputs(request: Request, router: Router) -> None:
-    tables = [request.turns, request.samples, request.covariance, request.queries]
-    outputs = [path for path in (request.output, request.plot, request.geojson) if path is not None]
+    inputs = [request.turns, request.samples, request.covariance, request.queries]
+    table = None if request.output in STANDARD_OUTPUT else request.output
+    outputs = [path for path in (table, request.plot, request.geojson) if path is not None]
     for output in outputs:
-        check_output(output, request.network, *network_data(router.network).files, *tables)
+        check_output(output, request.network, *network_data(router.network).files, *inputs)
     if len({Path(output).resolve() for output in outputs}) < len(outputs):
         raise InputError("--plot and --geojson name the same file")
     if request.geojson is not None and network_data(router.network).shapes is None:

@@ -1,6 +1,7 @@
 """The bytes and the text of a file, whatever saved it."""
 
 import codecs
+import io
 import logging
 import os
 import re
@@ -18,6 +19,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_TEXT_BYTES = 2 * 10**9
 """The largest text file: about 8,000 days of travel times on 39,000 links."""
 
+PIECE_BYTES = 1 << 18
+
 _MARKS = [  # UTF-32 comes first because its little-endian mark starts with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,7 +34,8 @@ _NOT_TEXT = {
     b"MATLAB 5.0 MAT-file": "a MATLAB file; save the table as CSV, with writematrix",
     b"MATLAB 7.3 MAT-file": "a MATLAB file; save the table as CSV, with writematrix",
     b"\x93NUMPY": "a NumPy array; save it as CSV, with numpy.savetxt",
-    b"PAR1\x15": "a Parquet file; save the table as CSV",
+    b"PAR1\x15": "a Parquet file, which is read only as a table, and not from a pipe",
+    b"SQLite format 3\0": "an SQLite database; export its tables as CSV or Parquet",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"version https://git-lfs": "a Git LFS pointer; fetch the data with 'git lfs pull'",
 }
@@ -84,24 +88,24 @@ def open_input(path: PathLike, limit: int = MAX_TEXT_BYTES) -> BinaryIO:
 
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     """The text of a file that is not empty, with no byte-order mark and ``\\n`` as line end."""
-    data = bytearray()
-    with open_input(path, limit) as file:
-        while piece := file.read(1 << 20):
-            data += piece
-            _check_size(path, len(data), limit)
-    for start, kind in _NOT_TEXT.items():
-        if data.startswith(start):
-            raise file_error(path, f"this is {kind}")
-    text = _decoded(path, data).lstrip("\ufeff")
-    del data
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise file_error(path, "has a zero byte, so it is damaged or not a text file", line)
-    if not text or text.isspace():
+    return "".join(text_pieces(path, limit))
+
+
+def text_pieces(path: PathLike, limit: int = MAX_TEXT_BYTES) -> Iterator[str]:
+    """What `read_text` gives, a few whole lines at a time."""
+    unfinished: list[str] = []
+    blank = True
+    for text in _decoded(path, limit):
+        blank = blank and not text.strip()
+        lines, end, rest = text.rpartition("\n")
+        if end:
+            yield "".join([*unfinished, lines, end])
+            unfinished.clear()
+        unfinished.append(rest)
+    if blank:
         raise file_error(path, "the file is empty")
-    return text
+    if any(unfinished):
+        yield "".join(unfinished)
 
 
 @contextmanager
@@ -119,22 +123,72 @@ def _check_size(path: PathLike, size: int, limit: int) -> None:
         raise file_error(path, f"the file is over the limit of {limit / 1e6:,.0f} MB")
 
 
-def _decoded(path: PathLike, data: bytearray) -> str:
-    declared = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if declared is None and re.match(rb"([^\0]\0){3}|(\0[^\0]){3}", data):
-        declared = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        return data.decode(declared or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    if declared:
-        raise file_error(path, f"is cut off or not valid {declared.upper()}", line)
-    if not data.decode("utf-8", "ignore").isascii() and b"\0" not in data:
-        raise file_error(path, "mixes UTF-8 with another encoding; save it as UTF-8", line)
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
-        raise file_error(path, "is not text in a known encoding; save it as UTF-8", line) from None
-    if "\0" not in text:
-        logging.getLogger("qspp").info("%s is not UTF-8, so it is read as Windows-1252", path)
-    return text
+def _decoded(path: PathLike, limit: int) -> Iterator[str]:
+    with open_input(path, limit) as file:
+        data = file.read(PIECE_BYTES)
+        for start, kind in _NOT_TEXT.items():
+            if data.startswith(start):
+                raise file_error(path, f"this is {kind}")
+        decoder, size = _Decoder(path, data), len(data)
+        yield decoder.decode(data).lstrip("\ufeff")
+        while data:
+            data = file.read(PIECE_BYTES)
+            size += len(data)
+            _check_size(path, size, limit)
+            yield decoder.decode(data)
+
+
+class _Decoder:
+    """Follows a byte-order mark. Without one, reads UTF-8 or, if that fails, Windows-1252."""
+
+    def __init__(self, path: PathLike, start: bytes) -> None:
+        self._path = path
+        self._declared = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+        if self._declared is None and re.match(rb"([^\0]\0){3}|(\0[^\0]){3}", start):
+            self._declared = "utf-16-le" if start[0] else "utf-16-be"
+        self._unicode = codecs.getincrementaldecoder(self._declared or "utf-8")()
+        self._line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+        self._line, self._ascii = 1, True
+        self._legacy_line: int | None = None
+        """The first line that is not UTF-8."""
+
+    def decode(self, data: bytes) -> str:
+        """The next text. Empty data stands for the end of the file."""
+        text = self._line_ends.decode(self._characters(data), final=not data)
+        if "\0" in text:
+            line = self._line + text.count("\n", 0, text.index("\0"))
+            raise file_error(
+                self._path, "has a zero byte, so it is damaged or not a text file", line
+            )
+        self._line += text.count("\n")
+        return text
+
+    def _characters(self, data: bytes) -> str:
+        if self._legacy_line is not None:
+            return self._legacy(data)
+        try:
+            text = self._unicode.decode(data, final=not data)
+        except UnicodeDecodeError as error:
+            data = error.object
+            self._legacy_line = self._line + data.count(b"\n", 0, error.start)
+        else:
+            self._ascii &= text.isascii()
+            return text
+        if self._declared:
+            raise self._refusal(f"is cut off or not valid {self._declared.upper()}")
+        text = self._legacy(data)
+        if "\0" not in text:
+            log = logging.getLogger("qspp")
+            log.info("%s is not UTF-8, so it is read as Windows-1252", self._path)
+        return text
+
+    def _legacy(self, data: bytes) -> str:
+        if not (self._ascii and data.decode("utf-8", "ignore").isascii()) and b"\0" not in data:
+            raise self._refusal("mixes UTF-8 with another encoding; save it as UTF-8")
+        try:
+            return data.decode("cp1252")
+        except UnicodeDecodeError:
+            raise self._refusal("is not text in a known encoding; save it as UTF-8") from None
+
+    def _refusal(self, cause: str) -> FileError:
+        return file_error(self._path, cause, self._legacy_line)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qspp.model._result import Status
+from qspp.model._types import Floats
 from qspp.plotting import _style
 from qspp.plotting._layout import layout
 from qspp.routing._data import NetworkData
@@ -57,7 +59,8 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     network, found = network_data(router.network), [route for route in routes if route.vertices]
     names = [found[0].vertices[0], found[0].vertices[-1]] if found else []
     ends = [network.nodes.number("node", name) for name in names]
-    shapes = network.shapes or _sketch(network, *(ends or [0, 0]))
+    shapes = _unwrapped(network.shapes or _sketch(network, *(ends or [0, 0])))
+    shapes.report_guess()
     lines = [shapes.line(e) for e in range(len(network.tail))]
     width = 1.4 if len(lines) <= 1000 else 0.6
     ax.add_collection(LineCollection(lines, colors=_style.BACKGROUND, linewidths=width))
@@ -88,9 +91,21 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
 
 def _sketch(network: NetworkData, origin: int, destination: int) -> Shapes:
     tail, head = network.tail, network.head
-    return Shapes(
-        layout(len(network.nodes), tail, head, origin, destination), tail, head, {}, False
-    )
+    places = layout(len(network.nodes), tail, head, origin, destination)
+    return Shapes(places, tail, head, network.link)
+
+
+def _unwrapped(shapes: Shapes) -> Shapes:
+    """A network that crosses the antimeridian, with longitudes that run on past 180."""
+    x = shapes.places[:, 0]
+    if not shapes.lonlat or not (np.abs(x[shapes.tail] - x[shapes.head]) > 180).any():
+        return shapes
+
+    def shifted(points: Floats) -> Floats:
+        return np.column_stack([points[:, 0] % 360, points[:, 1]])
+
+    lines = shapes.lines and shapes.lines._replace(points=shifted(shapes.lines.points))
+    return replace(shapes, places=shifted(shapes.places), lines=lines)
 
 
 def _numbered(routes: Sequence[Route]) -> list[tuple[Route, str, str]]:

@@ -1,46 +1,40 @@
 """A road network as the readers and the searches see it."""
 
 import math
-import unicodedata
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
-from qspp.model._checks import as_label
-from qspp.model._errors import InputError, near_matches
-from qspp.model._types import Bools, Floats, Ints, Label
-from qspp.routing._shapes import Shapes
+import numpy as np
+
+from qspp.model._errors import InputError
+from qspp.model._types import Bools, Floats, Ints
+from qspp.routing._ids import Ids
+from qspp.routing._shapes import Geography, Shapes, shapes_of
 from qspp.routing._times import MAX_TIME, Covariance, Samples, as_covariance, as_samples
+from qspp.routing._units import unit_of
 
 Turns = dict[tuple[int, int], float]
 """The cost of going from one arc straight into another; inf for a ban."""
 
 
-class Ids:
-    """The ids of the nodes or of the links. What is typed in a shell finds an integer id too."""
+@dataclass(frozen=True, kw_only=True)
+class WeightNotes:
+    """What a reader knows about the weights, beyond their names and values."""
 
-    def __init__(self, kind: str, labels: list[Label]) -> None:
-        self.kind, self.labels = kind, labels
-        self._numbers = {_text(label): i for i, label in enumerate(labels)}
-        if len(self._numbers) < len(labels):
-            twice = Counter(map(_text, labels)).most_common(1)[0][0]
-            raise InputError(f"two {kind}s have the id {twice!r:.60}")
+    preferred: str | None = None
+    """The default, where the format has its own."""
+    units: dict[str, str] = field(default_factory=dict)
+    halves: dict[str, str] = field(default_factory=dict)
+    """For each column that holds one direction of a weight, that weight."""
+    faults: dict[str, str] = field(default_factory=dict)
+    """Where in its file a weight has a bad cell."""
 
-    def __len__(self) -> int:
-        return len(self.labels)
-
-    def __contains__(self, text: str) -> bool:
-        return text in self._numbers
-
-    def number(self, role: str, name: object) -> int:
-        text, numbers = _text(as_label(role, name)), self._numbers
-        whole = text.removesuffix(".0")  # As a data frame spells an integer.
-        if text in numbers or (whole.isdigit() and whole in numbers):
-            return numbers[text if text in numbers else whole]
-        near = near_matches(text, numbers)
-        raise InputError(f"{role} {text!r:.60} is not a {self.kind} of the network{near}")
+    def unit(self, weight: str) -> str | None:
+        return self.units.get(weight) or unit_of(weight)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,14 +46,18 @@ class NetworkData:
 
     nodes: Ids
     links: Ids
-    weights: dict[str, Floats]
-    """Named columns with a number for each link."""
     link: Ints
     """The link of each arc."""
     tail: Ints
     head: Ints
-    way_back: dict[int, int]
-    """The second arc of each two-way link."""
+    way_back: Ints
+    """The second arc of each link, or -1."""
+    weights: dict[str, Floats]
+    """Named columns with a number for each arc."""
+    closed: Bools
+    """Marks the arcs that the link's direction or the mode of travel closes."""
+    roundabout: Bools
+    """Marks the links on the ring of one."""
     zones: Bools
     """Marks the nodes where a route may start or end, but which it may not pass through."""
     shapes: Shapes | None
@@ -67,9 +65,7 @@ class NetworkData:
     movements: Turns = field(default_factory=dict)
     """From GMNS, with penalties in seconds."""
     times: Samples | Covariance | None = None
-    preferred_weight: str | None = None
-    faults: dict[str, str] = field(default_factory=dict)
-    """Where in its file a column has a bad cell."""
+    notes: WeightNotes = field(default_factory=WeightNotes)
     files: list[PathLike[str] | str] = field(default_factory=list)
     """Those that the readers found by themselves."""
 
@@ -83,10 +79,40 @@ class NetworkData:
     def with_covariance(self, covariance: object) -> "NetworkData":
         return replace(self, times=as_covariance(covariance, self.links.labels, self.link))
 
+    def with_copies(self, original: Ints) -> "NetworkData":
+        """The network whose arc e is like ``original[e]``, which starts with all of this one's.
+
+        A copy lets the cost of a turn depend on how the arc before it was reached. It has no shape.
+        """
+        if len(original) == len(self.link):
+            return self
+        copies: dict[int, list[int]] = {}
+        for copy, arc in enumerate(original[len(self.link) :].tolist(), len(self.link)):
+            copies.setdefault(arc, [arc]).append(copy)
+
+        def spread(table: Turns) -> Turns:
+            return {
+                pair: cost
+                for (e, f), cost in table.items()
+                for pair in product(copies.get(e, [e]), copies.get(f, [f]))
+            }
+
+        return replace(
+            self,
+            link=self.link[original],
+            tail=self.tail[original],
+            head=self.head[original],
+            weights={name: values[original] for name, values in self.weights.items()},
+            closed=self.closed[original],
+            turns=self.turns and spread(self.turns),
+            movements=spread(self.movements),
+            times=self.times and self.times.of(original),
+        )
+
     def joins(self, first: object, second: object, via: object = None) -> list[tuple[int, int]]:
         """The pairs of arcs by which one link leads into another, at node `via` if given."""
         links = self.links.number("from_link", first), self.links.number("to_link", second)
-        before, after = ([e, self.way_back[e]] if e in self.way_back else [e] for e in links)
+        before, after = ([arc for arc in (e, int(self.way_back[e])) if arc >= 0] for e in links)
         pairs = [(e, f) for e in before for f in after if self.head[e] == self.tail[f]]
         if via is None:
             return pairs
@@ -106,6 +132,49 @@ class NetworkData:
                 raise InputError(f"the turn from {first!r:.60} to {second!r:.60} has two costs")
 
 
+class LinkArrays(NamedTuple):
+    """Checked columns with an entry for each link.
+
+    `weights` and `closed` may have two rows: from tail to head, and back.
+    """
+
+    ids: Ids
+    tail: Ints
+    head: Ints
+    weights: Mapping[str, Floats]
+    two_way: Bools
+    closed: Bools | None = None
+    roundabout: Bools | None = None
+
+
+def assemble(nodes: Ids, links: LinkArrays, zones: Bools, geography: Geography) -> NetworkData:
+    """Give each link its arcs. All readers end here, and nothing is done link by link."""
+    m, back = len(links.tail), np.flatnonzero(links.two_way)
+    if not m:
+        raise InputError("the network has no links")
+
+    def by_arc(values: Any) -> Any:
+        both = np.broadcast_to(values, (2, m))
+        return np.concatenate([both[0], both[1, back]])
+
+    link = by_arc(np.arange(m))
+    tail, head = by_arc([links.tail, links.head]), by_arc([links.head, links.tail])
+    weights = {name: by_arc(values) for name, values in links.weights.items()}
+    return NetworkData(
+        nodes=nodes,
+        links=links.ids,
+        link=link,
+        tail=tail,
+        head=head,
+        way_back=np.where(links.two_way, m - 1 + links.two_way.cumsum(), -1),
+        weights=weights,
+        closed=by_arc(False if links.closed is None else links.closed),
+        roundabout=np.zeros(m, np.bool_) if links.roundabout is None else links.roundabout,
+        zones=zones,
+        shapes=shapes_of(geography, len(nodes), tail, head, link, weights),
+    )
+
+
 def as_turn_cost(name: str, value: Any) -> float:
     """A cost of 0 or more, where "ban" and inf both give inf."""
     if isinstance(value, str) and value.strip().casefold() in {"ban", "banned"}:
@@ -114,7 +183,3 @@ def as_turn_cost(name: str, value: Any) -> float:
     if is_number and (0 <= value <= MAX_TIME or value == math.inf):
         return float(value)
     raise InputError(f"{name} must be a number of 0 or more, or 'ban', not {value!r:.40}")
-
-
-def _text(label: Label) -> str:
-    return unicodedata.normalize("NFC", str(label))  # An accent can be typed in two ways.

@@ -12,8 +12,10 @@ from qspp.model._checks import as_floats, as_labels
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
 from qspp.model._types import Floats, Label
-from qspp.routing._data import Ids, NetworkData, Turns
-from qspp.routing._shapes import Shapes, as_points, node_places
+from qspp.routing._data import LinkArrays, NetworkData, Turns, assemble
+from qspp.routing._ids import Ids
+from qspp.routing._lines import Lines
+from qspp.routing._shapes import Geography, as_points
 
 
 class Network:
@@ -39,9 +41,10 @@ class Network:
     coordinates
         The ``(x, y)`` of every node.
     geometry
-        For each link its points, or None for a straight line.
+        For each link its points, in either direction, or None for a straight line.
     lonlat
-        Whether x and y are longitude and latitude. By default, judged from their values.
+        Whether x and y are longitude and latitude. By default, judged from their values and from
+        the links' lengths.
 
     Examples
     --------
@@ -65,36 +68,21 @@ class Network:
     ) -> None:
         graph = Graph(tail, head, nodes)
         m = len(graph.tail)
-        if not m:
-            raise InputError("the network has no links")
         ids = as_labels("link_ids", range(1, m + 1) if link_ids is None else link_ids)
         _check_count("link_ids", len(ids), m)
-        node_ids, links = Ids("node", graph.labels), Ids("link", ids)
         if weights is not None and not hasattr(weights, "items"):
             raise InputError("weights must map names to columns, such as {'minutes': [4, 3]}")
         given = {} if weights is None else weights
         columns = {str(name): _column(name, values, m) for name, values in given.items()}
+        both_ways = np.zeros(m) if two_way is None else _column("two_way", two_way, m)
+        links = LinkArrays(Ids("link", ids), graph.tail, graph.head, columns, both_ways != 0)
 
-        back = np.flatnonzero([] if two_way is None else _column("two_way", two_way, m))
-        tails = np.concatenate([graph.tail, graph.head[back]])
-        heads = np.concatenate([graph.head, graph.tail[back]])
-        way_back = {link: m + i for i, link in enumerate(back.tolist())}
+        node_ids = Ids("node", graph.labels)
         is_zone = np.zeros(len(node_ids), np.bool_)
         is_zone[[node_ids.number("zone", zone) for zone in zones]] = True
-
-        lines = {} if geometry is None else _lines(geometry, ids, way_back)
-        places = node_places(graph.labels, tails, heads, coordinates, lines)
-        self._data = NetworkData(
-            nodes=node_ids,
-            links=links,
-            weights=columns,
-            link=np.concatenate([np.arange(m), back]),
-            tail=tails,
-            head=heads,
-            way_back=way_back,
-            zones=is_zone,
-            shapes=None if places is None else Shapes(places, tails, heads, lines, lonlat),
-        )
+        places = None if coordinates is None else _places(coordinates, graph.labels)
+        lines = None if geometry is None else _lines(geometry, ids)
+        self._data = assemble(node_ids, links, is_zone, Geography(places, lines, lonlat))
 
     @property
     def nodes(self) -> list[Label]:
@@ -108,8 +96,9 @@ class Network:
 
     @property
     def weights(self) -> dict[str, Floats]:
-        """Each numeric column by name, with NaN where a link has no value."""
-        return {name: values.copy() for name, values in self._data.weights.items()}
+        """Each numeric column by name, from tail to head. NaN is no value, and inf is closed."""
+        m = len(self._data.links)
+        return {name: values[:m].copy() for name, values in self._data.weights.items()}
 
     @property
     def coordinates(self) -> dict[Label, tuple[float, float]] | None:
@@ -162,18 +151,22 @@ def as_network(data: NetworkData) -> Network:
     return Network.__new__(Network)._holding(data)
 
 
-def _lines(
-    geometry: Sequence[ArrayLike | None], ids: list[Label], way_back: dict[int, int]
-) -> dict[int, Floats]:
+def _places(coordinates: Mapping[Any, Sequence[float]], nodes: list[Label]) -> Floats:
+    for node in nodes:
+        if node not in coordinates:
+            raise InputError(f"node {node!r:.60} has no coordinates")
+    return as_points("coordinates", [coordinates[node] for node in nodes])
+
+
+def _lines(geometry: Sequence[ArrayLike | None], ids: list[Label]) -> Lines:
     _check_count("geometry", len(geometry), len(ids))
-    lines = {}
-    for e, points in enumerate(geometry):
-        if points is not None:
-            name = f"the geometry of link {ids[e]!r:.60}"
-            lines[e] = as_points(name, points)
-            if len(lines[e]) < 2:
-                raise InputError(f"{name} needs at least two points")
-    return lines | {back: lines[e][::-1] for e, back in way_back.items() if e in lines}
+    lines: list[Floats | None] = []
+    for link, points in zip(ids, geometry, strict=True):
+        name = f"the geometry of link {link!r:.60}"
+        lines.append(line := None if points is None else as_points(name, points))
+        if line is not None and len(line) < 2:
+            raise InputError(f"{name} needs at least two points")
+    return Lines.of(lines)
 
 
 def _check_count(name: str, count: int, m: int) -> None:

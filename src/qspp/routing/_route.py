@@ -31,6 +31,8 @@ class Route(Summary):
         With samples, the 95th percentile of the route's observed times.
     fastest
         When the objective includes a risk, the route with the least mean, for comparison.
+    names
+        What a graph calls each of the `vertices` besides its id, if it does.
     """
 
     gap: float
@@ -44,6 +46,7 @@ class Route(Summary):
     sd: float | None = None
     p95: float | None = None
     fastest: "Route | None" = field(default=None, repr=False)
+    names: list[str] | None = field(default=None, repr=False)
     _path: tuple[int, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
@@ -57,6 +60,8 @@ class Route(Summary):
             )
         if self.vertices:
             lines.append(f"vertices  {_stops(self)}")
+            if self.names:
+                lines.append(f"names     {' -> '.join(self.names)}")
             lines.append(f"links     {', '.join(map(str, self.arcs))}")
         lines.append(method_line(self))
         if self.mean is not None:

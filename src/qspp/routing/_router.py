@@ -1,5 +1,6 @@
 """The front door of routing."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,15 +13,16 @@ from qspp._digest import digest
 from qspp.model._errors import InputError
 from qspp.model._result import Progress, Status, shared_fields
 from qspp.model._types import Floats, Ints, Label
-from qspp.routing._data import as_turn_cost
+from qspp.routing._data import NetworkData, as_turn_cost
 from qspp.routing._frontier import Hull
 from qspp.routing._network import Network, network_data
 from qspp.routing._objective import Objective, as_objective, with_variance
 from qspp.routing._route import Frontier, Route, arc_numbers
 from qspp.routing._searches import Query, Searches
 from qspp.routing._times import Covariance, Samples
-from qspp.routing._turns import TurnRules, turn_costs
-from qspp.routing._weights import SECONDS, link_costs
+from qspp.routing._turns import TurnRules, price_turns
+from qspp.routing._units import SECONDS
+from qspp.routing._weights import link_costs
 from qspp.solvers.driver._drive import Finish
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.variance._risk import SD
@@ -44,8 +46,11 @@ class Router:
         At nodes where movements or the turn table allow some turns, ban all others.
     simple
         Never pass a node twice. Otherwise turn rules allow that, as when circling a block.
+    through_zones
+        Let routes pass through zones, such as centroids.
     time_unit
-        "s", "min" or "h": the weight's unit, to which GMNS movement penalties are converted.
+        "s", "min" or "h": the unit of a weight whose name does not give it. GMNS movement
+        penalties are converted to it.
     variance_weight
         Minimise ``mean + variance_weight * variance``.
     sd_weight
@@ -75,6 +80,7 @@ class Router:
         u_turn: float | str | None = None,
         ban_unlisted: bool = False,
         simple: bool = False,
+        through_zones: bool = False,
         time_unit: str | None = None,
         variance_weight: float | None = None,
         sd_weight: float | None = None,
@@ -97,10 +103,11 @@ class Router:
                 ("U-turn", u_turn),
             )
         )
-        self._weight, costs = link_costs(self._network, weight)
+        costs = link_costs(self._network, weight)
         rules = TurnRules(left, right, back, ban_unlisted, time_unit)
-        turns = turn_costs(self._network, rules, self._weight)
-        self._searches = Searches(self._network, costs, turns, simple=simple)
+        arcs = price_turns(_zoned(self._network, through_zones), costs, rules)
+        self._weight, self._network, self._original = costs.name, arcs.network, arcs.original
+        self._searches = Searches(arcs.network, arcs.costs, arcs.turns, simple=simple)
 
     @property
     def network(self) -> Network:
@@ -258,6 +265,7 @@ class Router:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
         arcs = np.empty(0, np.int64) if path is None else path
         stops = [] if path is None else [query.origin, *network.head[path].tolist()]
+        names = network.nodes.names
         spent = replace(finish, seconds=query.seconds, compile_seconds=query.clock.compile_seconds)
         return Route(
             **shared_fields(replace(spent, cost=cost, lower_bound=bound)),
@@ -270,8 +278,19 @@ class Router:
             mean=figures.get("mean"),
             sd=figures.get("sd"),
             p95=figures.get("p95"),
-            _path=tuple(arcs.tolist()),
+            names=[names[v] for v in stops] if names and stops else None,
+            _path=tuple(self._original[arcs].tolist()),
         )
+
+
+def _zoned(network: NetworkData, through_zones: bool) -> NetworkData:
+    if through_zones:
+        return replace(network, zones=np.zeros_like(network.zones))
+    if count := np.count_nonzero(network.zones):
+        logging.getLogger("qspp").info(
+            f"no route passes through a zone ({count:,} of the nodes); `through_zones` allows it"
+        )
+    return network
 
 
 def fingerprint(router: Router) -> str:

@@ -61,7 +61,7 @@ class Searches:
     def identity(self, words: list[object]) -> Iterator[NDArray[Any]]:
         """Arrays that determine every answer, with the router's `words` for the rest."""
         network, turns = self._network, self._turns
-        text = json.dumps([network.nodes.labels, network.links.labels, *words, self._simple])
+        text = json.dumps([network.nodes.written, network.links.written, *words, self._simple])
         yield np.frombuffer(text.encode(), np.uint8)
         yield from (network.tail, network.head, network.link, network.zones, self._costs)
         if turns is not None:

@@ -14,6 +14,7 @@ from qspp.structure._covariance import shifted_factor
 MAX_TIME = 1e30
 MAX_COVARIANCE_LINKS = 10_000
 
+_BLOCK = 512
 _log = logging.getLogger("qspp")
 
 
@@ -24,6 +25,10 @@ class Samples:
     mean: Floats
     """For each arc. NaN where nothing was observed."""
     factor: Floats
+    unit: str | None = None
+
+    def of(self, arcs: Ints) -> "Samples":
+        return Samples(self.mean[arcs], self.factor[arcs], self.unit)
 
     def variance(self, arcs: Ints) -> float:
         z = self.factor[arcs].sum(axis=0)
@@ -43,6 +48,9 @@ class Covariance:
     shift: Floats
     """Zero unless C is not positive semidefinite."""
 
+    def of(self, arcs: Ints) -> "Covariance":
+        return Covariance(self.matrix[np.ix_(arcs, arcs)], self.factor[arcs], self.shift[arcs])
+
     def variance(self, arcs: Ints) -> float:
         total = math.fsum(self.matrix[np.ix_(arcs, arcs)].ravel().tolist())
         rounding = 1e-12 * float(self.matrix.diagonal()[arcs].sum())
@@ -56,27 +64,41 @@ def as_samples(values: object, ids: list[Label], link: Ints) -> Samples:
         raise InputError(f"samples have shape {times.shape}, but need a column for each link")
     if len(times) < 2:
         raise InputError(f"a variance needs at least 2 observations, not {len(times)}")
-    bad = (times < 0) | (times > MAX_TIME)
+    _check_times(times, ids)
+    observed = ~np.isnan(times)
+    seen = observed.sum(axis=0)
+    mean = np.where(seen, times.sum(axis=0, where=observed) / np.maximum(seen, 1), np.nan)
+    del observed
+    blanks = np.where(seen, len(times) - seen, 0)
+    _count("blank sample cells", blanks, times, "its link's mean, which understates the variance")
+    zeros = (times == 0).sum(axis=0)
+    _count("zeros in the samples", zeros, times, "a time of 0, so leave a missing one blank")
+    factor = np.empty((len(link), len(times)))
+    for start in range(0, len(link), _BLOCK):  # A block at a time, to spare a third copy.
+        rows, columns = factor[start : start + _BLOCK], link[start : start + _BLOCK]
+        np.subtract(times[:, columns].T, mean[columns, None], out=rows)
+        rows[np.isnan(rows)] = 0.0
+    factor /= math.sqrt(len(times) - 1)
+    return Samples(mean[link], factor)
+
+
+def _check_times(times: Floats, ids: list[Label]) -> None:
+    bad = times < 0
+    bad |= times > MAX_TIME
     if bad.any():
         row, column = np.unravel_index(bad.argmax(), bad.shape)
         raise InputError(
             f"observation {row + 1} of link {ids[column]!r:.60} is {times[row, column]:g}, "
             "which is no travel time; leave a missing one blank"
         )
-    gaps = np.isnan(times)
-    seen = len(times) - gaps.sum(axis=0)
-    mean = np.where(seen, times.sum(axis=0, where=~gaps) / np.maximum(seen, 1), np.nan)
-    if filled := int((len(times) - seen)[seen > 0].sum()):
-        links = np.count_nonzero((seen > 0) & (seen < len(times)))
+
+
+def _count(what: str, counts: Ints, times: Floats, meaning: str) -> None:
+    if counts.any():
         _log.warning(
-            f"blank sample cells: {filled:,} of {times.size:,}, on {links:,} of the links; "
-            "each counts as its link's mean, which understates the variance"
+            f"{what}: {counts.sum():,} of {times.size:,}, on {np.count_nonzero(counts):,} of the "
+            f"links; each counts as {meaning}"
         )
-    factor = np.ascontiguousarray(times.T[link])
-    factor -= mean[link, None]
-    factor[np.isnan(factor)] = 0.0
-    factor /= math.sqrt(len(times) - 1)
-    return Samples(mean[link], factor)
 
 
 def as_covariance(values: object, ids: list[Label], link: Ints) -> Covariance:
@@ -95,7 +117,10 @@ def as_covariance(values: object, ids: list[Label], link: Ints) -> Covariance:
     refuse(~(np.abs(C) <= MAX_TIME**2), "but must be a finite number")
     refuse(np.diag(C.diagonal() < 0), "so the matrix is not positive semidefinite")
     scale = np.sqrt(np.outer(C.diagonal(), C.diagonal()))
-    refuse(np.abs(C - C.T) > 1e-6 * scale, "but differs the other way round: it must be symmetric")
+    cause = "but differs the other way round: it must be symmetric"
+    if not (np.tril(C, -1).any() and np.triu(C, 1).any()):
+        cause += "; a file that gives one triangle must leave the other blank, not 0"
+    refuse(np.abs(C - C.T) > 1e-6 * scale, cause)
     C = (C + C.T) / 2
     factor, shift = shifted_factor(C)
     return Covariance(C[np.ix_(link, link)], factor[link], shift[link])

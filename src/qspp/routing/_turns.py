@@ -8,12 +8,10 @@ import numpy as np
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing._data import NetworkData, Turns
-from qspp.routing._weights import SECONDS, unit_of
+from qspp.routing._junctions import Junctions
+from qspp.routing._units import SECONDS, is_length
+from qspp.routing._weights import ArcCosts
 from qspp.structure._consecutive import Consecutive, consecutive, count_consecutive
-
-LEAST_TURN = 40.0
-LEAST_U_TURN = 160.0
-"""In degrees from straight on."""
 
 MAX_TURNS = 50_000_000
 
@@ -29,6 +27,10 @@ class TurnRules(NamedTuple):
     ban_unlisted: bool
     time_unit: str | None
 
+    @property
+    def by_angle(self) -> bool:
+        return (self.left, self.right, self.u_turn) != (None, None, None)
+
 
 class TurnCosts(NamedTuple):
     """Every pair of arcs that meet head to tail, sorted. A ban costs inf."""
@@ -40,23 +42,44 @@ class TurnCosts(NamedTuple):
         return self.cost[self.pairs.position(path[:-1], path[1:])]
 
 
-def turn_costs(network: NetworkData, rules: TurnRules, weight: str) -> TurnCosts | None:
-    """Apply the rules, each overriding the ones before it. None if there are no rules."""
-    by_angle = any(cost is not None for cost in (rules.left, rules.right, rules.u_turn))
-    penalties = _penalties(network, rules.time_unit, weight)
-    if not (by_angle or penalties or rules.ban_unlisted or network.turns is not None):
-        return None
+class PricedArcs(NamedTuple):
+    """The arcs to search: a network's own, and then any copies that its turn rules need."""
+
+    network: NetworkData
+    original: Ints
+    """The arc that each one is, or is a copy of."""
+    costs: Floats
+    turns: TurnCosts | None
+    """None if there are no rules."""
+
+
+def price_turns(network: NetworkData, costs: ArcCosts, rules: TurnRules) -> PricedArcs:
+    """Apply the rules, each overriding the ones before it. Only the turn table lifts a ban."""
+    original, junctions = np.arange(len(network.link)), None
+    if rules.by_angle:
+        if network.shapes is None and (rules.left, rules.right) != (None, None):
+            raise InputError("left and right turns need node coordinates (`nodes`)")
+        junctions = Junctions(network, network.closed & (costs.values == np.inf))
+        original = junctions.original
+    network = network.with_copies(original)
+    penalties = _penalties(network, rules.time_unit, costs)
+    if not rules.ban_unlisted and any(cost < np.inf for cost in network.movements.values()):
+        _log.info("turns that the movements do not list are allowed; `ban_unlisted` bans them")
+    if not (junctions or penalties or rules.ban_unlisted or network.turns is not None):
+        return PricedArcs(network, original, costs.values, None)
     turns = _all_turns(network)
     _set(turns, penalties)
-    if by_angle:
-        kinds = _kinds(network, turns, need_sides=(rules.left, rules.right) != (None, None))
+    if junctions:
+        kinds = junctions.kinds(turns.pairs)
         for kind, cost in zip(kinds, (rules.left, rules.right, rules.u_turn), strict=True):
             if cost is not None:
-                turns.cost[kind] = cost
+                turns.cost[kind & (turns.cost < np.inf)] = cost
     if rules.ban_unlisted:
         turns.cost[_unlisted(network, turns)] = np.inf
     _set(turns, network.turns or {})
-    return turns
+    if junctions:
+        turns.cost[junctions.astray(turns.pairs)] = np.inf
+    return PricedArcs(network, original, costs.values[original], turns)
 
 
 def _all_turns(network: NetworkData) -> TurnCosts:
@@ -74,18 +97,24 @@ def _set(turns: TurnCosts, table: Turns) -> None:
     turns.cost[_positions(turns, list(table))] = list(table.values())
 
 
-def _penalties(network: NetworkData, time_unit: str | None, weight: str) -> Turns:
-    """The movements' penalties, in the weight's unit."""
-    penalties = {pair: cost for pair, cost in network.movements.items() if cost}
-    if not penalties:
-        return {}
-    unit = time_unit or unit_of(weight)
-    if unit == "distance":
-        _log.warning(f"movement penalties are in seconds, so they are not added to {weight!r:.60}")
-        return {}
+def _penalties(network: NetworkData, time_unit: str | None, costs: ArcCosts) -> Turns:
+    """The movements' penalties in the weight's unit, and their bans, which have no unit."""
+    bans = {pair: cost for pair, cost in network.movements.items() if cost == np.inf}
+    seconds = {pair: cost for pair, cost in network.movements.items() if 0 < cost < np.inf}
+    name, unit = f"{costs.name!r:.60}", costs.unit or time_unit
+    if time_unit not in (None, unit):
+        cause = f"{name} is {'a length' if is_length(unit) else f'in {unit}'}, not in {time_unit}"
+        if seconds:
+            raise InputError(f"{cause}; leave out `time_unit`, or choose another `weight`")
+        _log.warning(f"{cause}; `time_unit` does not convert it")
+    if not seconds:
+        return bans
     if unit is None:
         _log.info("movement penalties are added as seconds; `time_unit` names another unit")
-    return {pair: cost / SECONDS[unit or "s"] for pair, cost in penalties.items()}
+    elif unit not in SECONDS:
+        _log.warning(f"movement penalties are in seconds, so they are not added to {name}")
+        return bans
+    return bans | {pair: cost / SECONDS[unit or "s"] for pair, cost in seconds.items()}
 
 
 def _unlisted(network: NetworkData, turns: TurnCosts) -> Bools:
@@ -98,27 +127,3 @@ def _unlisted(network: NetworkData, turns: TurnCosts) -> Bools:
     unlisted = np.isin(node, node[listed])
     unlisted[listed] = False
     return unlisted
-
-
-def _kinds(
-    network: NetworkData, turns: TurnCosts, *, need_sides: bool
-) -> tuple[Bools, Bools, Bools]:
-    """Which moves are left turns, right turns and U-turns."""
-    returns = network.head[turns.pairs.after] == network.tail[turns.pairs.before]
-    if network.shapes is None:
-        if need_sides:
-            raise InputError("left and right turns need node coordinates (`nodes`)")
-        _log.info("without coordinates, a U-turn is a move straight back to the previous node")
-        return np.zeros_like(returns), np.zeros_like(returns), returns
-    starts, ends = network.shapes.headings()
-    (x0, y0), (x1, y1) = ends[turns.pairs.before].T, starts[turns.pairs.after].T
-    cross, dot = x0 * y1 - y0 * x1, x0 * x1 + y0 * y1
-    pointless = (cross == 0) & (dot == 0)
-    angle = np.where(pointless, 180.0 * returns, np.degrees(np.arctan2(cross, dot)))
-    reverses = np.abs(angle) >= LEAST_U_TURN
-    back = returns & reverses
-    choice = (
-        np.bincount(turns.pairs.before[~back], minlength=len(network.tail))[turns.pairs.before] > 1
-    )
-    side = choice & ~reverses
-    return side & (angle >= LEAST_TURN), side & (angle <= -LEAST_TURN), back | (choice & reverses)

@@ -1,4 +1,4 @@
-"""GMNS folders: link.csv, and perhaps node.csv, geometry.csv, movement.csv and config.csv."""
+"""GMNS folders: link.csv, and the tables beside it. ``tools/_gmns.py`` has the link's columns."""
 
 import logging
 import math
@@ -7,52 +7,58 @@ from pathlib import Path
 
 import numpy as np
 
-from qspp.formats._text import PathLike, file_error
-from qspp.formats.roads._links import GEOMETRY, find_file, load_places, network_of
-from qspp.formats.roads._values import as_lines, says_lonlat
-from qspp.formats.tables._columns import FROM, TO, Column, name_key
+from qspp.formats.roads._choices import Choices
+from qspp.formats.roads._geometry import GEOMETRY
+from qspp.formats.roads._link_table import find_table, network_of
+from qspp.formats.roads._modes import Mode
+from qspp.formats.roads._nodes import load_nodes
+from qspp.formats.roads._speeds import with_travel_time
+from qspp.formats.roads._values import without_points
+from qspp.formats.roads.tools._gmns import USES, listed_uses
+from qspp.formats.tables._columns import FROM, ID, TO, Column, name_key
+from qspp.formats.tables._sources import open_table, search_body
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
-from qspp.model._types import Floats
 from qspp.routing._data import NetworkData, Turns, as_turn_cost
+from qspp.routing._weights import share_of_zeros, usual_weights
 
-METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
-_LENGTHS = {
-    "m": "m meter meters metre metres",
-    "km": "km kilometer kilometers kilometre kilometres",
-    "ft": "ft foot feet",
-    "mi": "mi mile miles",
-}
-_METRES_PER_HOUR = {"mph": METRES["mi"], "kph": 1000.0, "kmh": 1000.0, "kmph": 1000.0, "ms": 3600.0}
-_TABLES = ["node", "geometry", "movement", "config"]
-_IN, _OUT = Column("ib_link_id"), Column("ob_link_id")
+_KEYS = ID.preferring("link_id"), FROM.preferring("from_node_id"), TO.preferring("to_node_id")
+_TABLES = ["node", "geometry", "movement", "config", "use_group"]
+_BY_TIME_OF_DAY = ["link_tod", "movement_tod", "lane_tod", "segment_tod", "segment_lane_tod"]
+_SETTING = Column("long_length", "speed crs")
+_IN, _OUT, _GEOMETRY_ID = Column("ib_link_id"), Column("ob_link_id"), Column("geometry_id")
 
 _log = logging.getLogger("qspp")
 
 
-def read_gmns(links: Path, nodes: PathLike | None, length_unit: str | None) -> NetworkData:
-    """The network of this link.csv and of the files beside it."""
-    folder, table = links.parent, read_table(links, FROM, TO)
-    files = {name: find_file(folder, f"{name}.csv") for name in _TABLES}
-    config = _config(files["config"])
+def read_gmns(links: Path, choices: Choices) -> NetworkData:
+    """The network of this link table and of the files beside it."""
+    table = read_table(links, *_KEYS[1:])
+    files = {name: find_table(links.parent, name, links.suffix) for name in _TABLES}
+    for path in filter(None, (find_table(links.parent, name) for name in _BY_TIME_OF_DAY)):
+        _log.warning(f"{path} is not used: the network is the same at all times of day")
+    config, mode = _config(files["config"]), _mode(choices.mode, files["use_group"])
     network = network_of(
         table,
-        load_places(nodes, files["node"]),
-        lines=_lines(table, files["geometry"]),
-        lonlat=says_lonlat(config.get("crs")),
+        load_nodes(choices.nodes, files["node"]),
+        choices,
+        keys=_KEYS,
+        shapes=_shapes(table, files["geometry"]),
+        crs=config.get("crs"),
+        mode=mode,
     )
-    unit = length_unit or _length_unit(config.get("longlength", ""))
-    if unit is not None:
-        network = _with_travel_time(network, unit, name_key(config.get("speed", "")))
-    movements = {} if files["movement"] is None else _movements(files["movement"], network)
-    return replace(network, movements=movements, files=[links, *filter(None, files.values())])
+    declared = config.get("longlength", ""), config.get("speed", "")
+    network = with_travel_time(network, mode, (choices.length_unit, choices.speed_unit), declared)
+    movements = {} if files["movement"] is None else _movements(files["movement"], network, mode)
+    found = [links, *network.files, *filter(None, files.values())]
+    return replace(_without_toll_as_default(network), movements=movements, files=found)
 
 
 def _config(path: Path | None) -> dict[str, str]:
     if path is None:
         return {}
     try:
-        table = read_table(path, Column("long_length"))
+        table = read_table(path, _SETTING)
     except InputError as error:
         _log.warning(f"{error}; its units are not used")
         return {}
@@ -60,78 +66,60 @@ def _config(path: Path | None) -> dict[str, str]:
     return {name: column[0] for name, column in cells.items() if column}
 
 
-def _length_unit(spelling: str) -> str | None:
-    """A key of `METRES`, or None."""
-    return next((unit for unit in METRES if name_key(spelling) in _LENGTHS[unit].split()), None)
+def _mode(name: str | None, groups: Path | None) -> Mode:
+    if name is None or groups is None:
+        return Mode(name)
+    table = read_table(groups, Column("use_group"), Column("uses"))
+    names = [group.casefold().strip(".") for group in table.texts("use_group")]
+    named = Mode(name, dict.fromkeys(names, frozenset()))
+    members = (listed_uses(cell, named) for cell in table.texts("uses", blank=True))
+    return Mode(name, dict(zip(names, members, strict=True)))
 
 
-def _lines(table: Table, shared: Path | None) -> list[Floats | None]:
-    """Each link's own geometry or else the one it refers to, from its from node to its to node."""
+def _shapes(table: Table, shared: Path | None) -> list[str]:
+    """Each link's own geometry, or else the one that it refers to."""
+    references, known = table.optional_texts(_GEOMETRY_ID), {}
+    if shared is not None and any(references):
+        body = search_body(open_table(shared), [_GEOMETRY_ID, GEOMETRY])
+        if body is None:
+            _log.warning(
+                f"{shared} has no geometry_id and geometry, so links are taken as straight"
+            )
+        else:
+            lines = read_table(body)
+            ids = without_points(lines.ids(_GEOMETRY_ID))
+            known = dict(zip(ids, lines.texts(GEOMETRY, blank=True), strict=True))
+    pairs = zip(table.optional_texts(GEOMETRY), references, strict=True)
+    return [own or known.get(key) or known.get(key.removesuffix(".0"), "") for own, key in pairs]
 
-    def cells(column: Column | str) -> list[str]:
-        return [""] * len(table) if table.find(column) is None else table.texts(column, blank=True)
 
-    known: dict[str, str] = {}
-    if shared is not None:
-        lines = read_table(shared, Column("geometry_id"), GEOMETRY)
-        known = dict(zip(lines.ids("geometry_id"), lines.texts(GEOMETRY, blank=True), strict=True))
-    pairs = zip(cells(GEOMETRY), cells("geometry_id"), strict=True)
-    found = as_lines(own or known.get(reference, "") for own, reference in pairs)
-    return [
-        line[::-1] if line is not None and flag.startswith("-1") else line
-        for line, flag in zip(found, cells("dir_flag"), strict=True)
-    ]
-
-
-def _with_travel_time(network: NetworkData, unit: str, speed_unit: str) -> NetworkData:
-    """Add the time at free speed, in seconds like the penalties, if every link has one."""
-    columns = {name_key(name): name for name in network.weights}
-    if "length" not in columns:
+def _without_toll_as_default(network: NetworkData) -> NetworkData:
+    """``cost`` is no field of GMNS. In DTALite's networks it is a toll, and 0 on most links."""
+    first, *others = usual_weights(network.weights) or [""]
+    if network.notes.preferred or not others or name_key(first) != "cost":
         return network
-    length = network.weights[columns["length"]]
-    preferred = None if _agrees_with_coordinates(network, length, unit) else columns["length"]
-    if "traveltime" in columns or "freespeed" not in columns or speed_unit not in _METRES_PER_HOUR:
+    if share_of_zeros(network.weights[first]) <= 0.5:
         return network
-    speed = network.weights[columns["freespeed"]]
-    if not ((speed > 0) & (speed < np.inf) & (length >= 0)).all():
-        return network
-    with np.errstate(over="ignore"):
-        seconds = length / speed * (3600 * METRES[unit] / _METRES_PER_HOUR[speed_unit])
-    weights = {**network.weights, "travel_time (s)": seconds}
-    return replace(network, weights=weights, preferred_weight=preferred)
+    _log.info(f"{first!r} is 0 on most links, like a toll, so it is not the default weight")
+    return replace(network, notes=replace(network.notes, preferred=others[0]))
 
 
-def _agrees_with_coordinates(network: NetworkData, length: Floats, unit: str) -> bool:
-    """Whether links are about as long as they look. Projected coordinates are metres or feet."""
-    if network.shapes is None:
-        return True
-    chords = network.shapes.chords()[: len(length)]
-    usable = (chords > 1e-9) & (length > 0) & (length < 1e30)
-    if not usable.any():
-        return True
-    ratio = float(np.median(length[usable] / chords[usable]))
-    least = 0.7 if network.lonlat else 0.7 * METRES["ft"]
-    fitting = [name for name, metres in METRES.items() if least < ratio * metres < 2.5]
-    if unit not in fitting:
-        hint = f"they look like {' or '.join(fitting)}" if fitting else "check both"
-        _log.warning(
-            f"lengths in {unit} disagree with the coordinates ({hint}); "
-            "travel times will be wrong unless `length_unit` names the right unit"
-        )
-    return unit in fitting
+def _movements(path: Path, network: NetworkData, mode: Mode) -> Turns:
+    """The penalty of each listed move. Of several rows for one move, the least that is given.
 
-
-def _movements(path: Path, network: NetworkData) -> Turns:
-    """The penalty of each listed move. Of several rows for one move, the least that is given."""
+    A row that is not for the mode counts as a ban, so it yields to any row that is.
+    """
     table = read_table(path, _IN, _OUT)
     penalties = np.full(len(table), np.nan)
     if table.find("penalty") is not None:
         penalties = table.numbers("penalty", blank=math.nan, ban=True)
-    nodes = (
-        [""] * len(table) if table.find("node_id") is None else table.texts("node_id", blank=True)
-    )
+    nodes, uses = table.optional_texts("node_id"), table.optional_texts(USES)
     table.report_unused(only_near=True)
+    if mode.name is None and len(set(uses)) > 1:
+        _log.warning(f"{path}: some movements list uses, but without `mode` all of them are open")
+    is_open = {cell: not mode.name or mode.may_use(listed_uses(cell, mode)) for cell in set(uses)}
     movements: Turns = {}
+    barred: Turns = {}
     skipped = []
     rows = zip(table.texts(_IN), table.texts(_OUT), nodes, penalties.tolist(), strict=True)
     for row, (first, second, node, penalty) in enumerate(rows):
@@ -139,15 +127,17 @@ def _movements(path: Path, network: NetworkData) -> Turns:
         known &= not node or node in network.nodes
         pairs = network.joins(first, second, node or None) if known else []
         if not pairs:
-            skipped.append(table.lines[row])
+            skipped.append(row)
         try:
             cost = penalty if math.isnan(penalty) else as_turn_cost("a penalty", penalty)
         except InputError as error:
             raise table.error(row, str(error)) from None
         for pair in pairs:
-            if math.isnan(movements.get(pair, math.nan)) or cost < movements[pair]:
+            if not is_open[uses[row]]:
+                barred[pair] = math.inf
+            elif math.isnan(movements.get(pair, math.nan)) or cost < movements[pair]:
                 movements[pair] = cost
     if skipped:
         cause = f"its links do not meet there in that direction (rows skipped: {len(skipped):,})"
-        _log.warning(str(file_error(path, cause, skipped[0])))
-    return {pair: 0.0 if math.isnan(cost) else cost for pair, cost in movements.items()}
+        _log.warning(str(table.error(skipped[0], cause)))
+    return barred | {pair: 0.0 if math.isnan(cost) else cost for pair, cost in movements.items()}

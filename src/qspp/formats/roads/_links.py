@@ -1,173 +1,134 @@
-"""Link and node tables, whichever format they came from."""
+"""The links of a network, while each tool's conventions are applied to them."""
 
 import logging
-import math
-import re
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from dataclasses import replace
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from qspp.formats._text import PathLike, file_error, naming
-from qspp.formats.roads._values import as_ids, as_lines, node_names
-from qspp.formats.tables._columns import FROM, ID, NODE, TO, Column, X, Y, name_key
-from qspp.formats.tables._table import Table, read_table
-from qspp.model._errors import InputError
-from qspp.model._types import Floats, Label
-from qspp.routing._data import NetworkData
-from qspp.routing._network import Network, network_data
+from qspp.formats._text import file_error
+from qspp.formats.roads._modes import Mode, Uses
+from qspp.formats.tables._columns import Column
+from qspp.formats.tables._table import Table
+from qspp.model._types import Bools, Floats, Ints
+from qspp.routing._data import LinkArrays, WeightNotes
+from qspp.routing._ids import Ids
+from qspp.routing._lines import Lines
+from qspp.routing._weights import listed
 
-GEOMETRY = Column("geometry", "wkt geom the_geom")
-_DIRECTED = Column("directed")
-_DIRECTION = Column("oneway", "is_oneway twoway is_twoway bidirectional both_ways undirected")
-_ONE_WAY = dict.fromkeys(["", "1", "1.0", "true", "t", "yes", "y"], True)
-_ONE_WAY |= dict.fromkeys(["0", "0.0", "false", "f", "no", "n"], False)
-_NOT_A_WEIGHT = re.compile(r"(^|[\s_])id$|^(osmid|fid|key|index|dir_flag|unnamed: \d+)$", re.I)
+ONE_WAY_ADVICE = (
+    "and each row is one-way, as it is written; "
+    "add a column 'directed', with 0 on the two-way rows and 1 on the others"
+)
 
 _log = logging.getLogger("qspp")
 
 
-class Places(NamedTuple):
-    """The content of a node table."""
+class Links:
+    """A table's rows as links. They start as one-way, and open to every mode.
 
-    path: PathLike
-    coordinates: dict[str, tuple[float, float]]
-    lonlat: bool | None
-    required: bool
-    """False for a table that was only found beside the links: its faults are mere warnings."""
+    An array with two rows has the way from tail to head first, and then the way back.
 
+    Attributes
+    ----------
+    weights
+        Each weight, in two rows.
+    sources
+        The two columns that a weight was joined from.
+    self_closing
+        The weights that close directions by themselves, whatever `open` says.
+    directions
+        What gave `open`, in words.
+    """
 
-def read_link_table(path: Path, nodes: PathLike | None) -> NetworkData:
-    """A CSV link table. By default its nodes are in the file named like it, if there is one."""
-    table = read_table(path, FROM, TO)
-    if table.find(ID) is None:
-        _log.info(f"{path} has no id column, so its links are numbered from 1")
-    if not _DIRECTED.matches(table.header):
-        # Not obeyed: an OSMnx table has such a column, and a row for each direction as well.
-        for at in _DIRECTION.matches(table.header):
-            _log.warning(
-                f"{path}: column {table.header[at]!r:.60} is not used, and each row is one-way; "
-                "a column 'directed' with 0 makes a row two-way"
+    def __init__(
+        self, table: Table, weights: dict[str, Floats], mode: Mode, lines: Lines | None
+    ) -> None:
+        m = len(table)
+        self.table, self.mode, self.lines = table, mode, lines
+        self.weights = {name: np.broadcast_to(values, (2, m)) for name, values in weights.items()}
+        self.sources: dict[str, tuple[str, str]] = {}
+        self.self_closing: set[str] = set()
+        self.preferred_weight: str | None = None
+        self.units: dict[str, str] = {}
+        self.open: Bools = np.repeat([[True], [False]], m, axis=1)
+        self.directions: str | None = None
+        self.roundabout = np.zeros(m, np.bool_)
+        self.has_modes = False
+        self._barred = np.zeros(m, np.bool_)
+
+    def columns(self, column: Column) -> list[int]:
+        """Those that go by one of these names, without the ones that are blank."""
+        return [at for at in column.matches(self.table.header) if not self.table.is_blank(at)]
+
+    def words(self, at: int) -> list[str]:
+        """A column in lower case. It is then no weight."""
+        self.weights.pop(self.table.header[at], None)
+        return [cell.casefold() for cell in self.table.texts(at, blank=True)]
+
+    def warn(self, at: int, cause: str) -> None:
+        """Say that a column is not used, though it may bear on the route."""
+        name = self.table.header[self.table.position(at)]
+        _log.warning(f"{self.table.path}: column {name!r:.60} is not used, {cause}")
+
+    def set_directions(self, at: int, forward: Bools, backward: Bools) -> bool:
+        """Let a column say which ways are open. False if something else already does."""
+        if self.directions is None:
+            self.directions = f"column {self.table.header[self.table.position(at)]!r:.60}"
+            self.open = np.array([forward, backward])
+            return True
+        if not np.array_equal(self.open, [forward, backward]):
+            self.warn(at, f"and disagrees with {self.directions}, which gives the directions")
+        return False
+
+    def values(self, name: str) -> Floats:
+        """A column's numbers, with NaN for the rest."""
+        return self.weights[name][0] if name in self.weights else np.full(len(self.table), np.nan)
+
+    def join(self, name: str, forward: str, backward: str) -> None:
+        """Make one weight of a column for each direction."""
+        if forward in self.weights or backward in self.weights:
+            both = np.array([self.values(forward), self.values(backward)])
+            self.weights = {
+                name if other in (forward, backward) else other: values
+                for other, values in self.weights.items()
+            }
+            self.weights[name], self.sources[name] = both, (forward, backward)
+
+    def restrict(self, at: int, uses_in: Callable[[str], Uses]) -> None:
+        """Close the links whose cell in this column does not list the mode."""
+        self.has_modes, mode = True, self.mode
+        cells = self.table.texts(at, blank=True)
+        uses = {cell: uses_in(cell) for cell in dict.fromkeys(cells)}
+        found = f"column {self.table.header[at]!r:.60} has {listed(list(filter(None, uses)))}"
+        if mode.name is None:
+            if len(set(uses.values())) > 1:
+                _log.warning(f"{self.table.path}: {found}, but without `mode` every link is open")
+            return
+        shut = {cell: None for cell in uses if not mode.may_use(uses[cell])}
+        known = mode.usual or any(map(mode.is_among, uses.values()))
+        if len(shut) == len(uses) or not known:
+            raise file_error(
+                self.table.path, f"no link lists the `mode` {mode.name!r:.40}: {found}"
             )
-    beside = re.sub(r"(?i)link|edge|arc", "node", path.name)
-    places = load_places(nodes, None if beside == path.name else find_file(path.parent, beside))
-    geometry = table.find(GEOMETRY)
-    lines = None if geometry is None else as_lines(table.texts(geometry, blank=True))
-    return network_of(table, places, lines=lines)
+        barred = np.fromiter(map(shut.__contains__, cells), np.bool_, len(cells))
+        self._barred |= barred
+        if shut:
+            count = f"{np.count_nonzero(barred):,} of {len(cells):,} links"
+            _log.info(f"closed to {mode.name!r:.40}: {count}, which are for {listed(list(shut))}")
 
+    def arrays(self, ids: Ids, tail: Ints, head: Ints) -> LinkArrays:
+        """The outcome. Every weight is inf where it cannot be used."""
+        if self.mode.name is not None and not self.has_modes:
+            _log.warning(f"{self.table.path} lists no modes, so `mode` closes no link")
+        closed, two_way = ~self.open | self._barred, self.open[1].copy()
+        weights = {}
+        for name, values in self.weights.items():
+            if name in self.self_closing:
+                two_way |= values[1] < np.inf
+            shut = self._barred if name in self.self_closing else closed
+            weights[name] = np.where(shut, np.inf, values)
+        return LinkArrays(ids, tail, head, weights, two_way, closed, self.roundabout)
 
-def find_file(folder: Path, name: str) -> Path | None:
-    """The file with this name, in any letter case."""
-    with suppress(OSError):
-        for path in [folder / name, *sorted(folder.iterdir())]:
-            if path.name.casefold() == name.casefold() and path.is_file():
-                return path
-    return None
-
-
-def _read_node_table(path: PathLike) -> Table:
-    return read_table(path, NODE, X, Y)
-
-
-def load_places(
-    named: PathLike | None,
-    found: Path | None,
-    read: Callable[[PathLike], Table] = _read_node_table,
-) -> Places | None:
-    """The node table that the user named, or else the one that was found."""
-    path = found if named is None else named
-    if path is None:
-        return None
-    try:
-        table = read(path)
-        points = zip(table.numbers(X).tolist(), table.numbers(Y).tolist(), strict=True)
-        coordinates = dict(zip(node_names(table.ids(NODE)), points, strict=True))
-    except InputError as error:
-        if named is not None:
-            raise
-        _log.warning(f"{error}; its coordinates are not used")
-        return None
-    degrees = name_key(table.header[table.position(Y)]).startswith("lat")
-    return Places(path, coordinates, degrees or None, required=named is not None)
-
-
-def network_of(
-    table: Table,
-    places: Places | None,
-    *,
-    lines: list[Floats | None] | None = None,
-    zones: Iterable[Label] = (),
-    lonlat: bool | None = None,
-) -> NetworkData:
-    """The network whose links are the table's rows, and whose weights are its unused columns."""
-    if not len(table):
-        raise file_error(table.path, "the table has no links")
-    ends = node_names(table.texts(FROM) + table.texts(TO))
-    places = _covering(places, ends)
-    spellings = list(dict.fromkeys(ends) if places is None else places.coordinates)
-    nodes = dict(zip(spellings, as_ids(spellings), strict=True))
-    labels = list(map(nodes.__getitem__, ends))
-    ids = None if table.find(ID) is None else as_ids(table.ids(ID))
-    two_way = None if table.find(_DIRECTED) is None else _two_way(table)
-    table.report_unused(only_near=True)
-    weights, faults = _weights(table)
-    with naming(table.path):
-        network = Network(
-            labels[: len(table)],
-            labels[len(table) :],
-            weights,
-            link_ids=ids,
-            nodes=list(nodes.values()),
-            zones=zones,
-            two_way=two_way,
-            coordinates=places and {nodes[name]: xy for name, xy in places.coordinates.items()},
-            geometry=lines,
-            lonlat=lonlat or (places.lonlat if places else None),
-        )
-    return replace(
-        network_data(network), faults=faults, files=[table.path, *([places.path] if places else [])]
-    )
-
-
-def _covering(places: Places | None, ends: list[str]) -> Places | None:
-    if places is None:
-        return None
-    missing = next((node for node in ends if node not in places.coordinates), None)
-    if missing is None:
-        return places
-    error = file_error(places.path, f"node {missing!r:.60} of the links is not listed")
-    if places.required:
-        raise error
-    _log.warning(f"{error}; its coordinates are not used")
-    return None
-
-
-def _two_way(table: Table) -> list[bool]:
-    cells = table.texts(_DIRECTED, blank=True)
-    for row, cell in enumerate(cells):
-        if cell.casefold() not in _ONE_WAY:
-            raise table.error(row, f"directed is {cell!r:.40}, but must be 1, 0, TRUE or FALSE")
-    return [not _ONE_WAY[cell.casefold()] for cell in cells]
-
-
-def _weights(table: Table) -> tuple[dict[str, Floats], dict[str, str]]:
-    """The numeric columns, and the error to give if one with a bad cell is ever chosen."""
-    weights: dict[str, Floats] = {}
-    faults: dict[str, str] = {}
-    for at in table.unused():
-        name = table.header[at]
-        if _NOT_A_WEIGHT.search(name) or not table.is_numeric(at):
-            continue
-        if name in weights:
-            raise file_error(table.path, f"two columns are named {name!r:.60}")
-        weights[name] = np.full(len(table), np.nan)
-        for blank in (None, math.nan):
-            try:
-                weights[name] = table.numbers(at, blank=blank, ban=True)
-                break
-            except InputError as error:
-                faults[name] = str(error)
-    return weights, faults
+    def notes(self) -> WeightNotes:
+        halves = {half: name for name, pair in self.sources.items() for half in pair}
+        return WeightNotes(preferred=self.preferred_weight, units=self.units, halves=halves)

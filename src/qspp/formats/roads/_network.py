@@ -1,16 +1,23 @@
 """The front door of the network readers."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qspp.formats._text import PathLike, file_error
 from qspp.formats.roads._attributes import from_networkx
-from qspp.formats.roads._gmns import METRES, read_gmns
+from qspp.formats.roads._choices import Choices
+from qspp.formats.roads._gmns import read_gmns
 from qspp.formats.roads._graphml import read_graphml
-from qspp.formats.roads._links import find_file, read_link_table
-from qspp.formats.roads._tables import add_covariance, add_samples, add_turns
+from qspp.formats.roads._link_table import find_table, read_link_table
+from qspp.formats.roads._modes import Mode
+from qspp.formats.roads._speeds import with_travel_time
+from qspp.formats.roads._tables import add_covariance, add_turns
 from qspp.formats.roads._tntp import read_tntp
+from qspp.formats.roads.samples._read import add_samples
+from qspp.formats.tables._frames import is_frame
+from qspp.formats.tables._sources import as_table
 from qspp.model._errors import InputError
 from qspp.routing._data import NetworkData
 from qspp.routing._network import Network, as_network
@@ -21,30 +28,45 @@ _UNSUPPORTED = {".npz", ".mat", ".json", ".geojson", ".shp", ".gpkg", ".osm", ".
 def read_network(
     source: PathLike | Any,
     *,
-    nodes: PathLike | None = None,
-    turns: PathLike | None = None,
-    samples: PathLike | None = None,
-    covariance: PathLike | None = None,
+    nodes: PathLike | Any | None = None,
+    turns: PathLike | Any | None = None,
+    samples: PathLike | Any | None = None,
+    sample_columns: Sequence[str] | str | None = None,
+    covariance: PathLike | Any | None = None,
+    mode: str | None = None,
+    coordinates: str | None = None,
     length_unit: str | None = None,
+    speed_unit: str | None = None,
 ) -> Network:
     """Read a road network, with the tables that go with it.
+
+    A table is a CSV file, a Parquet file or a pandas data frame.
 
     Parameters
     ----------
     source
-        A CSV link table, a TNTP ``_net.tntp`` file, a GMNS folder, a ``.graphml`` file, or a
-        NetworkX graph.
+        A link table, a TNTP ``_net.tntp`` file, a GMNS folder, a ``.graphml`` file, or a NetworkX
+        graph.
     nodes
-        A table of node coordinates. By default the one beside the links, such as ``nodes.csv``
-        for ``links.csv``.
+        A table of node coordinates and centroids. By default the one beside the links, such as
+        ``nodes.csv`` for ``links.csv``.
     turns
-        A CSV table of ``from_link``, ``to_link`` and ``cost``, which is a number or ``ban``.
+        A table of ``from_link``, ``to_link`` and ``cost``, which is a number or ``ban``.
     samples
-        A CSV table of observed times, with a row per observation and a column per link id.
+        A table of observed times: with a column for each link, a row for each link, or a row for
+        each link and observation.
+    sample_columns
+        For the last of those, the columns of the link, the observation's labels and the time, in
+        that order. By default they are found by name.
     covariance
-        A square CSV table, in the order of the links or with their ids as its header.
-    length_unit
-        "m", "km", "ft" or "mi": the unit of a GMNS network's lengths, if its config.csv is wrong.
+        A square table or one triangle of it, in the order of the links or headed by their ids.
+    mode
+        "car", "bike", "walk" or another use that the links list. Those that lack it are closed.
+    coordinates
+        "lonlat" or "planar". By default, what the files declare or else a guess.
+    length_unit, speed_unit
+        Such as "km" and "km/h". With them, lengths and speeds give the weight ``travel_time``.
+        They override a GMNS folder's config.csv.
 
     Returns
     -------
@@ -60,45 +82,65 @@ def read_network(
     """
     if samples is not None and covariance is not None:
         raise InputError("give either samples or a covariance, not both")
-    if length_unit is not None and length_unit not in METRES:
-        raise InputError(f"the length unit must be m, km, ft or mi, not {length_unit!r:.40}")
-    tables = {"nodes": nodes, "turns": turns, "samples": samples, "covariance": covariance}
-    for name, table in tables.items():
-        if not isinstance(table, str | os.PathLike | None):
-            raise InputError(f"{name} must be a name or a path, not {type(table).__name__}")
-    network = _read(source, nodes, length_unit)
-    for add, path in ((add_turns, turns), (add_samples, samples), (add_covariance, covariance)):
-        if path is not None:
-            network = add(network, path)
+    if sample_columns is not None and samples is None:
+        raise InputError("`sample_columns` goes with `samples`")
+    given = {"nodes": nodes, "turns": turns, "samples": samples, "covariance": covariance}
+    tables = {name: as_table(name, table) for name, table in given.items() if table is not None}
+    choices = Choices(
+        nodes=tables.get("nodes"),
+        mode=mode,
+        coordinates=coordinates,
+        length_unit=length_unit,
+        speed_unit=speed_unit,
+    )
+    network = _read(source, choices)
+    if turns is not None:
+        network = add_turns(network, tables["turns"])
+    if samples is not None:
+        network = add_samples(network, tables["samples"], sample_columns)
+    if covariance is not None:
+        network = add_covariance(network, tables["covariance"])
     return as_network(network)
 
 
-def _read(source: Any, nodes: PathLike | None, length_unit: str | None) -> NetworkData:
-    path = _main_file(Path(source)) if isinstance(source, str | os.PathLike) else None
-    suffixes = [] if path is None else [suffix.lower() for suffix in path.suffixes]
-    if path is not None and path.name.lower() == "link.csv":
-        return read_gmns(path, nodes, length_unit)
-    if length_unit is not None:
-        raise InputError("a length unit applies only to a GMNS network")
-    if path is None or suffixes[-1:] in ([".graphml"], [".xml"]):
-        if nodes is not None:
-            raise InputError("a graph has its own coordinates, so it takes no node table")
-        if path is None and not hasattr(source, "is_multigraph"):
-            raise InputError(
-                f"a network is a path or a NetworkX graph, not {type(source).__name__}"
-            )
-        return from_networkx(source) if path is None else read_graphml(path)
+def _read(source: Any, choices: Choices) -> NetworkData:
+    if isinstance(source, str | os.PathLike):
+        path = _main_file(Path(source))
+        if path.name.lower() in ("link.csv", "link.parquet"):
+            return read_gmns(path, choices)
+        network = _read_file(path, choices)
+    elif is_frame(source):
+        network = read_link_table(as_table("links", source), choices)
+    elif hasattr(source, "is_multigraph"):
+        _refuse_node_table(choices)
+        network = from_networkx(source, choices)
+    else:
+        kind = type(source).__name__
+        raise InputError(f"a network is a data frame, a path or a NetworkX graph, not {kind}")
+    return with_travel_time(network, Mode(choices.mode), (choices.length_unit, choices.speed_unit))
+
+
+def _read_file(path: Path, choices: Choices) -> NetworkData:
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    if suffixes[-1:] in ([".graphml"], [".xml"]):
+        _refuse_node_table(choices)
+        return read_graphml(path, choices)
     if ".tntp" in suffixes or path.name.lower().endswith("_net.txt"):
-        return read_tntp(path, nodes)
+        return read_tntp(path, choices)
     if _UNSUPPORTED.intersection(suffixes[-1:]):
         raise file_error(path, "a network is a CSV link table, TNTP, GraphML or a GMNS folder")
-    return read_link_table(path, nodes)
+    return read_link_table(path, choices)
+
+
+def _refuse_node_table(choices: Choices) -> None:
+    if choices.nodes is not None:
+        raise InputError("a graph has its own coordinates, so it takes no node table")
 
 
 def _main_file(path: Path) -> Path:
     if not path.is_dir():
         return path
-    found = find_file(path, "link.csv") or find_file(path, "links.csv")
+    found = find_table(path, "link") or find_table(path, "links")
     if found is None:
         raise file_error(path, "the folder has no link.csv; name the network's file")
     return found

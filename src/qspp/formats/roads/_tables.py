@@ -1,27 +1,23 @@
-"""The tables that go with a network: turns, samples and covariance."""
+"""The tables that go with a network: turns and covariance."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from qspp.formats._text import PathLike, file_error, naming
+from qspp.formats._text import naming
 from qspp.formats.tables._columns import COST, FROM_LINK, TO_LINK, Column
-from qspp.formats.tables._matrix import read_by_id, read_square
+from qspp.formats.tables._matrix import read_square
+from qspp.formats.tables._sources import TableLike, name_of
 from qspp.formats.tables._table import read_table
 from qspp.model._errors import InputError
 from qspp.routing._data import NetworkData, Turns
 from qspp.routing._times import check_covariance_size
 
-MAX_SAMPLE_CELLS = 400_000_000
-"""Observations times links: 3.2 GB."""
-
 _COST = Column("cost", f"{COST.synonyms} turn_cost turn_penalty delay time seconds minutes")
 _NODE = Column("node", "node_id via via_node")
 
 
-def add_turns(network: NetworkData, path: PathLike) -> NetworkData:
-    table = read_table(path, FROM_LINK, TO_LINK, _COST)
-    nodes = [""] * len(table) if table.find(_NODE) is None else table.texts(_NODE, blank=True)
+def add_turns(network: NetworkData, source: TableLike) -> NetworkData:
+    table = read_table(source, FROM_LINK, TO_LINK, _COST)
+    nodes = table.optional_texts(_NODE)
     costs = table.numbers(_COST, ban=True).tolist()
     rows = zip(table.texts(FROM_LINK), table.texts(TO_LINK), costs, nodes, strict=True)
     table.report_unused()
@@ -34,20 +30,7 @@ def add_turns(network: NetworkData, path: PathLike) -> NetworkData:
     return replace(network, turns=turns)
 
 
-def add_samples(network: NetworkData, path: PathLike) -> NetworkData:
-    links = len(network.links)
-    positions, values = read_by_id(path, network.links.labels)
-    if len(values) * links > MAX_SAMPLE_CELLS:
-        size = f"{len(values):,} observations of {links:,} links"
-        raise file_error(path, f"{size} are over the limit of {MAX_SAMPLE_CELLS:,} cells")
-    if not np.array_equal(positions, np.arange(links)):
-        given, values = values, np.full((len(values), links), np.nan)
-        values[:, positions] = given
-    with naming(path):
-        return network.with_samples(values)
-
-
-def add_covariance(network: NetworkData, path: PathLike) -> NetworkData:
-    with naming(path):
+def add_covariance(network: NetworkData, source: TableLike) -> NetworkData:
+    with naming(name_of(source)):
         check_covariance_size(len(network.links))
-        return network.with_covariance(read_square(path, network.links.labels))
+        return network.with_covariance(read_square(source, network.links, triangle=True))

@@ -1,13 +1,21 @@
 """TNTP networks, the format of Transportation Networks for Research."""
 
 import logging
+import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from qspp.formats._text import PathLike, file_error, read_text
-from qspp.formats.roads._links import find_file, load_places, network_of
+from qspp.formats.roads._choices import Choices
+from qspp.formats.roads._link_table import find_file, network_of
+from qspp.formats.roads._nodes import load_nodes
+from qspp.formats.tables._cells import Rows
 from qspp.formats.tables._columns import FROM, TO, Column, name_key
 from qspp.formats.tables._records import JOINT, Record
+from qspp.formats.tables._sources import TableLike
 from qspp.formats.tables._table import Table
 from qspp.model._errors import near_matches
 from qspp.routing._data import NetworkData
@@ -27,13 +35,14 @@ _COLUMNS = [
 _LINKS, _THROUGH = "NUMBER OF LINKS", "FIRST THRU NODE"
 _TAGS = [_LINKS, _THROUGH, "NUMBER OF ZONES", "NUMBER OF NODES", "ORIGINAL HEADER"]
 _TAGS += ["END OF METADATA"]
+_TABLES = {".csv", ".parquet"}
 _TAG = re.compile(r"<([^<>]*)>(.*)")
 _WHOLE = re.compile(r"[0-9]{1,18}")
 
 _log = logging.getLogger("qspp")
 
 
-def read_tntp(path: Path, nodes: PathLike | None) -> NetworkData:
+def read_tntp(path: Path, choices: Choices) -> NetworkData:
     """A ``_net.tntp`` file. By default its coordinates are in the ``_node.tntp`` beside it."""
     counts, comments, rows = _parts(path)
     if not counts:
@@ -44,35 +53,59 @@ def read_tntp(path: Path, nodes: PathLike | None) -> NetworkData:
     if _THROUGH not in counts:
         _log.warning(f"{path} has no <{_THROUGH}>, so routes may pass through every node")
     table = _table(path, _header(path, comments, rows), rows, ids=2)
-    ends = {int(node) for _, cells in rows for node in cells[:2]}
-    beside = re.sub(r"(?i)net(?=(\.\w+)+$)", "node", path.name)
-    found = None if beside == path.name else find_file(path.parent, beside)
-    if nodes is not None and Path(nodes).suffix.lower() == ".csv":
-        places = load_places(nodes, None)
+    named = choices.nodes
+    if named is None:
+        beside = re.sub(r"(?i)net(?=(\.\w+)+$)", "node", path.name)
+        found = None if beside == path.name else find_file(path.parent, beside)
+        nodes = load_nodes(None, found, _node_table)
+    elif isinstance(named, str | os.PathLike) and Path(named).suffix.lower() not in _TABLES:
+        nodes = load_nodes(named, None, _node_table)
     else:
-        places = load_places(nodes, found, _node_table)
-    zones = [node for node in ends if node < counts.get(_THROUGH, 0)]
-    return network_of(table, places, zones=zones)
+        nodes = load_nodes(named, None)
+    network = network_of(table, nodes, choices)
+    first = counts.get(_THROUGH, 0)
+    below = [str(node).isdecimal() and int(node) < first for node in network.nodes.labels]
+    linked = np.bincount(np.r_[network.tail, network.head], minlength=len(below)) > 0
+    return _with_gaps_reported(replace(network, zones=network.zones | (linked & below)), table)
 
 
-Rows = list[tuple[int, list[str]]]
+def _with_gaps_reported(network: NetworkData, table: Table) -> NetworkData:
+    """Munich has links with no capacity, and among them some with no time."""
+    weights = network.weights
+    if count := np.count_nonzero(weights.get("capacity", np.ones(1)) == 0):
+        _log.warning(
+            f"{table.path}: {count:,} of the links have no capacity, but routes may use them; "
+            "a weight of inf closes a link"
+        )
+    if "free_flow_time" not in network.notes.faults or "length" not in weights:
+        return network
+    times = table.texts("free_flow_time", blank=True)
+    if "" not in times:
+        return network
+    cause = "free_flow_time is blank, so the default weight is length"
+    _log.warning(str(table.error(times.index(""), cause)))
+    return replace(network, notes=replace(network.notes, preferred="length"))
 
 
-def _parts(path: PathLike) -> tuple[dict[str, int], list[str], Rows]:
+_Lines = list[tuple[int, str]]
+"""The number and the text of each row."""
+
+
+def _parts(path: PathLike) -> tuple[dict[str, int], list[str], _Lines]:
     """The counts in the metadata, the other text above the first row, and the numbered rows."""
     counts: dict[str, int] = {}
     comments: list[str] = []
-    rows: Rows = []
+    rows: _Lines = []
     for number, line in enumerate(read_text(path).replace(JOINT, " ").split("\n"), 1):
         line = line.strip()
-        if tag := _TAG.match(line):
+        if line[:1] == "<" and (tag := _TAG.match(line)):
             if not counts and len(rows) == 1:
                 rows.clear()  # A title that starts with a number.
             _read_tag(path, number, " ".join(tag[1].upper().split()), tag[2], counts)
         elif not rows and not line[:1].isdigit():
             comments.append(line.partition(";")[0].strip("~ \t"))
-        elif line[:1] != "#" and (cells := line.partition("~")[0].rstrip("; \t").split()):
-            rows.append((number, cells))
+        elif line[:1] != "#" and (text := line.partition("~")[0].rstrip("; ")).strip("; \t"):
+            rows.append((number, text))
     return counts, comments, rows
 
 
@@ -87,9 +120,9 @@ def _read_tag(path: PathLike, line: int, name: str, value: str, counts: dict[str
         _log.warning(f"{path}, line {line}: <{name:.40}> is not used{near_matches(name, _TAGS)}")
 
 
-def _header(path: PathLike, comments: list[str], rows: Rows) -> list[str]:
+def _header(path: PathLike, comments: list[str], rows: _Lines) -> list[str]:
     """The names in the header comment, in their standard spelling, or else the standard order."""
-    width = len(rows[0][1]) if rows else len(_COLUMNS)
+    width = len(_words(rows[0][1])) if rows else len(_COLUMNS)
     if width < 3:
         raise file_error(path, "a link needs two nodes and a number, spaced apart", rows[0][0])
     for comment in reversed(comments):
@@ -99,6 +132,7 @@ def _header(path: PathLike, comments: list[str], rows: Rows) -> list[str]:
                 return names
     _log.info(f"{path} has no header that fits its rows, so the standard column order is used")
     names = [column.name for column in _COLUMNS]
+    width = max((len(_cells(text, max(width, len(names)))) for _, text in rows[:1]), default=width)
     return [*names, *(f"column_{k}" for k in range(len(names) + 1, width + 1))][:width]
 
 
@@ -106,17 +140,38 @@ def _standard(name: str) -> str:
     return next((column.name for column in _COLUMNS if column.matches([name])), name)
 
 
-def _table(path: PathLike, header: list[str], rows: Rows, *, ids: int) -> Table:
+def _table(path: PathLike, header: list[str], rows: _Lines, *, ids: int) -> Table:
     """A table whose first `ids` columns are node numbers."""
-    for line, cells in rows:
-        for at, node in enumerate(cells[:ids]):
-            if not _WHOLE.fullmatch(node):
+    records, plain = [], re.compile(r"[1-9][0-9]{0,17}\s+" * ids).match
+    for line, text in rows:
+        cells = _cells(text, len(header))
+        for at in range(0 if plain(text) else min(ids, len(cells))):
+            if not _WHOLE.fullmatch(node := cells[at]):
                 raise file_error(path, f"node {node!r:.40} is not a whole number", line)
             cells[at] = node.lstrip("0") or "0"
-    return Table(path, "\t", header, (Record(line, JOINT.join(cells)) for line, cells in rows))
+        records.append(Record(line, JOINT.join(cells)))
+    return Table(path, header, Rows(path, "\t", len(header), records))
 
 
-def _node_table(path: PathLike) -> Table:
+def _words(text: str) -> list[str]:
+    return text.rstrip("; \t").split()
+
+
+def _cells(text: str, width: int) -> list[str]:
+    """A row's cells. If they are too few, an empty one between tabs keeps its place.
+
+    Tabs that only line up the columns make too many cells, or part the two nodes.
+    """
+    words = _words(text)
+    if len(words) >= width:
+        return words
+    cells = [cell.strip() for cell in text.removesuffix("\t").split("\t")]
+    placed = list(filter(None, cells)) == words and all(cells[:2]) and not any(cells[width:])
+    return cells[:width] if placed else words
+
+
+def _node_table(path: TableLike) -> Table:
+    assert isinstance(path, str | os.PathLike)
     _, comments, rows = _parts(path)
     headers = [comment.split() for comment in comments]
     named = [names for names in headers if len(names) > 2 and name_key(names[0]) == "node"]

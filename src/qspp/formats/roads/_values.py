@@ -1,16 +1,20 @@
-"""Ids, lines and units, as network files spell them."""
+"""Ids and flags, as network files spell them."""
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Sequence
 
-import numpy as np
+from qspp.formats.tables._table import Table
+from qspp.model._types import Label
 
-from qspp.model._types import Floats, Label
+TRUE = frozenset(["1", "1.0", "true", "t", "yes", "y"])
+FALSE = frozenset(["0", "0.0", "false", "f", "no", "n"])
+NOT_A_WEIGHT = re.compile(
+    r"(^|[\s_])f?id$|^(osmid|gid|key|index|dir_flag|unnamed: \d+|(source|target)_osm)$", re.I
+)
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
-_LINE = re.compile(r"(?:SRID=\d+;)?\s*(?:MULTI)?LINESTRING\s*[ZM]{0,2}\s*\((.*)\)", re.I | re.S)
-_NO_LINE = re.compile(r"|null|none|nan?|\w+ empty", re.I)
 
 
 def as_ids(texts: Sequence[str]) -> list[Label]:
@@ -18,47 +22,25 @@ def as_ids(texts: Sequence[str]) -> list[Label]:
     return list(map(int, texts)) if all(map(_INTEGER.fullmatch, set(texts))) else list(texts)
 
 
-def node_names(texts: list[str]) -> list[str]:
+def without_points(texts: list[str]) -> list[str]:
     """The texts, without the ``.0`` that a data frame gives a column of whole numbers."""
-    spellings = set(texts)
-    if all(_INTEGER.fullmatch(text.removesuffix(".0")) for text in spellings):
-        return [text.removesuffix(".0") for text in texts]
+    whole = [text.removesuffix(".0") for text in texts]
+    return whole if whole != texts and all(map(_INTEGER.fullmatch, set(whole))) else texts
+
+
+def refuse_total(table: Table) -> None:
+    """A spreadsheet's last row of sums would pass for a link or a node."""
+    row = len(table) - 1
+    if row > 0 and re.fullmatch(r"(grand )?totals?:?", label := table.text(row, 0), re.I):
+        raise table.error(row, f"the row {label!r} looks like a summary; remove or rename it")
+
+
+def report_twins(nodes: list[str]) -> None:
+    """Warn of the first two nodes whose names differ so little that one may be a slip."""
     first: dict[str, str] = {}
-    for text in sorted(spellings):
-        twin = first.setdefault(" ".join(text.casefold().split()).removesuffix(".0"), text)
+    for text in nodes:
+        key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+        twin = first.setdefault(re.sub(r"\.0?$", "", key), text)
         if twin != text:
             logging.getLogger("qspp").warning(f"{twin!r:.60} and {text!r:.60} are different nodes")
-            break
-    return texts
-
-
-def as_lines(texts: Iterable[str]) -> list[Floats | None]:
-    """The points of each WKT line. Anything else gives None, with a warning unless it is blank."""
-    lines, unread = [], []
-    for text in map(str.strip, texts):
-        lines.append(_line(text))
-        if lines[-1] is None and not _NO_LINE.fullmatch(text):
-            unread.append(text)
-    if unread:
-        logging.getLogger("qspp").warning(
-            f"geometry that is no WKT line is taken as straight: {len(unread):,} of the links, "
-            f"such as {unread[0]!r:.40}"
-        )
-    return lines
-
-
-def _line(text: str) -> Floats | None:
-    if not (match := _LINE.fullmatch(text)):
-        return None
-    points = match[1].replace("(", " ").replace(")", " ").split(",")
-    try:
-        line = np.array([[float(x) for x in point.split()[:2]] for point in points])
-    except ValueError:
-        return None
-    return line if len(line) > 1 and line.shape[1] == 2 and np.isfinite(line).all() else None
-
-
-def says_lonlat(crs: object) -> bool | None:
-    """True if a coordinate system is named as longitude and latitude, else None for unknown."""
-    named = re.search(r"^(\+init=)?(epsg:)?4326$|^wgs ?84$|crs84$|longlat", str(crs).strip(), re.I)
-    return True if named else None
+            return

@@ -4,12 +4,19 @@ import json
 import logging
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from qspp.formats._text import PathLike, file_error, text_output
+from qspp.model._types import Floats
+from qspp.routing._crs import on_globe
 from qspp.routing._network import network_data
 from qspp.routing._route import Route, arc_numbers
 from qspp.routing._router import Router
+from qspp.routing._shapes import Shapes
 
 _PROPERTIES = [
     "status",
@@ -24,10 +31,13 @@ _PROPERTIES = [
 ]
 _NOT_LONLAT = "the coordinates are not longitude and latitude; set the layer's CRS in your GIS"
 
+_Points = list[list[float]]
+
 
 def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> None:
     """A feature for each route of a frontier, or for one route and the fastest if that differs."""
-    if network_data(router.network).shapes is None:
+    shapes = network_data(router.network).shapes
+    if shapes is None:
         raise file_error(path, "GeoJSON needs coordinates, and the network has none")
     roles = [("route" if len(routes) == 1 else "frontier", route) for route in routes]
     if (
@@ -36,26 +46,72 @@ def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> No
         and arc_numbers(fastest) != arc_numbers(routes[0])
     ):
         roles.append(("fastest", fastest))
+    roles = [(role, route) for role, route in roles if route.vertices]
+    lines = [points for _, route in roles if (points := router.points(route)) is not None]
+    shapes.report_guess()
     collection: dict[str, Any] = {"type": "FeatureCollection"}
-    if not router.network.lonlat:
-        logging.getLogger("qspp").warning("%s: %s", path, _NOT_LONLAT)
+    lonlat = lines if shapes.lonlat else _converted(path, shapes, lines)
+    if lonlat is None:
         collection["description"] = _NOT_LONLAT
-    collection["features"] = [_feature(router, *entry) for entry in roles if entry[1].vertices]
+    parts = [[line.tolist()] for line in lines] if lonlat is None else list(map(_cut, lonlat))
+    several = any(len(pieces) > 1 for pieces in parts)  # A layer should hold one kind of shape.
+    collection["features"] = [
+        {
+            "type": "Feature",
+            "geometry": _geometry(pieces, several),
+            "properties": _properties(*role),
+        }
+        for role, pieces in zip(roles, parts, strict=True)
+    ]
     with text_output(path) as file:
         file.write(json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def _feature(router: Router, role: str, route: Route) -> dict[str, Any]:
-    points = router.points(route)
-    assert points is not None
+def _converted(path: PathLike, shapes: Shapes, lines: list[Floats]) -> list[Floats] | None:
+    """Projected lines in longitude and latitude. None, with a warning, if that cannot be done."""
+    cause = ""
+    if shapes.crs:
+        name = f"{shapes.crs!r:.60}"
+        try:
+            from pyproj import Transformer
+            from pyproj.exceptions import ProjError
+        except ImportError:
+            cause = f", or install pyproj, the extra 'proj', to convert them from {name}"
+        else:
+            cause = f": they cannot be converted from {name}"
+            with suppress(ProjError):
+                convert = Transformer.from_crs(shapes.crs, "EPSG:4326", always_xy=True).transform
+                lonlat = [np.column_stack(convert(*line.T.tolist())) for line in lines]
+                if all(map(on_globe, lonlat)):
+                    return lonlat
+    logging.getLogger("qspp").warning("%s: %s%s", path, _NOT_LONLAT, cause)
+    return None
+
+
+def _cut(line: Floats) -> list[_Points]:
+    """The line in pieces that do not cross the antimeridian, as RFC 7946 asks."""
+    pieces = [line[:1].tolist()]
+    for (x0, y0), (x1, y1) in pairwise(line.tolist()):
+        if abs(x1 - x0) > 180:
+            edge = math.copysign(180.0, x0)
+            span = x1 + 2 * edge - x0
+            y = y0 + (y1 - y0) * (edge - x0) / span if span else y0
+            pieces[-1].append([edge, y])
+            pieces.append([[-edge, y]])
+        pieces[-1].append([x1, y1])
+    return pieces
+
+
+def _geometry(pieces: list[_Points], several: bool) -> dict[str, Any]:
+    lines = [points * 2 if len(points) == 1 else points for points in pieces]  # A line needs two.
+    if several:
+        return {"type": "MultiLineString", "coordinates": lines}
+    return {"type": "LineString", "coordinates": lines[0]}
+
+
+def _properties(role: str, route: Route) -> dict[str, Any]:
     properties: dict[str, Any] = {"role": role, "from": route.vertices[0], "to": route.vertices[-1]}
     for name in _PROPERTIES:
         value = getattr(route, name)
         properties[name] = None if isinstance(value, float) and not math.isfinite(value) else value
-    # A line needs two points, and a layer should hold one kind of shape.
-    line = points.tolist() * (2 if len(points) == 1 else 1)
-    return {
-        "type": "Feature",
-        "geometry": {"type": "LineString", "coordinates": line},
-        "properties": {**properties, "arcs": route.arcs, "vertices": route.vertices},
-    }
+    return {**properties, "arcs": route.arcs, "vertices": route.vertices}

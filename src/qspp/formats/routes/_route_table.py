@@ -6,18 +6,19 @@ import io
 import json
 import math
 import os
-import sys
 from collections import Counter
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack
 from itertools import tee
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from qspp._atomic import check_output
 from qspp.formats._text import FileError, PathLike, file_error
+from qspp.formats.routes._lock import locked
 from qspp.formats.routes._query_table import QueryRow, QueryTable
 from qspp.formats.tables._table import safe_cell
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, one_line
 from qspp.model._result import Status
 from qspp.routing._batch import route_many
 from qspp.routing._route import Route
@@ -35,6 +36,8 @@ class RouteTable:
 
     The last cell of each row holds the format's version and a hash of the router. A row that a
     limit cut short also depends on the limits, so its hash covers those too.
+
+    With `stream`, that function is given each line instead, and `path` only names it in messages.
     """
 
     def __init__(
@@ -45,8 +48,11 @@ class RouteTable:
         *,
         time_limit: float | None,
         gap: float,
+        stream: Callable[[bytes], None] | None = None,
     ) -> None:
-        check_output(path, queries.path)
+        if stream is None:
+            check_output(path, queries.path)
+        self._stream = stream
         self.counts: Counter[str] = Counter()
         """How many rows have each status."""
         self.routes = 0
@@ -61,21 +67,21 @@ class RouteTable:
         self._setup, self._limited_setup = _setup(identity), _setup(identity + limits)
 
     def __enter__(self) -> Self:
-        self._file = Path(self._path).open("ab")
-        try:
-            self._is_file = Path(self._path).is_file()
-            kept = self._resume() if self._is_file else 0
+        with ExitStack() as stack:
+            kept = 0
+            if self._stream is None:
+                self._file = stack.enter_context(Path(self._path).open("ab"))
+                if Path(self._path).is_file():
+                    stack.enter_context(locked(self._path, self._file))
+                    kept = self._resume()
+                    stack.callback(os.fsync, self._file.fileno())
             if not kept:
                 self._write(self._header)
-        except BaseException:
-            self._file.close()
-            raise
+            self._closing = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._file:
-            if self._is_file:
-                os.fsync(self._file.fileno())
+        self._closing.close()
 
     def fill(self, *, threads: int | None, client: Any) -> Generator[None, None, None]:
         """Answer the remaining queries, and yield after writing each row."""
@@ -105,8 +111,11 @@ class RouteTable:
 
     def _write(self, line: bytes) -> None:
         try:
-            self._file.write(line)
-            self._file.flush()
+            if self._stream is not None:
+                self._stream(line)
+            else:
+                self._file.write(spelled_out(line) if self._file.isatty() else line)
+                self._file.flush()
         except OSError as error:
             raise OSError(error.errno, error.strerror, os.fspath(self._path)) from None
 
@@ -119,7 +128,6 @@ class RouteTable:
 
     def _resume(self) -> int:
         """Pass the queries that have their rows, drop a torn last row, and give the bytes kept."""
-        _lock(self._path, self._file)
         kept, line = 0, 1
         with Path(self._path).open("rb") as file:
             while record := _record(file):
@@ -161,6 +169,11 @@ class RouteTable:
         return file_error(self._path, f"{cause}; {advice}", line)
 
 
+def spelled_out(line: bytes) -> bytes:
+    """A row for a terminal, on which its control characters would act."""
+    return one_line(line[:-1].decode()).encode() + b"\n"
+
+
 def _results(route: Route) -> dict[str, object]:
     figures = {name: getattr(route, name) for name in _FIGURES}
     if route.fastest is not None:
@@ -200,16 +213,3 @@ def _record(file: BinaryIO) -> bytes:
         lines.append(more)
         quotes, size = quotes + more.count(b'"'), size + len(more)
     return b"".join(lines)
-
-
-def _lock(path: PathLike, file: BinaryIO) -> None:
-    """Keep a second run from mixing its rows in, where the system has locks."""
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise file_error(path, "another run is writing this file") from None
-        except OSError:
-            return

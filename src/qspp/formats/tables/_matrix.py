@@ -1,165 +1,178 @@
-"""CSV tables that are all numbers: a column for each id, or a square matrix."""
+"""Tables that are all numbers but for their labels: a column for each id, or a square matrix."""
 
 import logging
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from qspp.formats._text import PathLike, file_error
-from qspp.formats.tables._columns import name_key
-from qspp.formats.tables._numbers import BANS, is_number
-from qspp.formats.tables._records import JOINT, TOP, Record, Sheet
-from qspp.formats.tables._table import Table, cell_text
+from qspp.formats._text import file_error
+from qspp.formats.tables._cells import Rows
+from qspp.formats.tables._columns import is_summary, names_a_time
+from qspp.formats.tables._numbers import BLANKS
+from qspp.formats.tables._records import Record, Sheet
+from qspp.formats.tables._sources import Body, TableLike, open_table
+from qspp.formats.tables._table import Table
+from qspp.formats.tables._titles import header_of, is_value, records_of, untitled
 from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._errors import near_matches
 from qspp.model._types import Floats, Ints, Label
 
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std"}
+Known = Sequence[Label] | Mapping[str, int]
+"""Ids in their order, or the position of each id's text."""
+
+_log = logging.getLogger("qspp")
 
 
-def read_by_id(path: PathLike, ids: Sequence[Label], what: str = "link") -> tuple[Ints, Floats]:
-    """Read a table with a column for each of some `ids`, and perhaps a leading label column.
+def read_headed(source: TableLike, ids: Known) -> Table:
+    """Read a table whose header may hold some of the `ids`."""
+    opened = open_table(source)
+    if not isinstance(opened, Sheet):
+        return Table(opened.path, opened.header, opened.whole())
+    top, *records = untitled(opened.path, records_of(opened), _numbered(ids))
+    return _table(opened, header_of(top), records, top.line)
+
+
+def by_id(table: Table, ids: Known, what: str = "link") -> tuple[Ints, Floats]:
+    """The columns of a table that has one for each of some `ids`, beside its label columns.
 
     Returns the position in `ids` of each column, and the values. A blank or ``NA`` is NaN.
     """
-    known = _numbered(ids)
-    separator, (top, *records) = _body(path, known)
-    header = _header(top)
-    first = int(header[0] not in known)
-    if header[0] == "" and len(header) > 2 and header[1] not in known:
-        first = 2  # A data frame's index, then its label column.
-    if len(header) == first:
-        raise file_error(path, f"the header names no {what}", top.line)
-    positions = _positions(path, header[first:], [top.line] * len(header), known, what)
-    table = Table(path, separator, header, records)
-    for row, label in enumerate(table.texts(first - 1, blank=True) if first else []):
-        if name_key(label) in _SUMMARIES:
-            raise table.error(row, f"the row {label!r} looks like a summary; remove or rename it")
-    if first and header[first - 1] and len(positions) < len(known) and table.is_numeric(first - 1):
-        absent = known.keys() - header
-        logging.getLogger("qspp").warning(
-            "%s: column %.60r names no %s, so it is skipped as a label%s",
-            path,
-            header[first - 1],
-            what,
-            near_matches(header[first - 1], sorted(absent)),
-        )
-    return positions, table.block(first, blank=math.nan)
+    known, header = _numbered(ids), table.header
+    labels = _label_columns(table, known, what)
+    columns = [at for at in range(len(header)) if at not in labels]
+    if not columns:
+        raise table.header_error(f"the header names no {what}")
+    positions = _positions(table, [header[at] for at in columns], known, what)
+    for at in labels:
+        for row, label in enumerate(table.texts(at, blank=True)):
+            if is_summary(label):
+                raise table.error(
+                    row, f"the row {label!r} looks like a summary; remove or rename it"
+                )
+    return positions, table.block(columns, blank=math.nan)
+
+
+def _label_columns(table: Table, known: Mapping[str, int], what: str) -> set[int]:
+    """Columns of text, those named like a date or a time, and a leading one of any kind."""
+    header = table.header
+    others = [at for at, name in enumerate(header) if name not in known]
+    leading = 2 if header[0] == "" and len(header) > 2 else 1  # A data frame's index comes first.
+    complete = len(header) - len(others) >= len(known)
+    labels = set()
+    for at in others[:50]:
+        name = header[at]
+        if names_a_time(name) or not (table.is_numeric(at) or table.is_blank(at)):
+            labels.add(at)
+        elif at < leading or (complete and not is_value(name)):
+            labels.add(at)
+            if name and (at >= leading or not complete):
+                hint = near_matches(name, sorted(set(known).difference(header)))
+                place = f"{table.path}: column {name!r:.60}"
+                _log.warning(f"{place} names no {what}, so it is skipped as a label{hint}")
+    return labels
 
 
 def read_square(
-    path: PathLike, ids: Sequence[Label], what: str = "link", *, ban: bool = False
+    source: TableLike, ids: Known, what: str = "link", *, ban: bool = False, triangle: bool = False
 ) -> Floats:
     """Read a matrix with a row and a column for each id, and return it in the order of `ids`.
 
-    The ids may head its columns, its rows, both or neither. With `ban`, an entry may be inf.
+    The ids may head its columns, its rows, both or neither. With `ban`, an entry may be inf. With
+    `triangle`, the matrix is symmetric, and an entry may be left out if its mirror image is given.
     """
-    n, known = len(ids), _numbered(ids)
+    n, known, opened = len(ids), _numbered(ids), open_table(source)
     if n > MAX_DENSE_ARCS:
         cause = f"a full matrix on {n:,} {what}s is over the limit of {MAX_DENSE_ARCS:,}"
-        raise file_error(path, cause)
-    separator, records = _body(path, known)
+        raise file_error(opened.path, cause)
+    if isinstance(opened, Sheet):
+        table, headed = _square_text(opened, known, what, triangle)
+    else:
+        table, headed = _square_frame(opened, n)
+    first = len(table.header) - n
+    if len(table) != n or first not in (0, 1):
+        raise file_error(table.path, _misfit(headed, len(table), len(table.header), n, what))
+    rows = columns = np.arange(n, dtype=np.int64)
+    if headed:
+        rows = columns = _positions(table, table.header[first:], known, what)
+    if first:
+        rows = _positions(table, table.texts(0), known, what, in_rows=True)
+    values = table.block(range(first, first + n), blank=math.nan if triangle else None, ban=ban)
+    if not ((np.diff(rows) > 0).all() and (np.diff(columns) > 0).all()):
+        values = values[np.ix_(np.argsort(rows), np.argsort(columns))]
+    if triangle and (gaps := np.isnan(values)).any():
+        values[gaps] = values.T[gaps]
+        for i, j in np.argwhere(np.isnan(values))[:1].tolist():
+            pair = f"{what}s {list(known)[i]!r:.60} and {list(known)[j]!r:.60}"
+            raise table.error(int(np.argsort(rows)[i]), f"the entry of {pair} is blank")
+    return values
+
+
+def _square_text(
+    sheet: Sheet, known: Mapping[str, int], what: str, triangle: bool
+) -> tuple[Table, bool]:
+    """The table, and whether its first row was a header."""
+    n = len(known)
+    records = untitled(sheet.path, records_of(sheet, triangle=n * triangle), known)
     top, width = records[0], max(len(record.filled) for record in records[:2])
-    header = _header(top)
-    if all(map(_is_value, header[1:])):  # Ids that are numbers look like a row of the matrix.
+    header = header_of(top)
+    if all(
+        is_value(cell) or cell.lower() in BLANKS for cell in header[1:]
+    ):  # Ids that are numbers look like a row of the matrix.
         headed = len(records) == n + 1 and (header[-1] in known or header[-1].isdigit())
     else:
         headed = len(records) != n or header[-1] in known
-    first = int(width == n + 1)
-    if len(records) - headed != n or width - first != n:
-        shape = f"{'a header and ' * headed}{len(records) - headed:,} rows of {width:,} cells"
-        raise file_error(path, f"has {shape}, but {n:,} {what}s need a {n} x {n} matrix")
-    rows = columns = np.arange(n, dtype=np.int64)
-    if headed:
-        header = [""] * (width - len(header)) + header  # R leaves out the corner.
-        rows = columns = _positions(path, header[first:], [top.line] * n, known, what)
-    elif n > 2 and header[first:] == list(known):
-        logging.getLogger("qspp").warning(
-            "%s, line %d: read as numbers; if it is a header, a row is missing", path, top.line
-        )
-    table = Table(path, separator, header if headed else [""] * width, records[headed:])
-    if len(table) != n:
-        raise file_error(path, f"has {len(table):,} rows, but there are {n:,} {what}s")
-    if first:
-        rows = _positions(path, table.texts(0), table.lines, known, what)
-    values = table.block(first, ban=ban)
-    if (np.diff(rows) > 0).all() and (np.diff(columns) > 0).all():
-        return values
-    return values[np.ix_(np.argsort(rows), np.argsort(columns))]
+    if len(records) - headed != n or width - n not in (0, 1):
+        raise file_error(sheet.path, _misfit(headed, len(records) - headed, width, n, what))
+    if not headed and n > 2 and header[width - n :] == list(known):
+        place = f"{sheet.path}, line {top.line}"
+        _log.warning(f"{place}: read as numbers; if it is a header, a row is missing")
+    names = header if headed else []
+    names = [""] * (width - len(names)) + names  # R leaves out the corner.
+    return _table(sheet, names, records[headed:], top.line), headed
 
 
-def read_numbers(path: PathLike, *, ban: bool = False) -> Floats:
+def _square_frame(body: Body, n: int) -> tuple[Table, bool]:
+    """A data frame that was given no names has its columns numbered from 0."""
+    unnamed = body.header == list(map(str, range(n)))
+    return Table(body.path, body.header, body.whole()), not unnamed
+
+
+def read_numbers(source: TableLike, *, ban: bool = False) -> Floats:
     """Read a matrix of any shape that has no labels. A single column may have a name."""
-    separator, records = _body(path, ())
-    return Table(path, separator, [""] * len(records[0].filled), records).block(ban=ban)
+    opened = open_table(source)
+    if isinstance(opened, Sheet):
+        records = untitled(opened.path, records_of(opened), ())
+        table = _table(opened, [""] * len(records[0].filled), records, None)
+    else:
+        table = Table(opened.path, opened.header, opened.whole())
+    return table.block(range(len(table.header)), ban=ban)
 
 
-def _body(path: PathLike, known: Collection[str]) -> tuple[str, list[Record]]:
-    """The separator and the records, without titles, comments and an empty left margin."""
-    sheet = Sheet(path)
-    separator = sheet.likely_separator()
-    records = list(sheet.records(separator))
-    while records and all(record.text.startswith(JOINT) for record in records):
-        records = [Record(line, text[1:]) for line, text in records]
-    width = max((len(record.filled) for record in records[-3:]), default=0)
-    titles = (_is_title(record, width, known) for record in records[:TOP])
-    records = records[next((at for at, title in enumerate(titles) if not title), 0) :]
-    if len(records) > 2 and _is_sentence(records[0], records[1], known):
-        del records[0]
-    if not records:
-        raise file_error(path, "the file is empty")
-    return separator, records[:1] + [row for row in records[1:] if not _is_comment(row)]
+def _table(sheet: Sheet, header: list[str], records: list[Record], line: int | None) -> Table:
+    rows = Rows(sheet.path, sheet.likely_separator, len(header), records)
+    return Table(sheet.path, header, rows, header_line=line)
 
 
-def _is_title(record: Record, width: int, known: Collection[str]) -> bool:
-    """Whether a row at the top is text that is too short to be a header."""
-    cells = [cell for cell in _header(record) if cell]
-    if all(cell in known or _is_value(cell) for cell in cells):
-        return len(cells) <= 1 and width > 2  # A lone number, such as a year or a size.
-    if 2 * len(cells) <= width or len(cells) == 1:
-        return True
-    if all(cell in known or _is_value(cell) for cell in cells[1:]):
-        return False
-    return record.text.startswith("#") or (
-        record.text.count(JOINT) + 1 < width and not any(cell in known for cell in cells)
-    )
+def _misfit(headed: bool, rows: int, width: int, n: int, what: str) -> str:
+    shape = f"{'a header and ' * headed}{rows:,} rows of {width:,} cells"
+    return f"has {shape}, but {n:,} {what}s need a {n} x {n} matrix"
 
 
-def _is_sentence(record: Record, below: Record, known: Collection[str]) -> bool:
-    """Whether this is a title that its commas make as wide as the header of ids below it."""
-    words = all(" " in cell and cell not in known for cell in record.filled)
-    return words and all(cell in known for cell in _header(below)[1:])
-
-
-def _is_comment(record: Record) -> bool:
-    return record.text.startswith("# ") and not _is_value(record.filled[-1])
-
-
-def _header(record: Record) -> list[str]:
-    cells = record.filled
-    cells[0] = cells[0].removeprefix("# ")  # As numpy.savetxt writes a header.
-    return list(map(cell_text, cells[cells[0] == "#" and len(cells) > 1 :]))
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in BANS
-
-
-def _numbered(ids: Sequence[Label]) -> dict[str, int]:
-    return {str(name): at for at, name in enumerate(ids)}
+def _numbered(ids: Known) -> Mapping[str, int]:
+    return ids if isinstance(ids, Mapping) else {str(name): at for at, name in enumerate(ids)}
 
 
 def _positions(
-    path: PathLike, names: list[str], lines: list[int], known: dict[str, int], what: str
+    table: Table, names: list[str], known: Mapping[str, int], what: str, *, in_rows: bool = False
 ) -> Ints:
-    seen: set[str] = set()
-    for name, line in zip(names, lines, strict=False):
-        if name not in known:
-            raise file_error(
-                path, f"no {what} has the id {name!r:.60}{near_matches(name, known)}", line
-            )
-        if name in seen:
-            raise file_error(path, f"{what} {name!r:.60} appears twice", line)
-        seen.add(name)
-    return np.array([known[name] for name in names], np.int64)
+    positions: dict[int, None] = {}
+    for at, name in enumerate(names):
+        position = known.get(name)
+        if position is None or position in positions:
+            cause = f"{what} {name!r:.60} appears twice"
+            if position is None:
+                cause = f"no {what} has the id {name!r:.60}{near_matches(name, known)}"
+            raise table.error(at, cause) if in_rows else table.header_error(cause)
+        positions[position] = None
+    return np.array(list(positions), np.int64)

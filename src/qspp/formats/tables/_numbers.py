@@ -5,7 +5,10 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cache
 
+import numpy as np
+
 from qspp.formats.tables._records import JOINT
+from qspp.model._types import Floats
 
 BLANKS = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
 BANS = frozenset(["ban", "banned", "forbidden", "inf", "+inf", "infinity", "∞"])
@@ -42,12 +45,15 @@ class Notation:
 
     Only a number like ``1,234`` or ``1.234`` can be read in two ways. Its mark is decimal if other
     cells use it so (``0,5``), and groups thousands if other cells use it so (``1,234.5``).
+    In a table that is read in blocks, what the `first` block has shown holds for the others.
     """
 
-    def __init__(self, texts: Sequence[str], separator: str) -> None:
-        self._texts, self._separator = texts, separator
+    def __init__(
+        self, texts: Sequence[str], separator: str, first: "Notation | None" = None
+    ) -> None:
+        self._texts, self._separator, self._first = texts, separator, first
         self.meaning: Callable[[str], str | None] = cache(self._meaning)
-        self.assumed: str | None = None
+        self.assumed: str | None = first.assumed if first else None
         """A cell whose comma was taken as decimal only because the separator is a semicolon."""
 
     def value(self, cell: str) -> float:
@@ -71,6 +77,8 @@ class Notation:
         return value
 
     def _meaning(self, mark: str) -> str | None:
+        if self._first and (meaning := self._first.meaning(mark)):
+            return meaning
         own, other = re.escape(mark), re.escape(_OTHER[mark])
         lead = rf"[1-9]\d{{0,2}}{own}\d{{3}}"
         rival = self._is_decimal(_OTHER[mark])
@@ -92,6 +100,26 @@ class Notation:
     def _has(self, mark: str, number: str) -> bool:
         cell = re.compile(rf"{JOINT} *[-+\u2212]?{number} *{JOINT}")
         return any(mark in text and cell.search(JOINT + text + JOINT) for text in self._texts)
+
+
+def quick_floats(text: str, notation: Notation) -> Floats:
+    """The cells that are plain numbers. The others are left not finite, for a closer look."""
+    marks = [mark for mark in ".," if mark in text]
+    if "_" in text or "\n" in text or any(notation.meaning(mark) != "decimal" for mark in marks):
+        return np.full(text.count(JOINT) + 1, np.nan)
+    text = text.replace(",", ".").strip()
+    try:
+        line = f",{text},".replace(JOINT, ",").replace(",,", ",nan,").replace(",,", ",nan,")
+        return np.loadtxt([line[1:-1]], delimiter=",", comments=None, ndmin=1)
+    except ValueError:
+        return np.array([_float_or_nan(cell) for cell in text.split(JOINT)])
+
+
+def _float_or_nan(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan
 
 
 def _short(cell: str) -> str:

@@ -3,12 +3,15 @@
 import csv
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from functools import cached_property
+from itertools import count, islice
 from typing import NamedTuple
 
-from qspp.formats._text import FileError, PathLike, file_error, read_text
+from qspp.formats._text import FileError, PathLike, file_error, text_pieces
+from qspp.formats.tables._plain import PlainRows, plain_rows
 
 JOINT = "\0"
 """What stands between a record's cells. No text file holds it."""
@@ -17,6 +20,7 @@ SEPARATORS = ",;\t| "
 TOP = 50
 """How many records at the top of a file may be titles."""
 
+_MOST_PLAIN_COLUMNS = 32
 _NOT_BLANK = re.compile(r"[^\s\0]")
 
 
@@ -39,42 +43,50 @@ class Record(NamedTuple):
         return cells
 
 
+class _OpenQuote(FileError):
+    """May only mean that another separator is the right one."""
+
+
 class Sheet:
-    """The lines of a CSV file whose separator is yet to be chosen."""
+    """A CSV file whose separator is yet to be chosen. It is read only as far as it is needed."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = path
-        self._lines = unicodedata.normalize("NFC", read_text(path)).split("\n")
+        self._unread = (unicodedata.normalize("NFC", piece) for piece in text_pieces(path))
+        self._read = [next(self._unread)]
         self.separators = SEPARATORS
-        if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', self._lines[0], re.IGNORECASE):
+        first = self._read[0].partition("\n")[0]
+        if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', first, re.IGNORECASE):
             if declared[1] == '"':
                 raise file_error(path, "a quote cannot be the separator", 1)
-            self.separators, self._lines[0] = declared[1], ""
+            self.separators, self._read[0] = declared[1], self._read[0][len(first) :]
 
     def records(self, separator: str) -> Iterator[Record]:
-        at = 0
-        while at < len(self._lines):
-            text, start = self._lines[at], at
-            if separator == " ":
-                text = " ".join(text.split())
-            if '"' in text and not text.startswith("# "):
-                cells, at = self._quoted(text, at, separator)
-                text = JOINT.join(cells)
-            else:
-                text, at = text.replace(separator, JOINT), at + 1
-            if _NOT_BLANK.search(text):
-                yield Record(start + 1, text)
+        splitter = _Splitter(self.path, self._pieces(keep=True), separator)
+        for piece in splitter.pieces:
+            yield from splitter.records(piece)
+
+    def blocks(
+        self, separator: str, width: int, below: int, *, keep: bool
+    ) -> Iterator[PlainRows | list[Record]]:
+        """The rows under line `below`, some thousands at a time.
+
+        Unless `keep` is set they are then forgotten, and the sheet cannot be read again.
+        """
+        splitter = _Splitter(self.path, self._pieces(keep=keep), separator)
+        for piece in splitter.pieces:
+            plain = splitter.plain(piece, width) if splitter.line >= below else None
+            yield plain or [record for record in splitter.records(piece) if record.line > below]
 
     def top(self, separator: str, count: int = TOP) -> list[Record]:
         """The first records, as far as they can be read with this separator."""
         records: list[Record] = []
-        try:
+        with suppress(_OpenQuote):  # Reported when the file is read in full with this separator.
             for record in islice(self.records(separator), count):
                 records.append(record)
-        except FileError:
-            pass  # Reported when the file is read in full, should this separator be the right one.
         return records
 
+    @cached_property
     def likely_separator(self) -> str:
         """The separator that gives the most rows of one width.
 
@@ -94,25 +106,78 @@ class Sheet:
         best = max(scores, key=scores.__getitem__)
         if scores[best]:
             return best
-        return next((mark for mark in ";\t" if any(mark in line for line in self._lines)), ",")
+        texts = list(self._pieces(keep=True))
+        return next((mark for mark in ";\t" if any(mark in text for text in texts)), ",")
 
-    def _quoted(self, first: str, start: int, separator: str) -> tuple[list[str], int]:
-        """The cells of a record that has quotes, and the index of the line after it."""
+    def _pieces(self, *, keep: bool) -> Iterator[str]:
+        for at in count():
+            if at < len(self._read):
+                yield self._read[at]
+            elif (piece := next(self._unread, None)) is None:
+                return
+            else:
+                self._read += [piece] * keep
+                yield piece
+
+
+class _Splitter:
+    """One pass through the pieces of a text."""
+
+    def __init__(self, path: PathLike, pieces: Iterator[str], separator: str) -> None:
+        self._path, self.pieces, self._separator = path, pieces, separator
+        self._waiting: deque[str] = deque()
+        self.line = 0
+        """The last line that was split."""
+
+    def records(self, piece: str) -> Iterator[Record]:
+        """Those of this piece, and of any later ones that a quoted cell runs into."""
+        self._queue(piece)
+        while self._waiting:
+            self.line += 1
+            text, start = self._waiting.popleft(), self.line
+            if self._separator == " ":
+                text = " ".join(text.split())
+            if '"' in text and not text.startswith("# "):
+                text = JOINT.join(self._quoted(text))
+            else:
+                text = text.replace(self._separator, JOINT)
+            if _NOT_BLANK.search(text):
+                yield Record(start, text)
+
+    def plain(self, piece: str, width: int) -> PlainRows | None:
+        """The piece as arrays, which is many times quicker, if every line is a plain row."""
+        if width > _MOST_PLAIN_COLUMNS:
+            return None
+        if rows := plain_rows(piece, self._separator, width, self.line + 1):
+            self.line += len(rows.start)
+        return rows
+
+    def _queue(self, piece: str) -> None:
+        self._waiting.extend(piece.removesuffix("\n").split("\n"))
+
+    def _quoted(self, first: str) -> list[str]:
+        """The cells of a record that has quotes, and may go on over more lines."""
+        taken = [first + "\n"]
 
         def lines() -> Iterator[str]:
-            yield first + "\n"
-            for at in range(start + 1, len(self._lines)):
-                yield self._lines[at] + "\n"
-            raise csv.Error
+            while True:
+                yield taken[-1]
+                if not self._waiting:
+                    if (piece := next(self.pieces, None)) is None:
+                        raise csv.Error
+                    self._queue(piece)
+                taken.append(self._waiting.popleft() + "\n")
 
         limit = csv.field_size_limit(2**31 - 1)  # A road's geometry can exceed the default.
         try:
-            reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-            cells = next(reader)
-            if reader.line_num > 1:  # Two stray quotes would otherwise swallow the rows between.
-                next(csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True))
+            cells = next(csv.reader(lines(), delimiter=self._separator, skipinitialspace=True))
+            if len(taken) > 1:  # Two stray quotes would otherwise swallow the rows between.
+                next(
+                    csv.reader(taken, delimiter=self._separator, skipinitialspace=True, strict=True)
+                )
         except csv.Error:
-            raise file_error(self.path, "a quote is never closed", start + 1) from None
+            raise _OpenQuote(file_error(self._path, "a quote is never closed", self.line)) from None
         finally:
             csv.field_size_limit(limit)
-        return cells, start + reader.line_num
+        self.line += len(taken) - 1
+        return cells

@@ -1,46 +1,37 @@
-"""The one reader of CSV tables, and the one way to write a cell.
+"""The one reader of tables, and the one way to write a cell.
 
-`read_table` reads a table with named columns, which ``_columns`` lists. ``_matrix`` builds on it
-for tables that are all numbers: samples, covariances and Q.
+`read_table` reads a table with named columns, which ``_columns`` lists, from CSV, Parquet or a
+data frame. ``_matrix`` builds on it for tables that are all numbers.
 """
 
 import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from qspp.formats._text import FileError, PathLike, file_error
+from qspp.formats.tables._cells import Cells, Rows, cell_text, safe_cell
 from qspp.formats.tables._columns import FROM, TO, Column, name_key
-from qspp.formats.tables._numbers import BANS, BLANKS, Notation, is_number, plain_number, spell
-from qspp.formats.tables._records import JOINT, Record, Sheet
+from qspp.formats.tables._numbering import Numbering
+from qspp.formats.tables._numbers import (
+    BANS,
+    BLANKS,
+    Notation,
+    is_number,
+    quick_floats,
+)
+from qspp.formats.tables._records import JOINT
+from qspp.formats.tables._sources import Body, TableLike, find_body, no_column
 from qspp.model._errors import near_matches
-from qspp.model._types import Floats
+from qspp.model._types import Floats, Ints
+
+__all__ = ["Table", "blocks_of", "read_table", "report_lookalikes", "safe_cell"]
 
 _log = logging.getLogger("qspp")
-_FORMULA = re.compile(r"'*([-=+@\t\r]|#\s)")  # The last would read back as a comment.
-
-
-def safe_cell(value: object) -> str:
-    """A value for `csv.writer`. Text that a spreadsheet would run gets a leading apostrophe.
-
-    The reader takes the apostrophe off again. None is blank, and a float keeps all its digits.
-
-    >>> [safe_cell(value) for value in ["=1+1", "-5", "007", 2.0, None]]
-    ["'=1+1", '-5', '007', '2', '']
-    """
-    if isinstance(value, float):
-        return spell(value)
-    text = "" if value is None else str(value)
-    return "'" + text if _FORMULA.match(text) and plain_number(text) is None else text
-
-
-def cell_text(cell: str) -> str:
-    """The inverse of `safe_cell`."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 class Table:
@@ -51,38 +42,44 @@ class Table:
     header
         The columns' names as written, without the spaces around them.
     lines
-        The line of the file that each row starts on.
+        The line of the file that each row starts on, or else its number from 1.
     faults
         In a lenient table, what is wrong with each row that has too few or too many cells.
+    crs
+        The coordinate system that a file or data frame declares for its geometry.
     """
 
     def __init__(
         self,
         path: PathLike,
-        separator: str,
         header: list[str],
-        records: Iterable[Record],
+        cells: Cells,
         *,
         lenient: bool = False,
+        first: "Table | None" = None,
+        header_line: int | None = None,
     ) -> None:
-        self.path, self.header = path, header
-        self.lines: list[int] = []
-        self.faults: dict[int, str] = {}
-        self._separator = separator
-        self._texts: list[str] = []
+        self.path, self.header, self.lines, self.crs = path, header, cells.lines, cells.crs
+        self.faults = cells.faults if isinstance(cells, Rows) else {}
+        self._store, self._first, self._header_line = cells, first, header_line
         self._used: set[int] = set()
         self._missed: list[str] = []
-        for record in records:
-            self._add(record)
-            if self.faults and not lenient:
-                raise self.error(*self.faults.popitem())
+        if self.faults and not lenient:
+            raise self.error(*next(iter(self.faults.items())))
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    def place(self, row: int) -> str:
+        """Where a user finds a row: "line 7" of a text, or "row 6" of anything else."""
+        return f"{self._store.unit} {self.lines[row]}"
+
     def error(self, row: int, cause: str) -> FileError:
         """The error to raise for a row."""
-        return file_error(self.path, cause, self.lines[row])
+        return FileError(f"{self.path}, {self.place(row)}: {cause}")
+
+    def header_error(self, cause: str) -> FileError:
+        return file_error(self.path, cause, self._header_line)
 
     def find(self, column: Column | str) -> int | None:
         """The position of a column, or None. A string is a name with no synonyms."""
@@ -112,7 +109,7 @@ class Table:
         if found is None:
             assert not isinstance(column, int)
             name = column if isinstance(column, str) else column.name
-            raise file_error(self.path, _no_column(name, self.header))
+            raise file_error(self.path, no_column(name, self.header))
         self._used.add(found)
         return found
 
@@ -122,14 +119,26 @@ class Table:
         cells = self._cells(at)
         if not blank and "" in cells:
             raise self.error(cells.index(""), f"{self._name(at)} is blank")
-        return list(map(cell_text, cells))
+        return list(map(cell_text, cells)) if "'" in "".join(cells) else cells
+
+    def text(self, row: int, at: int) -> str:
+        return cell_text(self._store.column(at, row + 1)[row])
+
+    def optional_texts(self, column: Column | str) -> list[str]:
+        """A column as text, or blanks if there is none."""
+        at = self.find(column)
+        return [""] * len(self) if at is None else self.texts(at, blank=True)
+
+    def numbered(self, at: int, numbering: Numbering) -> Ints:
+        """The number of each cell of a column. This is the quick way to read many repeats."""
+        return numbering.of(self._store.keys(at))
 
     def ids(self, column: Column | str | int) -> list[str]:
         """A column of text in which nothing is blank or repeated."""
         rows: dict[str, int] = {}
         for row, name in enumerate(self.texts(column)):
             if rows.setdefault(name, row) != row:
-                raise self.error(row, f"id {name!r:.60} is also on line {self.lines[rows[name]]}")
+                raise self.error(row, f"id {name!r:.60} is also on {self.place(rows[name])}")
         return list(rows)
 
     def numbers(
@@ -141,33 +150,47 @@ class Table:
         the words ``ban`` and ``inf`` are allowed and give inf.
         """
         at = self.position(column)
-        cells = self._cells(at)
+        if (typed := self._store.typed(at)) is not None:
+            read = np.isfinite(typed) | (
+                np.isnan(typed) & (blank is not None and math.isnan(blank))
+            )
+            if read.all():
+                return typed
+        text = self._store.joined(at)
         # Between commas, a quoted "1,2" in another column is more likely a list than a number.
-        notation = Notation([JOINT.join(cells)], ",") if self._separator == "," else self._notation
-        values = _quick_floats(JOINT.join(cells), notation)[: len(cells)]
-        for row in np.flatnonzero(~np.isfinite(values)).tolist():
-            values[row] = self._number(cells[row], row, at, notation, blank, ban)
+        notation = Notation([text], ",") if self._store.separator == "," else self._notation
+        values = quick_floats(text, notation)[: len(self)]
+        cells = [] if np.isfinite(values).all() else text.split(JOINT)
+        for row in _unread(values, cells, blank):
+            values[row] = self._number(cells[row].strip(), row, at, notation, blank, ban)
         return values
 
-    def block(self, first: int = 0, *, blank: float | None = None, ban: bool = False) -> Floats:
-        """The columns from `first` on, as a matrix. The options are those of `numbers`."""
-        values = np.empty((len(self), len(self.header) - first))
-        for row, text in enumerate(self._texts):
-            numbers = text.split(JOINT, first)[-1]
-            values[row] = _quick_floats(numbers, self._notation)
-            unread = np.flatnonzero(~np.isfinite(values[row])).tolist()
-            cells = numbers.split(JOINT) if unread else []
-            for at in unread:
-                cell = cells[at].strip()
-                values[row, at] = self._number(cell, row, first + at, self._notation, blank, ban)
+    def block(
+        self, columns: Sequence[int], *, blank: float | None = None, ban: bool = False
+    ) -> Floats:
+        """Some columns as a matrix. The options are those of `numbers`."""
+        values = np.empty((len(self), len(columns)))
+        if not isinstance(self._store, Rows):
+            for place, at in enumerate(columns):
+                values[:, place] = self.numbers(at, blank=blank, ban=ban)
+            return values
+        for row, text in enumerate(self._store.parts(columns)):
+            values[row] = quick_floats(text, self._notation)
+            cells = [] if np.isfinite(values[row]).all() else text.split(JOINT)
+            for place in _unread(values[row], cells, blank):
+                cell, at = cells[place].strip(), columns[place]
+                values[row, place] = self._number(cell, row, at, self._notation, blank, ban)
         return values
 
     def is_numeric(self, column: Column | str | int) -> bool:
         """Whether most cells that are not blank hold numbers. One typo does not hide a column."""
         at = column if isinstance(column, int) else self.position(column)
-        cells = [cell for cell in self._cells(at)[:1000] if cell.lower() not in BLANKS]
-        cells = cells or [cell for cell in self._cells(at) if cell.lower() not in BLANKS]
+        cells = self._filled(at)
         return 0 < len(cells) <= 2 * sum(is_number(cell) or cell.lower() in BANS for cell in cells)
+
+    def is_blank(self, at: int) -> bool:
+        """Whether a column holds nothing but blanks, ``NA`` and the like."""
+        return not self._filled(at)
 
     def unused(self) -> list[int]:
         """The named columns that nothing has asked for."""
@@ -180,36 +203,21 @@ class Table:
             if hint or not only_near:
                 _log.warning("%s: %s is not used%s", self.path, self._name(at), hint)
 
-    def _add(self, record: Record) -> None:
-        text, width = record.text, len(self.header)
-        count = text.count(JOINT) + 1
-        if text.startswith("#"):
-            if len(record.filled) == 1 < width or (count != width and text[1:2].isspace()):
-                return
-            if text[1:2].isspace() or self._separator == " ":
-                _log.warning("%s, line %d: skipped as a comment", self.path, record.line)
-                return
-        if count != width:
-            cells = text.split(JOINT)
-            if count < width or "".join(cells[width:]).strip():
-                count = count if count < width else len(record.filled)
-                cause = f"{count} cell{'s' * (count > 1)} where {width} are expected"
-                if count > width and self._separator == ",":
-                    cause += "; a cell with a comma in it needs quotes"
-                self.faults[len(self)] = cause
-            text = JOINT.join((cells + [""] * width)[:width])
-        self.lines.append(record.line)
-        self._texts.append(text)
-
     def _cells(self, at: int) -> list[str]:
-        return [text.split(JOINT, at + 1)[at].strip() for text in self._texts]
+        return self._store.column(at)
+
+    def _filled(self, at: int) -> list[str]:
+        """Enough of a column's cells that are not blank to judge it by."""
+        cells = [cell for cell in self._store.column(at, 1000) if cell.lower() not in BLANKS]
+        return cells or [cell for cell in self._cells(at) if cell.lower() not in BLANKS]
 
     def _name(self, at: int) -> str:
         return f"column {self.header[at]!r:.60}" if self.header[at] else f"column {at + 1}"
 
     @cached_property
     def _notation(self) -> Notation:
-        return Notation(self._texts, self._separator)
+        first = None if self._first is None else self._first._notation
+        return Notation(self._store.texts(), self._store.separator, first)
 
     def _number(
         self, cell: str, row: int, at: int, notation: Notation, blank: float | None, ban: bool
@@ -227,61 +235,39 @@ class Table:
         except ValueError as error:
             raise self.error(row, f"in {self._name(at)}, {error}") from None
         if notation.assumed and not warned:
-            place = f"{self.path}, line {self.lines[row]}"
+            place = f"{self.path}, {self.place(row)}"
             _log.warning("%s: %r is read with a decimal comma, not as thousands", place, cell)
         return value
 
 
-def _quick_floats(text: str, notation: Notation) -> Floats:
-    """The cells that are plain numbers. The others are left not finite, for a closer look."""
-    marks = [mark for mark in ".," if mark in text]
-    if "_" in text or "\n" in text or any(notation.meaning(mark) != "decimal" for mark in marks):
-        return np.full(text.count(JOINT) + 1, np.nan)
-    text = text.replace(",", ".").strip()
-    try:
-        line = f",{text},".replace(JOINT, ",").replace(",,", ",nan,").replace(",,", ",nan,")
-        return np.loadtxt([line[1:-1]], delimiter=",", comments=None, ndmin=1)
-    except ValueError:
-        return np.array([_float_or_nan(cell) for cell in text.split(JOINT)])
+def _unread(values: Floats, cells: list[str], blank: float | None) -> list[int]:
+    """The cells that need a closer look than `quick_floats` gave them."""
+    places: list[int] = np.flatnonzero(~np.isfinite(values)).tolist()
+    if blank is None or not math.isnan(blank):
+        return places
+    return [at for at in places if cells[at] not in ("", "nan", "NA")]
 
 
-def _float_or_nan(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return math.nan
-
-
-def read_table(path: PathLike, *required: Column, lenient: bool = False) -> Table:
+def read_table(source: TableLike, *required: Column, lenient: bool = False) -> Table:
     """Read the table whose header is the first row that has all the `required` columns.
 
     A row with too few or too many cells is an error, unless `lenient` is set: then it is cut or
     padded, and listed in `Table.faults`. The table may have no rows.
     """
-    sheet = Sheet(path)
-    nearest: tuple[int, Record] | None = None
-    for separator in sheet.separators:
-        for index, record in enumerate(sheet.top(separator)):
-            header = record.filled
-            found = sum(bool(column.matches(header[:1000])) for column in required)
-            if found == len(required) and not _is_prose(header, separator):
-                records = list(sheet.records(separator))[index + 1 :]
-                table = Table(path, separator, header, records, lenient=lenient)
-                if FROM in required and TO in required:
-                    _report_lookalikes(table)
-                return table
-            if separator != " " and found > (nearest[0] if nearest else 0):
-                nearest = found, record
-    if nearest is None:
-        list(sheet.records(sheet.likely_separator()))  # An open quote would explain it.
-        names = ", ".join(column.name for column in required)
-        raise file_error(path, f"found no header row with the columns {names}")
-    header = nearest[1].filled
-    missing = next(column for column in required if not column.matches(header[:1000]))
-    raise file_error(path, _no_column(missing.name, header), nearest[1].line)
+    body = find_body(source, required)
+    return Table(body.path, body.header, body.whole(), lenient=lenient)
 
 
-def _report_lookalikes(table: Table) -> None:
+def blocks_of(body: Body, *, lenient: bool = False, keep: bool = False) -> Iterator[Table]:
+    """A long table as several short ones. Only with `keep` can the body be read again."""
+    first = None
+    for cells in body.blocks(keep=keep):
+        if table := Table(body.path, body.header, cells, lenient=lenient, first=first):
+            yield table
+            first = first or table
+
+
+def report_lookalikes(table: Table) -> None:
     """Warn of the first two vertices whose names differ so little that one may be a slip."""
     seen: dict[str, str] = {}
     for name in dict.fromkeys(table.texts(FROM, blank=True) + table.texts(TO, blank=True)):
@@ -289,14 +275,3 @@ def _report_lookalikes(table: Table) -> None:
         if (other := seen.setdefault(re.sub(r"\.0?$", "", key), name)) != name:
             _log.warning("%s: %.40r and %.40r are two different vertices", table.path, other, name)
             return
-
-
-def _is_prose(header: list[str], separator: str) -> bool:
-    """Whether this is a title such as "from A to B", or a row that has another separator."""
-    return separator == " " and (header[0] == "#" or bool(re.search("[,;|]", "".join(header))))
-
-
-def _no_column(name: str, header: Sequence[str]) -> str:
-    listed = ", ".join(other[:30] for other in header[:12] if other)
-    hint = near_matches(name, header) or f"; the columns are {listed}{', ...' * (len(header) > 12)}"
-    return f"there is no column {name!r:.60}{hint}"

@@ -1,0 +1,151 @@
+"""Link tables, whichever format they came from."""
+
+import logging
+import math
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from qspp.formats._text import file_error, naming
+from qspp.formats.roads._choices import Choices
+from qspp.formats.roads._geometry import GEOMETRY, as_lines, declared_crs
+from qspp.formats.roads._links import Links
+from qspp.formats.roads._modes import Mode
+from qspp.formats.roads._nodes import NodeTable, load_nodes, placed
+from qspp.formats.roads._values import (
+    NOT_A_WEIGHT,
+    as_ids,
+    refuse_total,
+    report_twins,
+    without_points,
+)
+from qspp.formats.roads.tools._conventions import apply_conventions, report_unmarked_zones
+from qspp.formats.tables._columns import FROM, ID, TO, Column
+from qspp.formats.tables._sources import TableLike
+from qspp.formats.tables._table import Table, read_table
+from qspp.model._errors import InputError
+from qspp.model._types import Floats
+from qspp.routing._data import NetworkData, assemble
+from qspp.routing._ids import Ids
+
+_log = logging.getLogger("qspp")
+
+
+def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
+    """By default the nodes are in the file that is named like the links', if there is one."""
+    table, found = read_table(source, FROM, TO), None
+    if isinstance(source, Path):
+        beside = re.sub(r"(?i)link|edge|arc", "node", source.stem)
+        found = None if beside == source.stem else find_table(source.parent, beside, source.suffix)
+    if table.find(ID) is None:
+        _log.info(f"{table.path} has no id column, so its links are numbered from 1")
+    return network_of(table, load_nodes(choices.nodes, found), choices)
+
+
+def find_file(folder: Path, name: str) -> Path | None:
+    """The file with this name, in any letter case."""
+    with suppress(OSError):
+        for path in [folder / name, *sorted(folder.iterdir())]:
+            if path.name.casefold() == name.casefold() and path.is_file():
+                return path
+    return None
+
+
+def find_table(folder: Path, stem: str, suffix: str = ".csv") -> Path | None:
+    """The file with this stem and suffix, or else the same table in another format."""
+    files = (find_file(folder, stem + ending) for ending in (suffix, ".csv", ".parquet"))
+    return next(filter(None, files), None)
+
+
+def network_of(
+    table: Table,
+    nodes: NodeTable | None,
+    choices: Choices,
+    *,
+    keys: tuple[Column, Column, Column] = (ID, FROM, TO),
+    shapes: list[str] | None = None,
+    crs: str | None = None,
+    mode: Mode | None = None,
+) -> NetworkData:
+    """The network whose links are the table's rows, and whose weights are its numeric columns.
+
+    `keys` are the columns of the ids and the ends. `shapes` stand in for a geometry column.
+    """
+    if not len(table):
+        raise file_error(table.path, "the table has no links")
+    refuse_total(table)
+    ends = without_points(table.texts(keys[1]) + table.texts(keys[2]))
+    names, drawing = placed(nodes, list(dict.fromkeys(ends)))
+    labels = as_ids(names)
+    if isinstance(labels[0], str):
+        report_twins(names)
+    number = dict(zip(names, range(len(names)), strict=True))
+    tail, head = np.fromiter(map(number.__getitem__, ends), np.int64, len(ends)).reshape(2, -1)
+    ids = _link_ids(table, keys[0])
+    shapes = shapes or table.optional_texts(GEOMETRY)
+    weights, typos = _weights(table)
+    links = Links(
+        table, weights, mode or Mode(choices.mode), as_lines(shapes) if any(shapes) else None
+    )
+    apply_conventions(links)
+    table.report_unused(only_near=True)
+    zones = np.zeros(len(names), np.bool_)
+    if nodes is not None and nodes.zones:
+        zones[[number[name] for name in nodes.zones if name in number]] = True
+    else:
+        report_unmarked_zones(links, nodes and nodes.table)
+    crs = crs or drawing.crs or table.crs or declared_crs(shapes)
+    drawing = choices.settled(drawing._replace(lines=links.lines, crs=crs))
+    with naming(table.path):
+        network = assemble(Ids("node", labels), links.arrays(ids, tail, head), zones, drawing)
+    return replace(
+        network,
+        notes=replace(links.notes(), faults=_faults(network, links, typos)),
+        files=[table.path, *([nodes.table.path] if nodes else [])],
+    )
+
+
+def _link_ids(table: Table, column: Column) -> Ids:
+    at = table.find(column)
+    if at is not None and any(table.texts(at, blank=True)):
+        written = table.ids(at)
+        with naming(table.path):
+            return Ids("link", as_ids(without_points(written)), written=as_ids(written))
+    if at is not None:
+        _log.info(f"{table.path} has only blank ids, so its links are numbered from 1")
+    return Ids("link", list(range(1, len(table) + 1)))
+
+
+def _weights(table: Table) -> tuple[dict[str, Floats], dict[str, str]]:
+    """The numeric columns, and the error of each that has a cell which is no number."""
+    weights: dict[str, Floats] = {}
+    typos: dict[str, str] = {}
+    for at in table.unused():
+        name = table.header[at]
+        if NOT_A_WEIGHT.search(name) or not table.is_numeric(at):
+            continue
+        if name in weights:
+            raise file_error(table.path, f"two columns are named {name!r:.60}")
+        try:
+            weights[name] = table.numbers(at, blank=math.nan, ban=True)
+        except InputError as error:
+            weights[name], typos[name] = np.full(len(table), np.nan), str(error)
+    return weights, typos
+
+
+def _faults(network: NetworkData, links: Links, typos: dict[str, str]) -> dict[str, str]:
+    """The error to give if a weight that lacks a value on an open link is ever chosen."""
+    advice = "fill it in, write inf to close the link, or choose another `weight`"
+    if links.has_modes and links.mode.name is None:
+        advice += ", or a `mode` that does not use the link"
+    faults = {}
+    for name, values in network.weights.items():
+        for arc in np.flatnonzero(np.isnan(values))[:1].tolist():
+            row = int(network.link[arc])
+            column = links.sources.get(name, (name, name))[row != arc]
+            blank = links.table.error(row, f"column {column!r:.60} is blank; {advice}")
+            faults[name] = typos.get(column, str(blank))
+    return faults

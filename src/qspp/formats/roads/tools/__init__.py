@@ -1,0 +1,1 @@
+"""What each tool means by its columns. ``_conventions`` lists the modules."""

@@ -1,0 +1,90 @@
+"""The columns of GMNS, and what osm2gmns, Path4GMNS and DTALite add to them.
+
+``directed`` says whether a link is one-way, and ``dir_flag`` only orders its shape points.
+``allowed_uses`` lists uses and groups of them. ``roads/_gmns.py`` reads the folder's other tables.
+"""
+
+import logging
+import re
+
+import numpy as np
+
+from qspp.formats.roads._links import ONE_WAY_ADVICE, Links
+from qspp.formats.roads._modes import Mode, Uses
+from qspp.formats.roads._values import FALSE, TRUE
+from qspp.formats.tables._columns import NODE, Column, name_key
+from qspp.formats.tables._numbers import BLANKS
+from qspp.formats.tables._table import Table
+from qspp.model._types import Bools
+
+USES = Column("allowed_uses", "allowed_use allowed_modes")
+
+_DIRECTED, _DIR_FLAG = Column("directed"), Column("dir_flag")
+_NODE_TYPE, _ZONE = Column("node_type"), Column("zone_id")
+_LINK_TYPES = Column("facility_type", "link_type link_type_name")
+_AGENT_TYPES = {"a": "auto", "p": "auto", "w": "walk", "b": "bike"}
+
+_log = logging.getLogger("qspp")
+
+
+def read_links(links: Links) -> None:
+    _read_directions(links)
+    for at in links.columns(_DIR_FLAG):
+        flags = links.words(at)
+        if links.lines is not None:
+            links.lines = links.lines.reversing(np.array([flag[:2] == "-1" for flag in flags]))
+        if links.directions is None and FALSE.intersection(flags):
+            links.warn(at, ONE_WAY_ADVICE)
+    for at in links.columns(USES):
+        links.restrict(at, lambda cell: listed_uses(cell, links.mode))
+    links.units |= {name: "min" for name in links.weights if name_key(name).startswith("vdffftt")}
+
+
+def listed_uses(cell: str, mode: Mode) -> Uses:
+    """The specification puts commas between uses, and osm2gmns semicolons."""
+    uses: list[str] = []
+    for part in re.split(r"[,;|]", "" if cell.casefold() in BLANKS - {"none"} else cell.casefold()):
+        use = part.strip(" \t.[]{}'\"")
+        uses += [use] if use in mode.groups else use.split()
+    return frozenset([*uses, *(_AGENT_TYPES[use] for use in uses if use in _AGENT_TYPES)])
+
+
+def zones(nodes: Table) -> Bools | None:
+    for at in _NODE_TYPE.matches(nodes.header):
+        kinds = nodes.texts(at, blank=True)
+        return np.array(["centroid" in kind.casefold() for kind in kinds], np.bool_)
+    return None
+
+
+def report_unmarked_zones(links: Links, nodes: Table | None) -> None:
+    """DTALite numbers a centroid as its zone. Such nodes may be junctions, so they stay open."""
+    advice = "routes may pass through them; a node_type 'centroid' in the node table closes a node"
+    for at in links.columns(_LINK_TYPES):
+        if any("centroid" in kind.casefold() for kind in set(links.table.texts(at, blank=True))):
+            _log.warning(
+                f"{links.table.path} has connectors, but no centroids are marked, so {advice}"
+            )
+            return
+    if nodes is not None and (zone := _ZONE.matches(nodes.header)):
+        pairs = zip(
+            nodes.texts(NODE.preferring("node_id")), nodes.texts(zone[0], blank=True), strict=True
+        )
+        count = sum(node.removesuffix(".0") == zone.removesuffix(".0") for node, zone in pairs)
+        if 0 < count < len(nodes):
+            cause = f"{count:,} of the nodes have their zone's id, as centroids do"
+            _log.warning(f"{nodes.path}: {cause}, but {advice}")
+
+
+def _read_directions(links: Links) -> None:
+    at = links.table.find(_DIRECTED)
+    if at is None:
+        return
+    cells = links.words(at)
+    for row, cell in enumerate(cells):
+        if cell and cell not in TRUE and cell not in FALSE:
+            raise links.table.error(
+                row, f"directed is {cell!r:.40}, but must be 1, 0, TRUE or FALSE"
+            )
+    if any(cells):
+        two_way = np.array([cell in FALSE for cell in cells])
+        links.set_directions(at, np.ones_like(two_way), two_way)

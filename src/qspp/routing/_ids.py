@@ -1,0 +1,91 @@
+"""The ids of a network's nodes or links, and the ways in which people write them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+from qspp.model._checks import as_label
+from qspp.model._errors import InputError, near_matches
+from qspp.model._types import Label
+
+_WHOLE = re.compile(r"(-?[0-9]+)[.,]00?")
+"""An integer as a data frame or a spreadsheet writes it. With three zeros it may be thousands."""
+_SCIENTIFIC = re.compile(r"([1-9])\.?([0-9]*)[eE]\+([0-9]{1,2})")
+
+
+class Ids(Mapping[str, int]):
+    """The number of each id's text. ``27.0`` finds 27, and so does a name that only 27 has.
+
+    Attributes
+    ----------
+    names
+        What a file calls each one besides its id, if it does.
+    written
+        The ids as the file spells them, which is what route tables recognise a network by.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        labels: list[Label],
+        *,
+        names: Sequence[str] | None = None,
+        written: Sequence[Label] | None = None,
+    ) -> None:
+        self.kind, self.labels, self.names, self.written = kind, labels, names, written or labels
+        texts = list(map(str, labels))
+        if not "".join(texts).isascii():
+            texts = list(map(_text, texts))
+        self._numbers = dict(zip(texts, range(len(texts)), strict=True))
+        if len(self._numbers) < len(labels):
+            raise InputError(f"two {kind}s have the id {Counter(texts).most_common(1)[0][0]!r:.60}")
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._numbers)
+
+    def __getitem__(self, text: str) -> int:
+        if text in self._numbers:
+            return self._numbers[text]
+        whole = _whole(text)
+        if whole in self._numbers:
+            return self._numbers[whole]
+        if len(found := self._others.get(whole, [])) != 1:
+            raise KeyError(text)
+        return found[0]
+
+    def number(self, role: str, name: object) -> int:
+        """The number of what a user gave as an id."""
+        text = _text(str(as_label(role, name)))
+        if (found := self.get(text)) is not None:
+            return found
+        if shared := self._others.get(text):
+            ids = ", ".join(f"{self.labels[at]!r:.40}" for at in shared[:5])
+            raise InputError(f"{role} {text!r:.60} names several {self.kind}s; give its id: {ids}")
+        near = near_matches(text, [*self._numbers, *self._others])
+        raise InputError(f"{role} {text!r:.60} is not a {self.kind} of the network{near}")
+
+    @cached_property
+    def _others(self) -> dict[str, list[int]]:
+        others: dict[str, list[int]] = {}
+        spellings = [(at, text) for text, at in self._numbers.items() if _WHOLE.fullmatch(text)]
+        for at, text in [*spellings, *enumerate(self.names or ())]:
+            if text:
+                others.setdefault(_whole(_text(text)), []).append(at)
+        return others
+
+
+def _whole(text: str) -> str:
+    if match := _SCIENTIFIC.fullmatch(text):  # As numpy.savetxt writes it, with every digit.
+        digits, places = match[2], int(match[3])
+        exact = len(digits) >= places and not digits[places:].strip("0")
+        return match[1] + digits[:places] if exact else text
+    return match[1] if (match := _WHOLE.fullmatch(text)) else text
+
+
+def _text(text: str) -> str:
+    return unicodedata.normalize("NFC", text)  # An accent can be typed in two ways.
