@@ -38,7 +38,7 @@ _BOTH_WAYS = {
 _QAPLIB = _Format("QAPLIB", "instances._qaplib")
 _SPEDAC = _Format("SP-EDAC", "instances._spedac")
 _MODEL = _Format("LP or MPS", "models._read")
-_READERS = _BOTH_WAYS | {".dat": _QAPLIB, ".tsv": _CSV, ".txt": _CSV}
+_READERS = _BOTH_WAYS | {".dat": _QAPLIB, ".tsv": _CSV, ".txt": _CSV, ".parquet": _CSV}
 _READERS |= dict.fromkeys([".lp", ".mps", ".lp.gz", ".mps.gz"], _MODEL)
 _WRITERS = _BOTH_WAYS | {
     ".lp": _Format(".lp", "models._lp", ("linear",)),

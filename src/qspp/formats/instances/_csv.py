@@ -24,7 +24,7 @@ from qspp.formats.instances._parts import (
 from qspp.formats.instances._reading import Reading
 from qspp.formats.tables._columns import COST, FROM, ID, TO, Column
 from qspp.formats.tables._matrix import read_numbers
-from qspp.formats.tables._table import Table, read_table, safe_cell
+from qspp.formats.tables._table import Table, read_table, report_lookalikes, safe_cell
 from qspp.model._checks import check_dense_size
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
@@ -125,6 +125,7 @@ def _from_table(
 ) -> Reading:
     if not len(table):
         raise InputError("the table has no arcs")
+    report_lookalikes(table)
     tail, head = table.texts(FROM), table.texts(TO)
     named = table.find(ID) is not None
     ids = table.ids(ID) if named else [str(row + 1) for row in range(len(table))]
