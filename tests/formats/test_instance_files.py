@@ -174,6 +174,7 @@ def test_typed_json(encoding, tmp_path):
         ('"cost": 1', '"cost": ' + "[" * 100_000, "nested"),
         ('"from": 1', '"from": "1"', "1 and '1' are the same as text"),
         ('"version": 1', '"version": 2, "new": 0', "version is 2"),
+        ('"version": 1', '"version": "1"', "must be a number, not the text"),
         ('"version": 1,', "", 'add "version": 1'),
         ('"id": "a", ', "", r"arcs\[0\] has no 'id'"),
         ('"version": 1', '"version": 1, "vertices": ["s", 1, "e"]', "'é' is not in vertices"),
@@ -211,6 +212,12 @@ def test_every_form_of_arcs_and_a_matrix(form, tmp_path):
     matrix = save(form, "1,0.25,0\n2,0,inf\n0,0,0\n", tmp_path / "q.csv")
     path = save(form, ARCS, tmp_path / "i.csv")
     assert qspp.read(path, source="Liège", target="007", matrix=matrix).cost([0, 1]) == 6.75
+
+
+def test_pairs_may_spell_ids_with_a_point(tmp_path):
+    (tmp_path / "i.csv").write_text("from,to,cost\ns,a,1\na,t,2\n")
+    (tmp_path / "i.pairs.csv").write_text("arc1,arc2,cost\n1.0,2.0,5\n")
+    assert qspp.read(tmp_path / "i.csv", source="s", target="t").cost([0, 1]) == 8
 
 
 def test_a_table_says_what_it_assumes(tmp_path, caplog):

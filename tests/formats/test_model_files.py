@@ -93,7 +93,7 @@ def test_spellings_of_mps(old, new, costs, tmp_path):
     [
         ("ENDATA\n", "", "cut off"),
         ("QUADOBJ", "ENDATA\nQUADOBJ", "line 18: the file goes on after ENDATA"),
-        ("obj 9 s 1", "s 1 obj", "line 10: a line under COLUMNS has 3 or 5 fields, not 4"),
+        ("obj 9 s 1", "s 1 obj", "line 10: a line under COLUMNS cannot have 4 fields"),
         ("obj 9", "ob 9", "line 10: there is no row 'ob'"),
         ("obj 9", "obj 9,5", r"coefficient \(9,5\)"),
         ("sa a -1", "sa a -1 obj 3", "duplicate nonzero 3"),

@@ -27,6 +27,8 @@ def check_claim(name: str, count: int, limit: int, unit: str) -> None:
 
 
 def check_version(version: object, newest: int) -> None:
+    if isinstance(version, str):
+        raise InputError(f"the format's version must be a number, not the text {version!r:.20}")
     if isinstance(version, bool) or version not in range(1, newest + 1):
         raise InputError(f"the format's version is {version!r:.20}, but this qspp reads {newest}")
 
@@ -99,9 +101,17 @@ def pair_matrix(
     """Q from the whole extra cost of each pair of arc ids. `place` says where pair k is written."""
     known: dict[Label, int] = {str(name): e for e, name in enumerate(ids)}
     known.update({name: e for e, name in enumerate(ids)})
+
+    def position(name: Label) -> int:
+        """A spreadsheet may have turned 27 into 27.0."""
+        for spelling in (name, str(name), str(name).removesuffix(".0")):
+            if spelling in known:
+                return known[spelling]
+        return -1
+
     seen: dict[tuple[int, int], int] = {}
     for k, pair in enumerate(pairs):
-        e, f = (known.get(name, known.get(str(name), -1)) for name in pair)
+        e, f = map(position, pair)
         if min(e, f) < 0:
             name = pair[e >= 0]
             raise InputError(f"{place(k)}: no arc has the id {name!r:.60}{near_matches(name, ids)}")

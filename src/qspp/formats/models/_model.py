@@ -38,6 +38,10 @@ class ParsedModel:
     def equations(self) -> Bools:
         return np.asarray(self.low == self.high)
 
+    @property
+    def in_objective(self) -> Bools:
+        return np.asarray((self.cost != 0) | (per_column(self.Q) > 0))
+
     def with_rows(self, keep: Bools) -> "ParsedModel":
         rows = [name for name, kept in zip(self.rows, keep.tolist(), strict=True) if kept]
         return replace(self, rows=rows, A=self.A[keep], low=self.low[keep], high=self.high[keep])

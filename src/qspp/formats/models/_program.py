@@ -7,7 +7,7 @@ on the vertices (Miller, Tucker and Zemlin) rule the cycles out.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate, chain
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,12 +17,15 @@ from scipy.sparse import csgraph
 from qspp.formats.instances._parts import check_claim
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
+from qspp.model._types import Floats
 from qspp.structure._core import Core
 from qspp.structure._usable import Pairs, Usable
 
 MAX_PAIRS = 5_000_000
 MAX_FACTOR_ENTRIES = 20_000_000
 MAX_COEFFICIENT = 1e19  # Solvers read 1e20 as infinite, and LP files double a pair's cost.
+
+_TOO_COSTLY = f"solvers take a cost over {MAX_COEFFICIENT:g} as infinite; scale it down"
 
 Terms = list[tuple[str, float]]
 
@@ -64,10 +67,10 @@ def program_of(instance: Instance, *, linear: bool) -> Program:
     if factor is None:
         check_pairs(len(pairs.cost) for pairs in usable.pairs())
     else:
-        check_claim(
-            "the model", int(np.count_nonzero(factor)), MAX_FACTOR_ENTRIES, "entries of the factor"
-        )
-    _check_sizes(usable, factor is not None)
+        check_claim("the factor", int(np.count_nonzero(factor)), MAX_FACTOR_ENTRIES, "entries")
+    for values in _costs(usable, factored=factor is not None):
+        if (np.abs(values[values < np.inf]) > MAX_COEFFICIENT).any():
+            raise InputError(_TOO_COSTLY)
     program = Program(list(_notes(instance, core)), data.constant)
     if not len(core.arcs):  # Some readers refuse a model with no variable.
         program.variables["no_path"] = Variable(0.0, binary=True)
@@ -97,18 +100,15 @@ def check_pairs(counts: Iterable[int]) -> None:
         )
 
 
-def _check_sizes(usable: Usable, factored: bool) -> None:
-    """A factor counts by its squares, which a solver meets as costs."""
+def _costs(usable: Usable, *, factored: bool) -> Iterator[Floats]:
+    """The costs that a solver will meet, in pieces. A factor counts by its squares."""
     data, arcs = usable.data, usable.core.arcs
-    parts = [
-        np.array([data.constant]),
-        *([data.c[arcs], data.Q.diagonal[arcs]] if factored else [usable.linear]),
-    ]
-    for costs in chain(parts, () if factored else (pairs.cost for pairs in usable.pairs())):
-        if (np.abs(costs[costs < np.inf]) > MAX_COEFFICIENT).any():
-            raise InputError(
-                f"solvers take a cost over {MAX_COEFFICIENT:g} as infinite; scale it down"
-            )
+    yield np.array([data.constant])
+    if factored:
+        yield from (data.c[arcs], data.Q.diagonal[arcs])
+    else:
+        yield usable.linear
+        yield from (pairs.cost for pairs in usable.pairs())
 
 
 def _notes(instance: Instance, core: Core) -> Iterator[str]:

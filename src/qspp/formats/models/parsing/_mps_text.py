@@ -72,8 +72,7 @@ class _Layout:
         elif len(words) == 1 and not indented:
             self._begin(words[0], [])
         else:
-            counts = " or ".join(map(str, _FIELDS[self.section])) or "no"
-            raise InputError(f"a line under {self.section} has {counts} fields, not {len(words)}")
+            raise InputError(f"a line under {self.section} cannot have {len(words)} fields")
 
     def lines(self) -> Iterator[str]:
         sections = self._sections

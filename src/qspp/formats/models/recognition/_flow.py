@@ -46,12 +46,13 @@ def flow_of(model: ParsedModel) -> UnitFlow:
     if (forced := variables[model.lower[variables] > 0]).size:
         raise model.variable_error(forced[0], "it is fixed at 1, and an arc cannot be forced")
     columns = unit[:, variables].tocsc()
-    signs, ends = _signs(model, columns, supply), np.flatnonzero(supply)
+    signs = _signs(model, columns, supply)
 
     n, entries = len(model.rows), scaled(columns, signs).tocoo()
     tail, head = both = np.full((2, len(variables)), n)
     both[(entries.data < 0).astype(np.int64), entries.col] = entries.row
-    source, target = (int(next(iter(ends[(supply * signs)[ends] == b]), n)) for b in (1, -1))
+    ends = {(supply[v] * signs[v]): int(v) for v in np.flatnonzero(supply)}
+    source, target = ends.get(1, n), ends.get(-1, n)
     vertices = model.rows + [LEFT_OUT] * (n in both or n in (source, target))
     flow = UnitFlow(variables, tail, head, source, target, vertices)
     if source == target and on_cycles(flow, model.upper[variables] > 0).any():
@@ -67,9 +68,8 @@ def on_cycles(flow: UnitFlow, allowed: Bools) -> Bools:
 
 def components(n: int, tail: Ints, head: Ints, *, strong: bool = False) -> Ints:
     graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(n, n))
-    return csgraph.connected_components(graph, connection="strong" if strong else "weak")[1].astype(
-        np.int64
-    )
+    _, part = csgraph.connected_components(graph, connection="strong" if strong else "weak")
+    return part.astype(np.int64)
 
 
 def _unit_rows(model: ParsedModel) -> tuple[sparse.csr_array, Floats]:
@@ -82,19 +82,14 @@ def _unit_rows(model: ParsedModel) -> tuple[sparse.csr_array, Floats]:
     uneven = np.isin(np.arange(len(size)), unit.tocoo().row[np.abs(unit.data) != 1])
     if (misfit := uneven | ~np.isin(supply, [-1, 0, 1])).any():
         row = int(misfit.argmax())
-        cause = (
-            "its coefficients differ in size"
-            if uneven[row]
-            else f"its flow is {abs(supply[row]):g}, not 0 or 1"
-        )
-        raise model.row_error(row, cause)
+        if uneven[row]:
+            raise model.row_error(row, "its coefficients differ in size")
+        raise model.row_error(row, f"its flow is {abs(supply[row]):g}, not 0 or 1")
     if (crowded := per_column(A) > 2).any():  # An extra row has nothing but such variables.
         share = per_row(A, crowded) / np.maximum(counts, 1)
         row = int(np.lexsort((-counts, -share))[0])
         name = next(model.variables[v] for v in model.terms(row)[0] if crowded[v])
-        raise model.row_error(
-            row, f"{name!r:.60} is in two other equations, and an arc has two ends"
-        )
+        raise model.row_error(row, f"{name!r:.60} is in two other equations, one for each end")
     return unit, supply
 
 
@@ -116,9 +111,8 @@ def _signs(model: ParsedModel, columns: sparse.csc_array, supply: Floats) -> Flo
     def parts(count: int) -> Ints:
         """The component of each copy, when the first `count` columns join them."""
         tail, head = u[:count], (v + n * alike)[:count]
-        return components(2 * n, np.r_[tail, tail + n], np.r_[head, (head + n) % (2 * n)]).reshape(
-            2, n
-        )
+        part = components(2 * n, np.r_[tail, tail + n], np.r_[head, (head + n) % (2 * n)])
+        return part.reshape(2, n)
 
     plain, negated = parts(len(u))
     if (plain == negated).any():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.formats.models._model import ParsedModel, per_column, snapped
+from qspp.formats.models._model import ParsedModel, snapped
 from qspp.formats.models.recognition._flow import UnitFlow, components
 from qspp.formats.models.recognition._inequalities import Inequalities
 from qspp.model._types import Bools, Floats, Ints
@@ -44,8 +44,7 @@ def order_of(model: ParsedModel, rows: Inequalities, flow: UnitFlow) -> VertexOr
         np.diff(rows.arcs.indptr) == 1
     )
     shaped &= (ends[1] < 0) | (snapped(size[1] / unit) == 1)
-    costly = (model.cost != 0) | (per_column(model.Q) > 0)
-    shaped[others.row[costly[others.col]]] = False
+    shaped[others.row[model.in_objective[others.col]]] = False
     if not shaped.all():
         return VertexOrder(np.empty(0, np.int64), rows.rows[~shaped].tolist())
 

@@ -41,6 +41,7 @@ def recognise(model: ParsedModel) -> Recognised:
     sums, flow = sums_of(model), flow_of(model)
 
     rows = inequalities_of(model, flow.variables)
+    # Order variables share rows with each other. One that is alone is first tried as a product.
     others = np.diff(rows.others.indptr)
     ordering = per_row(rows.others, per_column(rows.others[others > 1]) > 0) > 0
     products = products_of(model, rows.where((others == 1) & ~ordering))
@@ -48,9 +49,7 @@ def recognise(model: ParsedModel) -> Recognised:
     bans = bans_of(rows.where(others == 0), flow)
     if misfits := order.misfits + bans.misfits:
         raise _misfit(model, min(misfits), flow.variables)
-    if (
-        stray := ((model.cost != 0) | (per_column(model.Q) > 0)) & (per_column(model.A) == 0)
-    ).any():
+    if (stray := model.in_objective & (per_column(model.A) == 0)).any():
         raise model.variable_error(int(stray.argmax()), "it is in no flow equation")
 
     instance = Instance(
