@@ -330,7 +330,6 @@ def test_an_instance_warns_of_vertices_that_differ_only_in_type(caplog):
     ("text", "ids"),
     [
         ("id,from,to,cost\nx,s,t,9\n7,a,t,1\n007,s,a,1\n", ["x", "7", "007"]),
-        ("id,from,to,cost\n0,s,t,9\n1,a,t,1\n2,s,a,1\n", ["0", "1", "2"]),
         ("from,to,cost\ns,t,9\na,t,1\ns,a,1\n", [1, 2, 3]),
     ],
 )

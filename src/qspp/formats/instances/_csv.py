@@ -143,7 +143,7 @@ def _from_table(
         vertices=[end for end in own if end is not None],
         arc_names=names_or_none(ids) if named else None,
     )
-    return Reading(instance, ids if named else range(1, len(ids) + 1))
+    return Reading(instance, None if named else range(1, len(ids) + 1))
 
 
 def _single(table: Table, column: Column) -> str | None:

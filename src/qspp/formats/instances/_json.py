@@ -64,7 +64,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     )
     if "vertices" not in top:
         _report_loose_ends(path, instance, own)
-    return Reading(instance, ids)
+    return Reading(instance)
 
 
 def _report_loose_ends(path: PathLike, instance: Instance, ends: list[Label | None]) -> None:

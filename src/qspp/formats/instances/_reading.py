@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
     @property
     def arc_ids(self) -> Sequence[Label] | None:
-        """The file's own name or number for each arc, if it has any."""
+        """The file's own name or number for each arc, unless those are the positions."""
         return self.instance.arc_names if self.ids is None else self.ids
 
 
