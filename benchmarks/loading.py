@@ -47,14 +47,14 @@ def long_table(means: np.ndarray, days: int) -> Any:
     return pd.DataFrame(columns)
 
 
-def seconds(network: Path, samples: Path) -> float:
-    """What the samples add to the time of reading the network."""
+def seconds(network: Path, samples: Path) -> list[float]:
+    """What the samples add to reading the network, on the clock and on the processor."""
     read, times = qspp.read_network, []
     for table in (None, None, samples):
-        start = time.perf_counter()
+        start = np.array([time.perf_counter(), time.process_time()])
         read(network, samples=table)
-        times.append(time.perf_counter() - start)
-    return times[2] - min(times[:2])
+        times.append([time.perf_counter(), time.process_time()] - start)
+    return list(times[2] - np.minimum(*times[:2]))
 
 
 def peak_growth(network: Path, samples: Path, short: Path) -> int:
@@ -107,9 +107,17 @@ def main() -> None:
                 memory = call(None, peak_growth, network, samples, short) / (8 * len(table))
                 theirs = call(None, pandas_seconds, samples)
                 rows.append(
-                    [form, f"{len(table):,}", f"{ours:.2f}", f"{memory:.1f}", f"{theirs:.2f}"]
+                    [
+                        form,
+                        f"{len(table):,}",
+                        *(f"{spent:.2f}" for spent in ours),
+                        f"{memory:.1f}",
+                        f"{theirs:.2f}",
+                    ]
                 )
-    print(markdown(["Table", "Rows", "Seconds", "Memory / array", "pandas, s"], rows))
+    print(
+        markdown(["Table", "Rows", "Seconds", "Processor, s", "Memory / array", "pandas, s"], rows)
+    )
     now, before = (call(commit, building_seconds, 708) for commit in (None, RELEASE))
     print(
         f"\nA million links from arrays, with turn costs: {now:.1f} s ({RELEASE}: {before:.1f} s)"

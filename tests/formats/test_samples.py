@@ -181,6 +181,7 @@ def test_naming_the_first_column_settles_which_side_the_links_are(name, mean, wr
         ("link_id,mon,tue / 1,1,2 / 22,1,2", "line 3: there is no link '22'"),
         ("link_id,day,time / 1,a,1 / 2,a,1", "at least 2 columns"),
         ("link_id,day,time", "no samples"),
+        ("nr,mon,tue", "names no link"),
         ("day,1,22,3 / a,1,1,1 / b,1,1,1", "no link has the id '22'"),
     ],
 )

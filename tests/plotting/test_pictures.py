@@ -152,3 +152,9 @@ def test_geojson_says_when_coordinates_are_not_degrees(tmp_path, caplog):
     write_geojson(tmp_path / "r.geojson", router, [router.route(ODD[0], ODD[2])])
     assert "not longitude and latitude" in caplog.text
     assert "not longitude and latitude" in (tmp_path / "r.geojson").read_text()
+
+
+def test_a_map_across_the_antimeridian_stays_in_one_piece():
+    router = Router(roads([(179.9, -17), (-179.95, -16.9), (-179.9, -17)]), weight="t")
+    left, right = plotting.plot_route(router, router.route(ODD[0], ODD[2])).get_xlim()
+    assert 179 < left < 180 < right < 181

@@ -61,6 +61,9 @@ class Parquet:
             for batch in file.iter_batches(rows, use_threads=False):
                 yield self._cells(batch.columns, start)
                 start += len(batch)
+        import pyarrow
+
+        pyarrow.default_memory_pool().release_unused()
 
     def _cells(self, stored: list[Any], start: int) -> Cells:
         import pyarrow

@@ -31,7 +31,7 @@ def has_link_rows(table: Table, names: ArcNames) -> bool:
     if corner in names or names_a_time(corner):
         return False
     rows = [names.get(text) for text in table.texts(0, blank=True)]
-    if None in rows or len(set(rows)) < len(rows):
+    if not rows or None in rows or len(set(rows)) < len(rows):
         return False
     columns = sum(name in names for name in header)
     if len(rows) < columns or (columns and len(rows) < len(names)):
