@@ -55,7 +55,8 @@ def guess_lonlat(start: Floats, end: Floats, weights: Mapping[str, Floats]) -> t
     Roads span far less than half a degree, and a sketch's links more. Lengths overrule that: in
     degrees they are one to four times the straight way, in one of the usual units.
     """
-    spans = np.abs(end - start).max(axis=1)
+    spans = np.abs(end - start)
+    spans = np.minimum(spans, 360 - spans).max(axis=1)  # A link may cross the antimeridian.
     short = bool(spans.any() and np.median(spans[spans > 0]) < 0.5)
     chords = np.hypot(*steps(start, end, True).T) * METRES_PER_DEGREE
     ratios = []
