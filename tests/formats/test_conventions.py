@@ -117,6 +117,7 @@ def test_gephi_s_undirected_rows_are_two_way(folder):
         ("allowed_uses", "ALL", "car walk bike bus"),
         ("allowed_uses", "", "car walk bike bus"),
         ("allowed_uses", "w", "walk"),
+        ("allowed_uses", "\uff53\uff4f\uff56", "car"),
         ("allowed_uses", "hov2", ""),
         ("allowed_uses", "Motor Traffic", "car bus"),
         ("modes", "cw", "car walk"),

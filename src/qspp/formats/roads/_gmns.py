@@ -14,7 +14,7 @@ from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._nodes import load_nodes
 from qspp.formats.roads._speeds import with_travel_time
 from qspp.formats.roads._values import without_points
-from qspp.formats.roads.tools._gmns import USES, listed_uses
+from qspp.formats.roads.tools._gmns import USES, listed_uses, use_key
 from qspp.formats.tables._columns import FROM, ID, TO, Column, name_key
 from qspp.formats.tables._sources import open_table, search_body
 from qspp.formats.tables._table import Table, read_table
@@ -70,7 +70,7 @@ def _mode(name: str | None, groups: Path | None) -> Mode:
     if name is None or groups is None:
         return Mode(name)
     table = read_table(groups, Column("use_group"), Column("uses"))
-    names = [group.casefold().strip(".") for group in table.texts("use_group")]
+    names = list(map(use_key, table.texts("use_group")))
     named = Mode(name, dict.fromkeys(names, frozenset()))
     members = (listed_uses(cell, named) for cell in table.texts("uses", blank=True))
     return Mode(name, dict(zip(names, members, strict=True)))

@@ -6,6 +6,7 @@
 
 import logging
 import re
+import unicodedata
 
 import numpy as np
 
@@ -40,10 +41,15 @@ def read_links(links: Links) -> None:
     links.units |= {name: "min" for name in links.weights if name_key(name).startswith("vdffftt")}
 
 
+def use_key(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().strip(".")
+
+
 def listed_uses(cell: str, mode: Mode) -> Uses:
     """The specification puts commas between uses, and osm2gmns semicolons."""
     uses: list[str] = []
-    for part in re.split(r"[,;|]", "" if cell.casefold() in BLANKS - {"none"} else cell.casefold()):
+    text = use_key(cell)
+    for part in re.split(r"[,;|]", "" if text in BLANKS - {"none"} else text):
         use = part.strip(" \t.[]{}'\"")
         uses += [use] if use in mode.groups else use.split()
     return frozenset([*uses, *(_AGENT_TYPES[use] for use in uses if use in _AGENT_TYPES)])
