@@ -37,4 +37,7 @@ SAVED = {
     "sparse_signed": lambda: _like("twoway-5x5-d20-s1", _thinned, shift=9),
     "variance": lambda: _like("twoway-5x5-d80-s1", lambda Q: qspp.Factor(_centred(Q))),
     "variance_dense": lambda: _like("twoway-5x5-d80-s1", lambda Q: _centred(Q) @ _centred(Q).T),
+    "variance_rounded": lambda: _like(
+        "twoway-5x5-d80-s1", lambda Q: np.round(_centred(Q) @ _centred(Q).T / 7, 1)
+    ),
 }

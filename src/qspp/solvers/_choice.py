@@ -92,7 +92,8 @@ class InstanceProblem(Problem):
             if shortcut.path is not None:
                 run.offer(shortcut.path)
             return None
-        run.method = self.search or search_for(self.data, self.core)
+        resumed = run.resumed_method if run.resumed_method in SEARCHES else None
+        run.method = self.search or resumed or search_for(self.data, self.core)
         run.check()
         module = importlib.import_module(SEARCHES[run.method])
         search: Search | None = module.prepare(self.data, self.core, run)

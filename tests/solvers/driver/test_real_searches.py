@@ -102,6 +102,7 @@ def test_no_method_takes_a_gap_for_a_proof(method):
         ("sparse_signed", -23, -247, -71),
         ("variance", 654, 34, 426),
         ("variance_dense", 534, 34, 426),
+        ("variance_rounded", 98, -2, 97.8),
     ],
 )
 def test_a_version_1_checkpoint_is_resumed(name, cost, bound, optimum, tmp_path):
@@ -112,7 +113,7 @@ def test_a_version_1_checkpoint_is_resumed(name, cost, bound, optimum, tmp_path)
     assert saved.nodes > 0
     assert bound <= saved.lower_bound < saved.cost <= cost
     end = qspp.solve(instance, checkpoint=file)
-    assert (end.status, end.cost) == ("optimal", optimum)
+    assert (end.status, end.cost) == ("optimal", pytest.approx(optimum, rel=1e-12))
 
 
 def test_the_command_saves_resumes_and_refuses(cli, tmp_path):

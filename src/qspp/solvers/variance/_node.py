@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from qspp.model._types import Floats
+from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.variance._mixture import EMPTY, SLOTS
 from qspp.solvers.variance._subgraph import (
@@ -70,3 +70,12 @@ class Node:
         table[:, [TAIL, HEAD]] = numbers[2:].reshape(2, -1).T
         rounds = int(subtree.data[0])
         return cls(subtree.bound, table, y.view(np.float64), share.view(np.float64), rounds)
+
+
+def with_columns(data: Ints, old: int, new: int) -> Ints:
+    """A packed node for a factor of another width. Its y, which was only a start, becomes 0."""
+    if not len(data):
+        return data
+    return np.concatenate(
+        [[0], data[1 : 1 + SLOTS], np.zeros(new, np.int64), data[1 + SLOTS + old :]]
+    )
