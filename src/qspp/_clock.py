@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 
 class Pauses:
@@ -11,13 +12,13 @@ class Pauses:
         self._lock = threading.Lock()
         self._open, self._since, self._total = 0, 0.0, 0.0
 
-    def __enter__(self) -> None:
+    def begin(self) -> None:
         with self._lock:
             if not self._open:
                 self._since = time.perf_counter()
             self._open += 1
 
-    def __exit__(self, *_: object) -> None:
+    def end(self) -> None:
         with self._lock:
             self._open -= 1
             if not self._open:
@@ -36,6 +37,15 @@ class Pauses:
 
 compiling = Pauses()
 """When a kernel is being compiled, here or on a worker that this process waits for."""
+
+watchers: dict[object, Callable[[bool], object]] = {}
+"""Each is told when this process itself begins to compile (True), and when it ends."""
+
+
+def note_compiling(begins: bool) -> None:
+    (compiling.begin if begins else compiling.end)()
+    for watcher in list(watchers.values()):
+        watcher(begins)
 
 
 class Stopwatch:

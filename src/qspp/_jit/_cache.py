@@ -36,6 +36,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         self._file, self._kernel = Path(function.__code__.co_filename), function.__name__
         self._module = function.__module__
+        self.unsaved = False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._name(signature, context.codegen())
@@ -58,6 +59,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 return
             except OSError as error:
                 cause = error.strerror
+        self.unsaved = True
         say_once(f"compiled code could not be cached ({cause}); set NUMBA_CACHE_DIR to a folder")
 
     def _name(self, signature: Any, codegen: Any) -> str:

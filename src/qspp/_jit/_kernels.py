@@ -2,18 +2,22 @@
 
 import functools
 import gc
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-from qspp._clock import compiling
+from qspp._clock import note_compiling
 from qspp._jit._cache import KernelCache, say_once
-from qspp._jit._callees import let_kernels_call
+from qspp._jit._compiler import EntryCompiler, let_kernels_call
 from qspp.model._rounding import error
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+
+dispatchers: dict[Callable[..., Any], Any] = {}
+"""Numba's object for each kernel that Python has called."""
 
 
 def kernel(function: _F) -> _F:
@@ -23,7 +27,7 @@ def kernel(function: _F) -> _F:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return dispatcher_of(function)(*arguments)
+        return dispatcher_of(call)(*arguments)
 
     let_kernels_call(call, function, inline=False)
     return cast("_F", call)
@@ -41,11 +45,18 @@ def plain(function: _F) -> _F:
     return function
 
 
-@functools.cache
 def dispatcher_of(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    dispatcher = numba.njit(**options)(function)
-    dispatcher._cache = KernelCache(function)
+    return dispatchers.get(function) or dispatchers.setdefault(function, _dispatcher(function))
+
+
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    def entry(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    entry.__module__, entry.__qualname__ = function.__module__, function.__qualname__
+    options = {"nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
+    dispatcher = numba.njit(pipeline_class=EntryCompiler, **options)(entry)
+    dispatcher._cache = KernelCache(inspect.unwrap(function))
     return dispatcher
 
 
@@ -54,7 +65,7 @@ class _Compiler(event.Listener):  # type: ignore[misc]
 
     def on_start(self, happening: Any) -> None:
         if isinstance(happening.data["dispatcher"]._cache, KernelCache):
-            compiling.__enter__()
+            note_compiling(True)
             say_once("compiling for this machine; later runs start at once")
             self._collecting = gc.isenabled()
             gc.disable()
@@ -63,7 +74,7 @@ class _Compiler(event.Listener):  # type: ignore[misc]
         if isinstance(happening.data["dispatcher"]._cache, KernelCache):
             if self._collecting:
                 gc.enable()
-            compiling.__exit__()
+            note_compiling(False)
 
 
 event.register("numba:compile", _Compiler())

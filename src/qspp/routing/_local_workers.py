@@ -7,10 +7,11 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, Self
+
+from qspp.solvers.driver._team import Threads
 
 _Function = Callable[[Any, threading.Event], Any]
 
@@ -20,7 +21,7 @@ class LocalWorkers:
 
     def __init__(self, function: _Function, count: int) -> None:
         self._function, self._count = function, count
-        self._team: _Threads | _Processes = _Threads(function, count)
+        self._team: Threads[Any, Any] | _Processes = Threads(function, count)
         self._out: dict[int, Any] = {}
         self._may_spread = count > 1
 
@@ -56,7 +57,7 @@ class LocalWorkers:
         if not (wanted and _can_fork(ignoring="qspp")):
             return
         self._team.close(wait=True)
-        self._team = (_Processes if _can_fork() else _Threads)(self._function, self._count)
+        self._team = (_Processes if _can_fork() else Threads)(self._function, self._count)
         for ticket, task in self._out.items():
             self._team.submit(ticket, task)
 
@@ -65,32 +66,6 @@ def _can_fork(ignoring: str | None = None) -> bool:
     others = set(threading.enumerate()) - {threading.current_thread()}
     alone = all(thread.name == ignoring for thread in others)
     return sys.platform == "linux" and alone and not multiprocessing.current_process().daemon
-
-
-class _Threads:
-    def __init__(self, function: _Function, count: int) -> None:
-        self._function, self._stop = function, threading.Event()
-        self._executor = ThreadPoolExecutor(count, initializer=_name_thread)
-        self._done: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
-
-    def submit(self, ticket: int, task: Any) -> None:
-        future = self._executor.submit(self._function, task, self._stop)
-        future.add_done_callback(lambda done: self._done.put((ticket, done)))
-
-    def collect(self, seconds: float) -> list[tuple[int, Any]]:
-        try:
-            ticket, future = self._done.get(timeout=seconds)
-        except queue.Empty:
-            return []
-        return [(ticket, future.result())]
-
-    def close(self, *, wait: bool) -> None:
-        self._stop.set()
-        self._executor.shutdown(wait, cancel_futures=True)
-
-
-def _name_thread() -> None:
-    threading.current_thread().name = "qspp"  # The command does not wait for these when it exits.
 
 
 class _Processes:

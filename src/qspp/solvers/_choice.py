@@ -27,7 +27,7 @@ _FEW_PAIRS = 10
 """With at most this many entries of Q for each arc, the sparse search beats the cyclic one."""
 
 SEARCHES = {
-    "acyclic search": "qspp.solvers.acyclic._search",
+    "acyclic search": "qspp.solvers.prefix._search",
     "assignment search": "qspp.solvers.assignment._search",
     "cyclic search": "qspp.solvers.cyclic._search",
     "sparse search": "qspp.solvers.sparse._search",

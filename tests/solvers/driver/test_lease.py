@@ -47,7 +47,7 @@ def test_leases_that_return_in_any_order_find_the_optimum(seed):
     ],
 )
 def test_the_length_of_a_lease(subtrees, threads, age, interval, seconds):
-    run = Run(Toy(), Settings(checkpoint_interval=interval))
+    run = Run(Toy(), Settings(checkpoint_interval=interval, client=object()))
     run.pool = Pool(Subtree(0.0, np.array([number])) for number in range(subtrees))
     leases = next_leases(run, threads, 0, age)
     assert [lease.seconds for _, lease in leases] == [seconds] * min(subtrees, 2 * threads)

@@ -19,9 +19,8 @@ from qspp._atomic import remove_leftovers, replacing
 from qspp._digest import digest
 from qspp.model._errors import InputError
 from qspp.solvers.driver._pool import Packed, pack, unpack
-from qspp.solvers.driver._run import Run, State
+from qspp.solvers.driver._run import VERSION, Run, State
 
-VERSION = 1
 _MAGIC = b"qspp checkpoint "
 _log = logging.getLogger("qspp")
 
@@ -95,7 +94,7 @@ def write_state(path: Path, identity: str, state: State) -> None:
         write_array(body, np.asarray(array), allow_pickle=False)
     checksum = hashlib.sha256(body.getbuffer()).hexdigest()
     with replacing(path) as temporary, temporary.open("wb") as file:
-        file.write(_MAGIC + f"{VERSION} {checksum}\n".encode())
+        file.write(_MAGIC + f"{state.version} {checksum}\n".encode())
         file.write(body.getbuffer())
 
 
@@ -104,9 +103,10 @@ def read_state(path: Path, identity: str) -> State | None:
     try:
         if not path.exists():
             return None
-        body = io.BytesIO(_checked_body(path))
+        version, content = _checked_body(path)
     except OSError as error:
         raise InputError(f"{path}: the checkpoint cannot be read: {error.strerror}") from None
+    body = io.BytesIO(content)
     try:
         facts = json.loads(body.readline())
         owner = facts["instance"]
@@ -121,6 +121,7 @@ def read_state(path: Path, identity: str) -> State | None:
             waived=waived,
             before_waiver=unpack(Packed(*arrays[5:8])),
             notes=dict(zip(facts["notes"], arrays[8:], strict=True)),
+            version=version,
         )
     except (ValueError, KeyError, TypeError):
         raise _refusal(path, "the checkpoint is damaged: its parts cannot be read") from None
@@ -129,7 +130,7 @@ def read_state(path: Path, identity: str) -> State | None:
     return state
 
 
-def _checked_body(path: Path) -> bytes:
+def _checked_body(path: Path) -> tuple[int, bytes]:
     if not path.is_file():
         raise InputError(f"{path}: a checkpoint must be an ordinary file")
     with path.open("rb") as file:
@@ -141,13 +142,14 @@ def _checked_body(path: Path) -> bytes:
         match = re.fullmatch(rb"(\d+) (.*)\n", first[len(_MAGIC) :])
         if match is None:
             raise _refusal(path, "the checkpoint is damaged: its first line is broken")
-        if int(match[1]) != VERSION:
-            found = int(match[1])
-            raise _refusal(path, f"the checkpoint has version {found}; this qspp reads {VERSION}")
+        if not 1 <= (found := int(match[1])) <= VERSION:
+            raise _refusal(
+                path, f"the checkpoint has version {found}; this qspp reads 1 to {VERSION}"
+            )
         body = file.read()
     if hashlib.sha256(body).hexdigest().encode() != match[2]:
         raise _refusal(path, "the checkpoint is damaged: its checksum does not match")
-    return body
+    return found, body
 
 
 def _refusal(path: Path, cause: str) -> InputError:

@@ -14,7 +14,7 @@ from qspp.solvers.driver._threads import Explorer
 
 TASKS_PER_THREAD = 2  # One runs and one waits, so that no thread waits for the client.
 _TASKS_PER_SECOND = 100  # Well within what a Dask scheduler and one client keep up with.
-_SHORT, _LONG = 0.02, 0.5
+_SHARING, _SHORT, _LONG = 0.004, 0.02, 0.5
 _ROOM = 100
 
 
@@ -42,20 +42,26 @@ def task_seconds(threads: int) -> float:
     return max(_LONG, threads / _TASKS_PER_SECOND)
 
 
-def next_leases(run: Run, threads: int, out: int, age: float) -> list[tuple[list[Subtree], Lease]]:
-    """Hands and their tasks, for a cluster with `out` tasks that began this search `age` s ago.
+def lease_seconds(run: Run, threads: int, tasks: int, age: float = math.inf) -> float:
+    """How long a task should take, with this many out, in a search that began `age` seconds ago.
 
     Leases are short while threads lack work and while the search is young, so that work spreads
-    fast and a short search does not wait for a long last task. But they are never so short that
-    the busy threads would swamp the scheduler.
+    fast and a short search does not wait for a long last task. But on a cluster they are never so
+    short that the busy threads would swamp the scheduler.
     """
+    busy = min(tasks, threads)
+    least = _SHARING if run.settings.client is None else max(_SHORT, busy / _TASKS_PER_SECOND)
+    seconds = max(least, min(_LONG, age / 4) if busy == threads else 0)
+    return min(seconds, run.settings.checkpoint_interval / 2)
+
+
+def next_leases(run: Run, threads: int, out: int, age: float) -> list[tuple[list[Subtree], Lease]]:
+    """Hands and their tasks, for a cluster with `out` tasks."""
     wanted = TASKS_PER_THREAD * threads - out
     if wanted <= 0:
         return []
     hands = run.deal(wanted)
-    busy = min(out + len(hands), threads)
-    seconds = max(_SHORT, busy / _TASKS_PER_SECOND, min(_LONG, age / 4) if busy == threads else 0)
-    seconds = min(seconds, run.settings.checkpoint_interval / 2)
+    seconds = lease_seconds(run, threads, out + len(hands), age)
     return [(hand, Lease(pack(hand), run.cutoff, seconds)) for hand in hands]
 
 

@@ -55,6 +55,12 @@ class Pool:
             bisect.insort(self.waiting, kept, key=_bound)
         del self.out[id(subtree)]
 
+    def replace_hand(self, hand: list[Subtree], rest: Iterable[Subtree]) -> None:
+        """The same for a whole hand that `deal` gave out."""
+        self.replace(hand[0], rest)
+        for subtree in hand[1:]:
+            self.replace(subtree, ())
+
     def prune(self, cutoff: float) -> None:
         del self.waiting[bisect.bisect_left(self.waiting, cutoff, key=_bound) :]
 

@@ -19,6 +19,9 @@ from qspp.solvers.driver._pool import Pool
 from qspp.solvers.driver._protocol import Outcome, Subtree
 from qspp.solvers.driver._settings import Settings
 
+VERSION = 2
+"""Of checkpoints. Version 1 differs only in the subtrees of the acyclic and cyclic searches."""
+
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 
@@ -41,6 +44,7 @@ class State(NamedTuple):
     before_waiver: list[Subtree]
     """What was open before anything was waived."""
     notes: dict[str, NDArray[Any]]
+    version: int
 
 
 class Run:
@@ -74,6 +78,8 @@ class Run:
         self._before_waiver: list[Subtree] = []
         self.resumed_method: str | None = None
         """The search whose subtrees a checkpoint has put in the pool."""
+        self.version = VERSION
+        """The checkpoint version that says what those subtrees mean."""
         self._helpers: ThreadPoolExecutor | None = None
 
     @property
@@ -175,9 +181,7 @@ class Run:
             self.offer(outcome.path)
         with self.changed:
             self.nodes += outcome.nodes
-            self.pool.replace(hand[0], outcome.rest)
-            for subtree in hand[1:]:
-                self.pool.replace(subtree, ())
+            self.pool.replace_hand(hand, outcome.rest)
             self._review()
 
     def stop(self) -> None:
@@ -223,6 +227,7 @@ class Run:
                 self._waived,
                 self._before_waiver,
                 dict(self.notes),
+                self.version,
             )
 
     def restore(self, state: State) -> None:
@@ -241,7 +246,7 @@ class Run:
                 self.pool = Pool(state.subtrees)
                 self._waived = min(self._waived, state.waived)
             if any(len(subtree.data) for subtree in (*self.pool, *self._before_waiver)):
-                self.resumed_method = state.method
+                self.resumed_method, self.version = state.method, state.version
             if self._waived == math.inf:
                 self._before_waiver = []
             self._review()
@@ -255,7 +260,7 @@ class Run:
         with self.changed:
             self.pool = Pool(translated(self.pool))
             self._before_waiver = translated(self._before_waiver)
-            self.resumed_method = self.method
+            self.resumed_method, self.version = self.method, VERSION
             self._review()
 
     def check_method(self) -> None:

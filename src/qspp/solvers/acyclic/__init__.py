@@ -1,1 +1,0 @@
-"""Branch and bound on acyclic graphs. ``docs/methods/acyclic.md`` has the mathematics."""
