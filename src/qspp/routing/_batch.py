@@ -12,7 +12,7 @@ from qspp.model._types import Label
 from qspp.routing._local_workers import LocalWorkers
 from qspp.routing._route import Route
 from qspp.routing._router import Router
-from qspp.solvers.driver._cluster import check_client
+from qspp.solvers.driver._cluster import check_client, check_versions
 from qspp.solvers.driver._lease import TASKS_PER_THREAD, task_seconds
 from qspp.solvers.driver._run import Stopped
 from qspp.solvers.driver._settings import Settings
@@ -73,6 +73,7 @@ def route_many(
     settings = Settings(time_limit=time_limit, gap=gap, threads=threads, client=client)
     if client is not None:
         check_client(client)
+        check_versions(client)
     return _in_order(_Answerer(router, time_limit, gap), iter(queries), settings)
 
 

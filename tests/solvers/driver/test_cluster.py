@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import distributed
@@ -15,13 +16,15 @@ import pytest
 from toy_search import Broken, Counted, Toy
 
 import qspp
+from qspp._clock import compiling
 from qspp.cli._queries import run_queries
 from qspp.generators import generate
 from qspp.reductions._qap import from_qap
 from qspp.routing import Network, Router
 from qspp.routing._batch import route_many
-from qspp.solvers.driver import _cluster
+from qspp.solvers.driver import _cluster, _workers
 from qspp.solvers.driver._cluster import connect
+from qspp.solvers.driver._lease import Lease
 
 TESTS = Path(__file__).parents[2]
 
@@ -42,17 +45,18 @@ class Cluster:
         self.client = distributed.Client(scheduler_file=file, set_as_default=False, timeout=120)
         self.address = self.client.scheduler.address
 
-    def _start(self, role, *options, path=()):
+    def _start(self, role, *options, path=(), **variables):
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host", "127.0.0.1"]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [*path, TESTS]))}
+        folders = map(str, [*path, TESTS, Path(qspp.__file__).parents[1]])
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)} | variables
         with (self.folder / "log").open("a") as log:
             return subprocess.Popen(
                 [*command, "--no-dashboard", *options], env=environment, stderr=log, cwd=self.folder
             )
 
-    def add(self, path=()):
+    def add(self, path=(), **variables):
         options = ["--no-nanny", "--nthreads", "1", "--dashboard-address", "127.0.0.1:0"]
-        self.workers.append(self._start("worker", self.address, *options, path=path))
+        self.workers.append(self._start("worker", self.address, *options, path=path, **variables))
 
     def ready(self):
         wait_until(lambda: len(self.client.nthreads()) == len(self.workers))
@@ -243,6 +247,69 @@ def test_an_unreachable_scheduler_is_bad_input(monkeypatch):
         ]:
             with pytest.raises(qspp.InputError, match=cause), connect(address):
                 pass
+
+
+def test_a_port_that_listens_and_says_nothing_is_bad_input(monkeypatch):
+    monkeypatch.setattr(_cluster, "CONNECT_SECONDS", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        address = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
+        with pytest.raises(qspp.InputError, match="no Dask scheduler answered"), connect(address):
+            pass
+
+
+@contextmanager
+def frozen(process):
+    process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)
+
+
+def test_a_frozen_worker_holds_up_neither_a_limit_nor_a_proof(cluster, caplog):
+    toy = Toy(layers=7, pause=0.002)
+    with frozen(cluster.workers[0]):
+        assert toy.solve(client=cluster.client, time_limit=0.3).status == "limit"
+        end = toy.solve(client=cluster.client)
+    assert (end.status, end.cost) == ("optimal", toy.optimum())
+    assert "does not answer" in caplog.text
+
+
+def test_a_frozen_scheduler_is_an_error(cluster, monkeypatch):
+    monkeypatch.setattr(_workers, "SILENT_SECONDS", 1.0)
+    with ExitStack() as stack, pytest.raises(ConnectionError, match="scheduler was lost"):
+        freeze = when_searching(lambda: stack.enter_context(frozen(cluster.scheduler)))
+        Toy(layers=14, pause=0.002).solve(client=cluster.client, progress=freeze)
+
+
+def test_a_worker_killed_among_the_suffix_bounds_changes_nothing(cluster, monkeypatch):
+    instance, submit, tasks = generate("grid-16x16-d80-s1"), _workers.Workers.submit, []
+    local = qspp.solve(instance, threads=1)
+
+    def submit_and_kill(workers, ticket, task):
+        submit(workers, ticket, task)
+        tasks.append(task)
+        if len(tasks) == 3:
+            cluster.kill()
+
+    monkeypatch.setattr("qspp.solvers.prefix._suffix_bounds._FIRST_TRY", 1000)
+    monkeypatch.setattr(_workers.Workers, "submit", submit_and_kill)
+    remote = qspp.solve(instance, client=cluster.client)
+    assert (remote.status, remote.cost, len(cluster.workers)) == ("optimal", local.cost, 1)
+    assert not isinstance(tasks[2], Lease)
+
+
+def test_the_clock_stands_while_a_worker_compiles(cluster, tmp_path):
+    qspp.solve(qap(), threads=1)
+    while cluster.workers:
+        cluster.kill()
+    wait_until(lambda: not cluster.client.nthreads())
+    cluster.add(NUMBA_CACHE_DIR=str(tmp_path))
+    cluster.ready()
+    result = qspp.solve(qap(), client=cluster.client)
+    assert result.status == "optimal"
+    assert result.compile_seconds > 0
+    assert not compiling.active
 
 
 def test_without_dask_the_extra_is_named(monkeypatch):

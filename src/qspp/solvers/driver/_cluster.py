@@ -1,19 +1,22 @@
 """Exploring subtrees on a Dask cluster. Dask is imported only when there is one."""
 
 import importlib
+import logging
 import pkgutil
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from qspp._clock import Stopwatch
 from qspp.model._errors import InputError
 from qspp.solvers.driver._lease import Leaseholder, next_leases
+from qspp.solvers.driver._patience import ends_within, started
 from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
 
 CONNECT_SECONDS = 4.0
+_ANSWER_SECONDS = 2.0
 
 
 @contextmanager
@@ -28,38 +31,48 @@ def connect(address: str | None) -> Iterator[Any]:
         raise InputError("a scheduler needs Dask: pip install distributed") from None
     if not address.strip():
         raise InputError("the scheduler's address is empty; it looks like tcp://HOST:8786")
-    try:
-        client = distributed.Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError):
-        raise InputError(f"{address}: not a scheduler's address, such as tcp://HOST:8786") from None
-    except Exception as error:  # What another kind of server makes Dask raise is not documented.
+    for name in ("distributed", "tornado", "asyncio"):  # They log tracebacks of what we report.
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
+    options = {"timeout": CONNECT_SECONDS, "set_as_default": False}
+    attempt = started(lambda: distributed.Client(address.strip(), **options))
+    # What another kind of server makes Dask raise, if anything, is not documented.
+    error = attempt.exception() if ends_within(CONNECT_SECONDS + 1, attempt) else TimeoutError()
+    if isinstance(error, ValueError | TypeError):
+        raise InputError(f"{address}: not a scheduler's address, such as tcp://HOST:8786")
+    if error is not None:
         raise InputError(
-            f"{address}: no Dask scheduler answered within {CONNECT_SECONDS:g} s"
+            f"{address}: no Dask scheduler answered within {CONNECT_SECONDS:g} s; "
+            "its port is usually 8786, not the dashboard's 8787"
         ) from error
     try:
-        yield client
+        yield attempt.result()
     finally:
-        client.close()
+        ends_within(_ANSWER_SECONDS / 2, started(attempt.result().close))
 
 
 def check_client(client: Any) -> None:
-    """Refuse anything but an open client whose scheduler and workers have this qspp."""
     distributed = sys.modules.get("distributed")
     if distributed is None or not isinstance(client, distributed.Client):
         raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
     if client.asynchronous or client.status != "running":
         raise InputError("the Dask client must be connected, and not asynchronous")
-    from qspp.solvers.driver._workers import check_version
+
+
+def check_versions(client: Any) -> None:
+    """Refuse a cluster that lacks this qspp. A worker that is slow to say is asked by its tasks."""
+    from qspp.solvers.driver._plugins import check_version
 
     question = (pkgutil.resolve_name, "qspp:__version__")
-    try:
-        answers = {"the scheduler": client.run_on_scheduler(*question)}
-    except ImportError as error:
-        answers = {"the scheduler": error}
-    for address, answer in client.run(*question, on_error="return").items():
-        answers[f"worker {address}"] = answer
-    for who, answer in answers.items():
-        if not isinstance(answer, OSError):  # That is a worker on its way out.
+    scheduler = started(lambda: client.run_on_scheduler(*question))
+    workers = started(lambda: client.run(*question, on_error="return"))
+    answers = {}
+    if ends_within(_ANSWER_SECONDS, workers) and workers.exception() is None:
+        answers = {f"worker {address}": answer for address, answer in workers.result().items()}
+    if ends_within(_ANSWER_SECONDS, scheduler):
+        answers["the scheduler"] = scheduler.exception() or scheduler.result()
+    for who, answer in reversed(answers.items()):
+        if isinstance(answer, str | ImportError | AttributeError):  # Or it is on its way out.
             check_version(who, answer)
 
 
@@ -68,11 +81,10 @@ def explore_on_cluster(search: Search, run: Run) -> None:
     from qspp.solvers.driver._workers import Workers
 
     with Workers(run.settings.client, Leaseholder(search)) as workers:
-        started = time.perf_counter()
+        age = Stopwatch()
         while not run.over.is_set():
             threads = workers.threads()
-            age = time.perf_counter() - started
-            for hand, lease in next_leases(run, threads, len(workers), age):
+            for hand, lease in next_leases(run, threads, len(workers), age.seconds):
                 workers.submit(hand, lease)
             for hand, returned in workers.collect(0.05):
                 run.settle_hand(hand, returned.outcome())

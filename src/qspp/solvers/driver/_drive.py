@@ -12,14 +12,15 @@ from qspp._clock import compiling
 from qspp.model._result import Status, Summary
 from qspp.model._types import Ints
 from qspp.solvers.driver._checkpoint import Checkpoint
-from qspp.solvers.driver._cluster import check_client, explore_on_cluster
+from qspp.solvers.driver._cluster import check_client, check_versions, explore_on_cluster
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._run import Run, Stopped
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.driver._threads import explore_until_over
 
 _TICK = 0.1
-_GRACE = 0.4  # A thread that takes longer to stop is compiling, and is left to finish by itself.
+_GRACE, _SAVING_GRACE = 0.12, 0.4
+"""A thread that takes longer to stop is left to finish alone. A checkpoint wants its outcome."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +97,9 @@ def _watch(run: Run, checkpoint: Checkpoint | None, signals: list[int]) -> None:
 
 
 def _prepare_and_explore(problem: Problem, run: Run, crew: "_Crew") -> None:
+    if run.settings.client is not None:
+        check_versions(run.settings.client)
+        run.check()
     try:
         search = problem.prepare(run)
     finally:
@@ -155,6 +159,8 @@ class _Crew:
         self._threads.append(thread)
 
     def join(self) -> None:
-        deadline = time.monotonic() + _GRACE
+        deadline = time.monotonic() + (
+            _GRACE if self._run.settings.checkpoint is None else _SAVING_GRACE
+        )
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))

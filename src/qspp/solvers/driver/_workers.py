@@ -1,70 +1,61 @@
 """Calling one large function on Dask's workers, many times, having sent it to each just once."""
 
 import logging
-import math
 import pickle
 import queue
 import threading
 import time
 import uuid
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any, Generic, Self, TypeVar
 
-from distributed import KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
+from distributed import KilledWorker
 
-import qspp
-from qspp.model._errors import InputError
+from qspp.solvers.driver._compilers import compilers
+from qspp.solvers.driver._patience import ends_within, started
+from qspp.solvers.driver._plugins import Census, Janitor, Parcel, take_census, work
 
 _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
 
-MAX_BYTES = 2_000_000_000  # What one of Dask's messages can hold.
-_RECOUNT = 0.5
+SILENT_SECONDS = 20.0
+"""A scheduler that leaves a question open for this long counts as lost."""
+
+_RECOUNT, _COURTESY = 0.5, 0.5
+_MOST_MISSES = 30
 _log = logging.getLogger("qspp")
-
-
-def check_version(who: str, theirs: object, ours: str | None = None) -> None:
-    ours = ours or qspp.__version__
-    if theirs != ours:
-        found = f"has qspp {theirs}" if isinstance(theirs, str) else "cannot import qspp"
-        raise InputError(f"{who} {found}, but the client has {ours}; install the same everywhere")
 
 
 class Workers(Generic[_Task, _Answer]):
     """A cluster that runs ``function(task, stop)``, where the event `stop` is set on leaving.
 
     The function travels as a worker plugin, which the scheduler also gives to workers that join
-    later. Dask runs a task again if its worker dies.
+    later. Dask runs a task again if its worker dies, and this class does if it falls silent.
+    No method waits long for the cluster.
     """
 
     def __init__(self, client: Any, function: Callable[[_Task, threading.Event], _Answer]) -> None:
         self._client = client
         self._name = f"qspp-{uuid.uuid4().hex}"
-        self._parcel = _Parcel(function)
+        self._parcel = Parcel(self._name, function)
         self._out: dict[str, tuple[Any, Any, _Task]] = {}
-        self._done: queue.SimpleQueue[tuple[str, bytes | BaseException]] = queue.SimpleQueue()
-        self._threads, self._counted = -1, -math.inf
+        self._done: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._census: Census | None = None
+        self._question: Future[Census] | None = None
+        self._asked, self._misses = 0.0, 0
 
     def __enter__(self) -> Self:
-        try:
-            self._client.register_plugin(_Janitor(self._client.id, self._name), name=self._name)
-            # The scheduler keeps the plugin even if a worker dies while it is handed round.
-            with suppress(OSError):
-                self._client.register_plugin(self._parcel, name=self._name)
-        except BaseException:
-            self.__exit__()
-            raise
+        compilers.follow(self._name, self._client)
+        self._delivery = started(self._deliver)
+        ends_within(_COURTESY, self._ask())
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._client.status != "running":
-            return
-        with suppress(Exception):  # The cluster may be gone, and the answer stands without it.
-            self._client.cancel([future for future, _, _ in self._out.values()])
-            self._client.unregister_scheduler_plugin(self._name)
-            self._client.unregister_worker_plugin(self._name)
+        compilers.forget(self._name)
+        if self._client.status == "running":  # The answer stands, whatever becomes of this.
+            ends_within(_COURTESY, started(self._clear))
 
     def __len__(self) -> int:
         """How many tasks have not been collected."""
@@ -72,53 +63,102 @@ class Workers(Generic[_Task, _Answer]):
 
     def threads(self) -> int:
         """How many threads the cluster had a moment ago."""
-        if time.monotonic() > self._counted + _RECOUNT:
-            self._check_connection()
-            try:
-                threads = sum(self._client.nthreads().values())
-            except OSError as error:
+        self._check_connection()
+        waited = time.monotonic() - self._asked
+        if self._question is None:
+            if waited > _RECOUNT:
+                self._ask()
+        elif self._question.done():
+            if (error := self._question.exception()) is not None:
                 raise _lost() from error
-            if not threads and self._threads:
-                _log.warning("the cluster has no workers; waiting for one")
-            self._threads, self._counted = threads, time.monotonic()
-        return self._threads
+            self._heed(self._question.result())
+            self._question = None
+        elif waited > SILENT_SECONDS:
+            raise _lost()
+        return sum(self._census.threads.values()) if self._census else 0
 
     def submit(self, ticket: Any, task: _Task) -> None:
         """Start a task. `ticket` stays here, and comes back with the answer."""
         self._check_connection()
-        key = f"qspp-{uuid.uuid4().hex}"
-        future = self._client.submit(_work, self._name, pickle.dumps(task), key=key)
-        self._out[key] = future, ticket, task
-        self._client.loop.add_callback(self._fetch, key, future)
+        options: dict[str, Any] = {"key": f"qspp-{uuid.uuid4().hex}"}
+        if self._census and self._census.silent and self._census.threads:
+            options |= {"workers": list(self._census.threads), "allow_other_workers": True}
+        future = self._client.submit(work, self._name, pickle.dumps(task), **options)
+        self._out[future.key] = future, ticket, task
+        self._client.loop.add_callback(self._fetch, future)
 
     def collect(self, seconds: float) -> list[tuple[Any, _Answer]]:
         """The tickets and answers of finished tasks, after waiting at most this long for one."""
-        arrived = []
+        arrived: dict[str, Any] = {}
         with suppress(queue.Empty):
-            arrived.append(self._done.get(timeout=seconds))
+            arrived.update([self._done.get(timeout=seconds)])
             while True:
-                arrived.append(self._done.get_nowait())
+                arrived.update([self._done.get_nowait()])
         answers = []
-        for key, answer in arrived:
-            future, ticket, task = self._out.pop(key)
-            future.release()
-            if isinstance(answer, KilledWorker):
-                _log.warning("several workers died on one task; are they short of memory?")
-                self.submit(ticket, task)
-            elif isinstance(answer, CancelledError):
-                raise _lost() from answer
-            elif isinstance(answer, BaseException):
-                raise answer
+        for key, answer in arrived.items():
+            if key not in self._out:
+                continue
+            if isinstance(answer, bytes):
+                answers.append((self._withdraw(key)[0], pickle.loads(answer)))
             else:
-                answers.append((ticket, pickle.loads(answer)))
+                self._tolerate(answer)
+                self.submit(*self._withdraw(key))
         return answers
 
-    async def _fetch(self, key: str, future: Any) -> None:
+    def _deliver(self) -> None:
+        self._client.register_plugin(Janitor(self._client.id, self._name), name=self._name)
+        with suppress(OSError):  # The scheduler keeps it even if a worker dies meanwhile.
+            self._client.register_plugin(self._parcel, name=self._name)
+
+    def _clear(self) -> None:
+        self._client.cancel([future for future, _, _ in self._out.values()])
+        ends_within(SILENT_SECONDS / 4, self._delivery)
+        with suppress(ValueError, OSError):
+            self._client.unregister_worker_plugin(self._name)
+        self._client.unregister_scheduler_plugin(self._name)
+
+    def _ask(self) -> "Future[Census]":
+        self._asked = time.monotonic()
+        self._question = started(lambda: self._client.run_on_scheduler(take_census))
+        return self._question
+
+    def _heed(self, census: Census) -> None:
+        before, self._census = self._census, census
+        if not census.threads and (before is None or before.threads):
+            _log.warning("the cluster has no workers that answer; waiting for one")
+        compilers.keep(self._name, census.threads)
+        for address, keys in census.silent.items():
+            if before is None or address not in before.silent:
+                _log.warning("worker %s does not answer; going on without it", address)
+            for key in keys if census.threads else ():
+                if key in self._out:
+                    self.submit(*self._withdraw(key))
+
+    def _withdraw(self, key: str) -> tuple[Any, _Task]:
+        future, ticket, task = self._out.pop(key)
+        future.release()
+        return ticket, task
+
+    def _tolerate(self, failure: BaseException | None) -> None:
+        """Raise unless the task is worth another try."""
+        if isinstance(failure, KilledWorker):
+            _log.warning("several workers died on one task; are they short of memory?")
+        elif isinstance(failure, CancelledError):
+            raise _lost() from failure
+        elif failure is not None:
+            raise failure
+        elif self._delivery.done():
+            self._delivery.result()
+            self._misses += 1
+            if self._misses > _MOST_MISSES + len(self._out):
+                raise ConnectionError("a worker did not receive the instance")
+
+    async def _fetch(self, future: Any) -> None:
         """Runs on the client's event loop: an answer that died with its worker can take long."""
         try:
-            self._done.put((key, await future))
+            self._done.put((future.key, await future))
         except Exception as error:
-            self._done.put((key, error))
+            self._done.put((future.key, error))
 
     def _check_connection(self) -> None:
         if self._client.status != "running":
@@ -127,57 +167,3 @@ class Workers(Generic[_Task, _Answer]):
 
 def _lost() -> ConnectionError:
     return ConnectionError("the Dask scheduler was lost, or it cancelled the work")
-
-
-class _Parcel(WorkerPlugin):
-    """The function, pickled until a task needs it, so that no import holds up a worker's loop."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.version = qspp.__version__
-        self._pickled = pickle.dumps(function, pickle.HIGHEST_PROTOCOL)
-        if len(self._pickled) > MAX_BYTES:
-            raise InputError(
-                f"each worker would need {len(self._pickled):,} bytes of data, "
-                f"which is over the limit of {MAX_BYTES:,}"
-            )
-
-    def setup(self, worker: Any) -> None:
-        self.stop = threading.Event()
-        self._lock = threading.Lock()
-        self._function: Any = None
-
-    def teardown(self, worker: Any) -> None:
-        self.stop.set()
-
-    def open(self) -> Any:
-        with self._lock:
-            if self._function is None:
-                self._function, self._pickled = pickle.loads(self._pickled), b""
-            return self._function
-
-
-class _Janitor(SchedulerPlugin):
-    """Frees the parcel's memory if the client is killed before it can do so."""
-
-    def __init__(self, client: str, name: str) -> None:
-        self._client, self._name = client, name
-
-    def remove_client(self, scheduler: Any, client: str) -> None:
-        if client == self._client:
-            scheduler.remove_plugin(self._name)
-            scheduler.loop.add_callback(self._clear, scheduler)
-
-    async def _clear(self, scheduler: Any) -> None:
-        with suppress(ValueError, OSError):
-            await scheduler.unregister_worker_plugin(None, self._name)
-
-
-def _work(name: str, task: bytes) -> bytes:
-    worker: Any = get_worker()
-    deadline = time.monotonic() + 5
-    while not hasattr(parcel := worker.plugins.get(name), "stop"):  # A worker that has just joined.
-        if time.monotonic() > deadline:
-            raise ConnectionError(f"worker {worker.address} did not receive the instance")
-        time.sleep(0.01)
-    check_version(f"worker {worker.address}", qspp.__version__, parcel.version)
-    return pickle.dumps(parcel.open()(pickle.loads(task), parcel.stop))

@@ -1,0 +1,100 @@
+"""The code that runs on Dask's scheduler and workers."""
+
+import pickle
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from distributed import SchedulerPlugin, WorkerPlugin, get_worker
+
+import qspp
+from qspp._clock import watchers
+from qspp.model._errors import InputError
+
+MAX_BYTES = 2_000_000_000  # What one of Dask's messages can hold.
+TOPIC = "qspp"
+"""Workers log ``(parcel's name, their address, whether they now compile)`` under it."""
+
+
+def check_version(who: str, theirs: object, ours: str | None = None) -> None:
+    ours = ours or qspp.__version__
+    if theirs != ours:
+        found = f"has qspp {theirs}" if isinstance(theirs, str) else "cannot import qspp"
+        raise InputError(f"{who} {found}, but the client has {ours}; install the same everywhere")
+
+
+class Parcel(WorkerPlugin):
+    """A function, pickled until a task needs it, so that no import holds up a worker's loop."""
+
+    def __init__(self, name: str, function: Callable[..., Any]) -> None:
+        self.name, self.version = name, qspp.__version__
+        self._pickled = pickle.dumps(function, pickle.HIGHEST_PROTOCOL)
+        if len(self._pickled) > MAX_BYTES:
+            raise InputError(
+                f"each worker would need {len(self._pickled):,} bytes of data, "
+                f"which is over the limit of {MAX_BYTES:,}"
+            )
+
+    def setup(self, worker: Any) -> None:
+        self._lock = threading.Lock()
+        self._function: Any = None
+        watchers[self] = lambda busy: worker.log_event(TOPIC, (self.name, worker.address, busy))
+        self.stop = threading.Event()
+
+    def teardown(self, worker: Any) -> None:
+        self.stop.set()
+        watchers.pop(self, None)
+
+    def open(self) -> Any:
+        with self._lock:
+            if self._function is None:
+                self._function, self._pickled = pickle.loads(self._pickled), b""
+            return self._function
+
+
+class Janitor(SchedulerPlugin):
+    """Frees the parcel's memory if the client is killed before it can do so."""
+
+    def __init__(self, client: str, name: str) -> None:
+        self._client, self._name = client, name
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self._client:
+            scheduler.remove_plugin(self._name)
+            scheduler.loop.add_callback(self._clear, scheduler)
+
+    async def _clear(self, scheduler: Any) -> None:
+        with suppress(ValueError, OSError):
+            await scheduler.unregister_worker_plugin(None, self._name)
+
+
+def work(name: str, task: bytes) -> bytes | None:
+    """One task. None if the parcel has not reached this worker."""
+    worker: Any = get_worker()
+    deadline = time.monotonic() + 2
+    while not hasattr(parcel := worker.plugins.get(name), "stop"):
+        if time.monotonic() > deadline:
+            return None
+        time.sleep(0.005)
+    check_version(f"worker {worker.address}", qspp.__version__, parcel.version)
+    return pickle.dumps(parcel.open()(pickle.loads(task), parcel.stop))
+
+
+class Census(NamedTuple):
+    threads: dict[str, int]
+    """Of each worker that the scheduler has heard from lately."""
+    silent: dict[str, list[Any]]
+    """The keys of the tasks that each other worker holds."""
+
+
+def take_census(dask_scheduler: Any) -> Census:
+    census, workers = Census({}, {}), dask_scheduler.workers
+    lately = time.time() - 3 - len(workers) / 20  # Heartbeats are rarer on a large cluster.
+    for address, worker in workers.items():
+        if worker.last_seen > lately:
+            census.threads[address] = worker.nthreads
+        else:
+            census.silent[address] = [task.key for task in worker.processing]
+    return census
