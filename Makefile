@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-kernels test-install benchmark
+.PHONY: demo test lint test-kernels test-install signatures benchmark
 
 ## Prove the best of 3e16 paths, then find a reliable route through a small town.
 demo: .venv/.installed
@@ -22,12 +22,18 @@ lint: .venv/.installed-dev
 KERNEL_TESTS := tests/solvers tests/linearization tests/routing --ignore tests/solvers/driver
 test-kernels: .venv/.installed-dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/checked $(BIN)/pytest -q -n 2 $(KERNEL_TESTS)
-	NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=.venv/generic $(BIN)/pytest -q tests/solvers/test_acyclic.py
+	NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=.venv/generic $(BIN)/pytest -q tests/solvers/test_prefix.py
 	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 -m "not slow" tests/solvers/test_solve.py
 
 ## A built wheel and a git URL, each installed outside the checkout.
 test-install: .venv/.installed-dev
 	bash tests/install.sh $(BIN)/python
+
+## What `qspp compile` compiles: every call of a kernel that the tests make.
+signatures: .venv/.installed-dev
+	rm -f .venv/signatures
+	QSPP_SIGNATURES=$(CURDIR)/.venv/signatures $(BIN)/pytest -q --ignore tests/test_compile.py
+	LC_ALL=C sort -u .venv/signatures > src/qspp/_jit/signatures.jsonl
 
 benchmark: .venv/.installed
 	$(BIN)/pip install --quiet -e ".[bench]"

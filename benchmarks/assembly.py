@@ -10,13 +10,13 @@ from collections import Counter
 
 import numba
 import numpy as np
-
-import qspp
-from qspp.model._instance import data_of
 from qspp.solvers.acyclic._batch import bound, extend, new_batches
 from qspp.solvers.acyclic._lanes import LANES
 from qspp.solvers.acyclic._shape import shape_of
 from qspp.solvers.acyclic._tables import plain_tables
+
+import qspp
+from qspp.model._instance import data_of
 from qspp.structure._core import core_of
 
 PACKED = re.compile(r"^\s+(v?(?:add|min|perm)ps|f(?:add|cmgt)\S*)\s.*?([xyz]mm|\.4s)", re.M)

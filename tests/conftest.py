@@ -1,10 +1,28 @@
 import os
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
+from qspp._compile import SIGNATURES
 from qspp.cli._main import run
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _every_kernel_is_compiled_ahead():
+    """``qspp compile`` must know of each call that a test makes."""
+    yield
+    if "qspp._jit" not in sys.modules:
+        return
+    from qspp._jit._signatures import calls_made
+
+    made = {line for line in calls_made() if line.startswith('["qspp.')}
+    if record := os.environ.get("QSPP_SIGNATURES"):
+        with Path(record).open("a") as file:
+            file.writelines(f"{line}\n" for line in made)
+    else:
+        assert not made - set(SIGNATURES.read_text().splitlines()), "run make signatures"
 
 
 @pytest.fixture(scope="session")

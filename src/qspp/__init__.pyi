@@ -4,6 +4,7 @@ from . import plotting as plotting
 from . import reductions as reductions
 from . import routing as routing
 from . import structure as structure
+from ._compile import compile as compile
 from ._version import __version__ as __version__
 from .formats._files import read as read
 from .formats._files import write as write

@@ -12,7 +12,6 @@ import pytest
 from saved_forms import FORMS, save
 
 from qspp import InputError
-from qspp.cli import _queries
 from qspp.cli._queries import run_queries
 from qspp.formats import _text
 from qspp.formats.routes import _lock
@@ -228,7 +227,7 @@ def test_bad_input_makes_no_output(batch, either_reader, text, options, cause):
 
 
 def test_no_route_at_all_is_status_1_and_progress_is_logged(batch, monkeypatch, capsys):
-    monkeypatch.setattr(_queries, "_LOG_SECONDS", 0)
+    monkeypatch.setattr("qspp.cli._progress._LOG_SECONDS", 0)
     batch.queries.write_text("from,to\n007,7\n007,8\n")
     assert batch.run() == batch.run() == 1
     assert "qspp: 1 of 2 queries\n" in capsys.readouterr().err

@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -142,3 +143,21 @@ def test_a_misspelt_vertex_in_json_gets_a_warning(cli, tmp_path):
         path = tmp_path / "typed.json"
         path.write_text(json.dumps({"version": 1, "source": "s", "target": "t", "arcs": arcs}))
         assert ("did you mean 'bridge'" in cli("solve", path).err) == warned
+
+
+def test_a_terminal_gets_the_ends_of_long_lists_and_a_pipe_gets_all(cli, tmp_path, monkeypatch):
+    file = tmp_path / "line.npz"
+    qspp.write(qspp.Instance(range(100), range(1, 101), [1] * 100, None, 0, 100), file)
+    piped = cli("solve", file)
+    assert (" 49 -> 50 -> 51 " in piped.out, piped.err) == (True, "")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    short = cli("solve", file)
+    assert " 7 -> (85 more) -> 93 " in short.out
+    assert "--json" in short.err
+    assert json.loads(cli("solve", file, "--json").out)["arcs"] == list(range(100))
+
+
+def test_only_an_interrupt_gives_status_130(cli, write, monkeypatch):
+    for error, status in [(EOFError("Ran out of input"), 2), (KeyboardInterrupt(), 130)]:
+        monkeypatch.setattr("qspp.solvers._solve.drive", Mock(side_effect=error))
+        assert cli("solve", write("grid-3x3-d80-s1")).status == status

@@ -6,16 +6,14 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 from qspp.cli._flags import with_flags
 from qspp.model._errors import one_line
-
-if TYPE_CHECKING:  # It would import NumPy, which --help has no time for.
-    from qspp.model._result import Progress
+from qspp.model._listing import short_lists
 
 NO_ANSWER, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -81,22 +79,11 @@ def show_notices() -> Iterator[None]:
 
 
 @contextmanager
-def live_progress() -> "Iterator[Callable[[Progress], None] | None]":
-    """A callback that keeps one status line up to date, or None if this is no terminal."""
-    if not sys.stderr.isatty():
-        yield None
+def short_lists_on_a_terminal() -> Iterator[None]:
+    if not sys.stdout.isatty():
+        yield
         return
-    from rich.console import Console
-    from rich.live import Live
-    from rich.text import Text
-
-    def update(now: "Progress") -> None:
-        line = (
-            f"{now.seconds:6.1f} s   best {now.cost:.9g}   bound {now.lower_bound:.9g}   "
-            f"gap {now.gap:.2%}   nodes {now.nodes:,}"
-        )
-        live.update(Text(line, no_wrap=True), refresh=True)
-
-    console = Console(stderr=True)
-    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
-        yield update
+    with short_lists() as shortened:
+        yield
+    if shortened:
+        notice("long lists are shortened here; for all of them, add --json or pipe the output")

@@ -7,6 +7,7 @@ import click
 from qspp.cli import _options
 from qspp.cli._console import NO_ANSWER, show, show_json
 from qspp.model._errors import one_line
+from qspp.model._listing import listed
 
 
 @click.command("linearize", short_help="Find linear costs, or prove there are none.")
@@ -38,5 +39,5 @@ def command(file: str, signed: bool, method: str, as_json: bool, **reading: Any)
     else:
         show(str(answer))
         if names := loaded.instance.arc_names:
-            show(f"arc ids       {', '.join(map(one_line, names))}")
+            show(f"arc ids       {listed(', ', map(one_line, names))}")
     return NO_ANSWER if answer.linearizable is None else 0

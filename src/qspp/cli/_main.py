@@ -10,11 +10,18 @@ from typing import NoReturn
 
 import click
 
-from qspp.cli._console import BAD_INPUT, INTERRUPTED, NO_ANSWER, notice, show_notices
+from qspp.cli._console import (
+    BAD_INPUT,
+    INTERRUPTED,
+    NO_ANSWER,
+    notice,
+    short_lists_on_a_terminal,
+    show_notices,
+)
 from qspp.cli._flags import learn_flags
 from qspp.model._errors import InputError
 
-_COMMANDS = ["solve", "route", "linearize", "inspect", "generate", "convert"]
+_COMMANDS = ["solve", "route", "linearize", "inspect", "generate", "convert", "compile"]
 
 
 class _Commands(click.Group):
@@ -43,7 +50,7 @@ def _qspp() -> None:
 def run(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit status, which is what the command returns, or 0."""
     try:
-        with show_notices():
+        with show_notices(), short_lists_on_a_terminal():
             return int(_qspp.main(arguments, "qspp", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
@@ -56,8 +63,10 @@ def run(arguments: list[str] | None = None) -> int:
     except MemoryError:
         notice("error: out of memory")
         return NO_ANSWER
-    except (click.Abort, KeyboardInterrupt):
-        return INTERRUPTED
+    except (click.Abort, KeyboardInterrupt) as error:
+        if isinstance(error, KeyboardInterrupt) or isinstance(error.__cause__, KeyboardInterrupt):
+            return INTERRUPTED
+        notice(f"error: a file or stream ended early: {error.__cause__}")  # Click aborts then too.
     return BAD_INPUT
 
 
@@ -68,7 +77,7 @@ def main() -> NoReturn:
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     status = run()
     if any(thread.name == "qspp" for thread in threading.enumerate()):
-        # A search was stopped while it compiled. Python would wait for the compiler.
+        # Python would wait for a compiler or a cluster that the search has left behind.
         sys.stdout.flush()
         os._exit(status)
     gc.freeze()  # Spares the last collection, which would walk all of Numba.

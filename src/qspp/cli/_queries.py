@@ -2,20 +2,17 @@
 
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice
+from qspp.cli._progress import counting
 
 if TYPE_CHECKING:
     from qspp.routing._router import Router
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
-
-_LOG_SECONDS = 10.0
 
 
 def run_queries(
@@ -46,9 +43,10 @@ def run_queries(
             if done := table.counts.total():
                 notice(f"{name} already answers {done:,} of {total:,} queries")
             rows = table.fill(threads=threads, client=client)
-            with closing(rows), _progress(done, total, bar=bar) as update:
+            with closing(rows), counting("queries", bar=bar) as update:
+                update(done, total)
                 for _ in rows:
-                    update(table.counts.total())
+                    update(table.counts.total(), total)
     except KeyboardInterrupt:
         notice("interrupted; the same command goes on from here")
         status = INTERRUPTED
@@ -74,36 +72,3 @@ def _to_standard_output(line: bytes) -> None:
         with Path(os.devnull).open("w") as nowhere:  # Or Python would try again as it exits.
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
         raise
-
-
-@contextmanager
-def _progress(done: int, total: int, *, bar: bool) -> Iterator[Callable[[int], None]]:
-    """A callback for the number of rows written: a bar, or else a line at times."""
-    if not bar:
-        yield _at_most_every(_LOG_SECONDS, lambda count: notice(f"{count:,} of {total:,} queries"))
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    with Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=Console(stderr=True),
-        auto_refresh=False,  # Its thread would keep the batch from forking.
-        transient=True,
-        redirect_stdout=False,
-    ) as display:
-        task = display.add_task("queries", total=total, completed=done)
-        yield _at_most_every(0.1, lambda count: display.update(task, completed=count, refresh=True))
-
-
-def _at_most_every(seconds: float, report: Callable[[int], None]) -> Callable[[int], None]:
-    due = time.monotonic() + seconds
-
-    def update(count: int) -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            due = time.monotonic() + seconds
-            report(count)
-
-    return update

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qspp._atomic import check_output
-from qspp.cli._console import INTERRUPTED, NO_ANSWER, live_progress, notice, show, show_json
+from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice, show, show_json
+from qspp.cli._progress import live_progress
 from qspp.cli._queries import STANDARD_OUTPUT, run_queries
 from qspp.formats.roads._network import read_network
 from qspp.model._errors import InputError

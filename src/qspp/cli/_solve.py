@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qspp.cli import _options
-from qspp.cli._console import INTERRUPTED, NO_ANSWER, live_progress, show, show_json
+from qspp.cli._console import INTERRUPTED, NO_ANSWER, show, show_json
+from qspp.cli._progress import live_progress
 from qspp.model._errors import InputError, one_line
+from qspp.model._listing import listed
 
 if TYPE_CHECKING:
     from qspp.formats.instances._reading import Reading
@@ -110,7 +112,7 @@ def _own_lines(loaded: "Reading", result: "Result", own: dict[str, Any]) -> Iter
     stated = loaded.objective
     if result.arcs and loaded.instance.arc_names:
         title = "variables" if stated else "arc ids"
-        yield f"{title:10}{', '.join(map(one_line, own['arc_ids']))}"
+        yield f"{title:10}{listed(', ', map(one_line, own['arc_ids']))}"
     if locations := own.get("assignment"):
         yield f"assignment  {' '.join(map(str, locations))}"
     if stated and stated.maximised and result.vertices:

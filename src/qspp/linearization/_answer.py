@@ -9,6 +9,7 @@ import numpy as np
 
 from qspp.linearization._certificate import Certificate, refutes
 from qspp.model._data import InstanceData
+from qspp.model._listing import listed
 from qspp.model._types import Floats
 from qspp.structure._exact import IntegerCosts
 from qspp.structure._usable import Usable
@@ -53,10 +54,10 @@ class Linearization:
             f"method        {self.method} ({exactness})",
         ]
         if self.costs is not None:
-            lines.append(f"costs         {' '.join(f'{cost:.16g}' for cost in self.costs)}")
+            lines.append(f"costs         {listed(' ', (f'{cost:.16g}' for cost in self.costs))}")
         for i, (arcs, weight) in enumerate(self.certificate or []):
             title = "" if i else "certificate"
-            lines.append(f"{title:14}{weight:+d} x arcs {' '.join(map(str, arcs))}")
+            lines.append(f"{title:14}{weight:+d} x arcs {listed(' ', arcs)}")
         return "\n".join(lines)
 
 

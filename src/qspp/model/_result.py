@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from qspp.model._errors import one_line
+from qspp.model._listing import listed
 from qspp.model._types import Label
 
 
@@ -126,7 +127,7 @@ class Result(Summary):
     def __str__(self) -> str:
         lines = status_lines(self, 15, has_path=bool(self.vertices))
         if self.vertices:
-            lines.append(f"vertices  {' -> '.join(map(one_line, self.vertices))}")
-            lines.append(f"arcs      {' '.join(map(str, self.arcs))}")
+            lines.append(f"vertices  {listed(' -> ', map(one_line, self.vertices))}")
+            lines.append(f"arcs      {listed(' ', self.arcs)}")
         lines.append(method_line(self))
         return "\n".join(lines)

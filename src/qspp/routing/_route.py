@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from qspp.model._listing import listed
 from qspp.model._result import Status, Summary, method_line, status_lines
 from qspp.model._types import Label
 from qspp.routing._columns import aligned, joined, number
@@ -61,8 +62,8 @@ class Route(Summary):
         if self.vertices:
             lines.append(f"vertices  {_stops(self)}")
             if self.names:
-                lines.append(f"names     {' -> '.join(self.names)}")
-            lines.append(f"links     {', '.join(map(str, self.arcs))}")
+                lines.append(f"names     {listed(' -> ', self.names)}")
+            lines.append(f"links     {listed(', ', self.arcs)}")
         lines.append(method_line(self))
         if self.mean is not None:
             lines += ["", *_comparison(self)]
@@ -138,4 +139,4 @@ def _figures(route: Route) -> dict[str, float | None]:
 
 
 def _stops(route: Route) -> str:
-    return " -> ".join(map(str, route.vertices))
+    return listed(" -> ", route.vertices)
