@@ -74,6 +74,16 @@ def test_old_code_is_never_used_after_an_upgrade(pack):
     assert call(pack) == (22, True)
 
 
+def test_a_file_that_another_process_is_writing_is_left_alone(pack):
+    (pack / "__pycache__").mkdir()
+    fresh, old = (pack / f"__pycache__/.tmp-{name}.kernel" for name in "ab")
+    fresh.touch()
+    old.touch()
+    os.utime(old, (0, 0))
+    call(pack)
+    assert (fresh.exists(), old.exists()) == (True, False)
+
+
 def test_each_processor_has_its_own_code(pack):
     assert call(pack)[1]
     assert call(pack, NUMBA_CPU_NAME="generic")[1]

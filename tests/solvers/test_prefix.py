@@ -21,7 +21,7 @@ from qspp.solvers.prefix._improve import Beams
 from qspp.solvers.prefix._lanes import LOWEST, NARROW
 from qspp.solvers.prefix._subtrees import as_prefixes
 from qspp.solvers.prefix._suffix_bounds import SuffixBounds
-from qspp.solvers.prefix._tables import Form, build_tables
+from qspp.solvers.prefix._tables import CostForm, build_tables
 from qspp.solvers.prefix._workspace import Workspaces
 
 ROOT = Subtree(-math.inf, np.empty(0, np.int64))
@@ -191,7 +191,7 @@ def test_narrow_lanes_that_overflow_either_way_lose_no_path(shape, reduced):
         problem = InstanceProblem(data_of(case.instance()))
         layout = _graph.layout_of(problem.core, problem.data.linear[problem.core.arcs])
         built = build_tables(
-            layout, _setup._costs_of(problem.data, layout), Form(NARROW, 1.0, reduced)
+            layout, _setup._costs_of(problem.data, layout), CostForm(NARROW, 1.0, reduced)
         )
         if built is None:
             continue

@@ -12,6 +12,7 @@ import os
 import pickle
 import re
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -72,16 +73,19 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _clear(self, folder: Path) -> None:
         """Remove the code of other sources. That of other processors may be in use."""
         for file in folder.iterdir():
-            module, _, rest = file.name.partition(".")
-            if file.suffix == _SUFFIX:
-                edited = module == self._file.stem and not rest.startswith(
-                    _source_digest(self._module)
-                )
-                stale = edited or not self._file.with_stem(module).exists()
-            else:
-                stale = module == self._file.stem and file.suffix in (".nbi", ".nbc")
-            if stale:
-                file.unlink(missing_ok=True)
+            with suppress(FileNotFoundError):
+                if self._is_stale(file):
+                    file.unlink()
+
+    def _is_stale(self, file: Path) -> bool:
+        module, _, rest = file.name.partition(".")
+        if file.suffix != _SUFFIX:
+            return module == self._file.stem and file.suffix in (".nbi", ".nbc")
+        if not module:  # Another process is writing it, or was killed while it did.
+            return file.stat().st_mtime < time.time() - 3600
+        if module == self._file.stem:
+            return not rest.startswith(_source_digest(self._module))
+        return not self._file.with_stem(module).exists()
 
 
 def _folders(sources: Path) -> list[Path]:

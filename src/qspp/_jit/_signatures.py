@@ -4,6 +4,7 @@
 ``make signatures`` writes it anew from the calls that they make.
 """
 
+import inspect
 import json
 import pkgutil
 from collections.abc import Callable
@@ -13,7 +14,7 @@ import numpy as np
 from numba import from_dtype, types
 from numba.np.numpy_support import as_dtype
 
-from qspp._jit._kernels import dispatcher_of, dispatchers
+from qspp._jit._kernels import dispatcher_of, dispatchers, kernel
 
 
 def calls_made() -> set[str]:
@@ -28,7 +29,8 @@ def calls_made() -> set[str]:
 def compile_call(line: str) -> bool:
     """Compile or load what a line names. Returns whether it is in the cache now."""
     name, *arguments = json.loads(line)
-    dispatcher = dispatcher_of(pkgutil.resolve_name(name))
+    function = inspect.unwrap(pkgutil.resolve_name(name))  # Some are made kernels only when needed.
+    dispatcher = dispatcher_of(kernel(function))
     dispatcher.compile((types.Tuple.from_types(list(map(_parsed, arguments))),))
     return not dispatcher._cache.unsaved
 
