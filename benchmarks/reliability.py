@@ -79,7 +79,7 @@ def road_model(
 
         model = library.Model(env=library.Env(params={"OutputFlag": 0, "Threads": 1, "MIPGap": 0}))
         require = model.addConstr
-    total, F = library.quicksum, roads.factor
+    total, F = library.quicksum, _factor(roads)
     s, t = (network_data(router.network).nodes.number("node", end) for end in (origin, destination))
     shut = (roads.head == s) | (roads.tail == t) | (roads.closed[roads.head] & (roads.head != t))
     x = {e: model.addVar(vtype="B") for e in np.flatnonzero(~shut & (roads.mean < np.inf)).tolist()}
@@ -128,7 +128,7 @@ def solve_with(
         bound, after = max(bound, least), {roads.tail[e]: e for e in used}
         route = _follow(after, roads.head, source)
         if route:
-            z = roads.factor[route].sum(axis=0)
+            z = _factor(roads)[route].sum(axis=0)
             best = min(best, float(roads.mean[route].sum() + weight * z @ z))
         if proved and (not after or best <= bound + 1e-6 * abs(bound)):
             return Answer(True, best, bound, time.perf_counter() - start)
@@ -136,6 +136,10 @@ def solve_with(
         while after:
             cycles.append(_follow(after, roads.head, next(iter(after))))
     return Answer(False, best, bound, time.perf_counter() - start)
+
+
+def _factor(roads: Any) -> Any:
+    return (roads.factor - roads.centre[:, None]) / math.sqrt(roads.divisor)
 
 
 def _follow(after: dict[int, int], head: Any, v: int) -> list[int]:

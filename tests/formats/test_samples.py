@@ -205,7 +205,7 @@ def test_a_long_table_is_not_held_in_memory(tmp_path, monkeypatch):
         tracemalloc.stop()
     assert peak < 3 * times.nbytes
     wide = network_data(network.with_samples(times)).times
-    np.testing.assert_array_equal(network_data(network).times.factor, wide.factor)
+    np.testing.assert_array_equal(network_data(network).times.times, wide.times)
 
 
 def test_blocks_hold_what_the_whole_table_does(write, monkeypatch):

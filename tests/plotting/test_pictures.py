@@ -91,6 +91,32 @@ def test_observed_times(ax):
     assert lines["fastest: 95% within 14.5, worst 15"][0, 0] == pytest.approx(14.5)
 
 
+@pytest.mark.parametrize(
+    ("option", "marks"),
+    [
+        ({"quantile": 1}, {"fastest: 100% within 15, worst 15": 15}),
+        ({"cvar": 0.5}, {"fastest: worst 50% average 13.3, worst 15": 40 / 3}),
+        ({"deadline": 13}, {"deadline: 13": 13}),
+    ],
+)
+def test_the_objective_is_marked(option, marks, ax):
+    router = Router(roads().with_samples(SAMPLES), **option)
+    lines = labelled(plotting.plot_times(router, router.route(ODD[0], ODD[2]), ax=ax))
+    assert {label: lines[label][0, 0] for label in marks} == pytest.approx(marks)
+    assert ("fastest: late in 1 of 3" in ax.get_legend_handles_labels()[1]) == (
+        "deadline" in option
+    )
+    shaded = [patch.get_x() for patch in ax.patches if hasattr(patch, "get_x")]
+    assert shaded == [10, 12] * ("cvar" in option)
+
+
+def test_a_deadline_is_marked_on_normal_times(ax):
+    router = Router(roads().with_covariance(np.diag([25, 0, 0])), weight="t", deadline=15)
+    plotting.plot_times(router, router.route(ODD[0], ODD[2]), ax=ax)
+    labels = ["fastest: late in 15.9%", "reliable: late in 0%", "deadline: 15"]
+    assert ax.get_legend_handles_labels()[1] == labels
+
+
 def test_an_outlier_is_counted_not_dropped(ax):
     router = Router(Network([0], [1]).with_samples([[10], [11]] * 50 + [[500]]))
     plotting.plot_times(router, router.route(0, 1), ax=ax)

@@ -79,6 +79,22 @@ def show_notices() -> Iterator[None]:
 
 
 @contextmanager
+def notices_about(path: str) -> Iterator[None]:
+    """Put a file's name in front of what the library logs, unless it is there."""
+
+    def named(record: logging.LogRecord) -> bool:
+        if not (message := record.getMessage()).startswith(path):
+            record.msg, record.args = f"{path}: {message}", None
+        return True
+
+    logging.getLogger("qspp").addFilter(named)
+    try:
+        yield
+    finally:
+        logging.getLogger("qspp").removeFilter(named)
+
+
+@contextmanager
 def short_lists_on_a_terminal() -> Iterator[None]:
     if not sys.stdout.isatty():
         yield

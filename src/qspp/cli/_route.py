@@ -42,6 +42,19 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
     "--sample-columns", metavar="LINK,LABEL...,TIME", help="Of a long table. Default: by name."
 )
 @click.option("--covariance", metavar="FILE", help="Square table. The weight gives the means.")
+@click.option(
+    "--quantile",
+    type=float,
+    metavar="P",
+    help="Minimise the time that is enough on a share P of days.",
+)
+@click.option(
+    "--cvar", type=float, metavar="P", help="Minimise the mean of the worst 1 - P of days."
+)
+@click.option("--deadline", type=float, metavar="T", help="Minimise the chance of taking over T.")
+@click.option(
+    "--max-sd", type=float, metavar="S", help="Minimise the mean, with an sd of at most S."
+)
 @click.option("--variance-weight", type=float, metavar="L", help="Minimise mean + L * variance.")
 @click.option("--sd-weight", type=float, metavar="K", help="Minimise mean + K * sd.")
 @click.option(
@@ -51,6 +64,7 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
     help="Minimise the time budget met with probability P, assuming normal times.",
 )
 @click.option("--frontier", is_flag=True, help="List the routes that are best for some L.")
+@click.option("--check-samples", metavar="FILE", help="Judge the routes on these other times too.")
 @click.option("--length-unit", metavar="m|km|ft|mi", help="Of the lengths, for travel times.")
 @click.option("--speed-unit", metavar="km/h|mph|m/s", help="Of the speeds, for travel times.")
 @click.option("--time-unit", metavar="s|min|h", help="GMNS: the weight's unit, for penalties.")
@@ -69,7 +83,7 @@ def command(**options: Any) -> int:
 
     \b
     qspp route links.csv --from A --to B --left-turn 0.5 --u-turn ban
-    qspp route links.csv --from A --to B --samples days.csv --on-time 0.95
+    qspp route links.csv --from A --to B --samples days.csv --cvar 0.9
     """
     from qspp.cli._route_run import Request, run_route
 

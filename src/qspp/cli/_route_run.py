@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qspp._atomic import check_output
-from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice, show, show_json
+from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice, notices_about, show, show_json
 from qspp.cli._progress import live_progress
 from qspp.cli._queries import STANDARD_OUTPUT, run_queries
 from qspp.formats.roads._network import read_network
+from qspp.formats.roads.samples._read import add_samples
 from qspp.model._errors import InputError
-from qspp.routing._network import network_data
-from qspp.routing._route import Frontier, Route
+from qspp.routing._network import Network, as_network, network_data
+from qspp.routing._route import Check, Frontier, Route
 from qspp.routing._router import Router
 from qspp.solvers.driver._cluster import connect
 from qspp.solvers.driver._settings import Settings
@@ -45,7 +46,12 @@ class Request:
     variance_weight: float | None
     sd_weight: float | None
     on_time: float | None
+    quantile: float | None
+    cvar: float | None
+    deadline: float | None
+    max_sd: float | None
     frontier: bool
+    check_samples: str | None
     length_unit: str | None
     speed_unit: str | None
     time_unit: str | None
@@ -58,8 +64,19 @@ class Request:
     as_json: bool
 
     @property
-    def weighs_risk(self) -> bool:
-        return (self.variance_weight, self.sd_weight, self.on_time) != (None, None, None)
+    def objectives(self) -> list[str]:
+        """The flags that were given and choose what to minimise."""
+        names = [
+            "quantile",
+            "cvar",
+            "deadline",
+            "max_sd",
+            "variance_weight",
+            "sd_weight",
+            "on_time",
+        ]
+        given = [name for name in names if getattr(self, name) is not None]
+        return [f"--{name.replace('_', '-')}" for name in given + ["frontier"] * self.frontier]
 
 
 def run_route(request: Request) -> int:
@@ -82,10 +99,8 @@ def run_route(request: Request) -> int:
 
 def _check_options(request: Request) -> None:
     Settings(time_limit=request.time_limit, gap=request.gap, threads=request.threads)
-    if request.frontier and request.weighs_risk:
-        raise InputError(
-            "give only one of --variance-weight, --sd-weight, --on-time and --frontier"
-        )
+    if len(flags := request.objectives) > 1:
+        raise InputError(f"give only one of {', '.join(flags[:-1])} and {flags[-1]}")
     if request.queries is None:
         if request.origin is None or request.destination is None:
             raise InputError("give both --from and --to, or else --queries")
@@ -110,20 +125,22 @@ def _check_options(request: Request) -> None:
 
 
 def _router(request: Request) -> Router:
+    only_checked = request.samples is None and request.check_samples is not None
     network = read_network(
         request.network,
         nodes=request.nodes,
         turns=request.turns,
         samples=request.samples,
         covariance=request.covariance,
-        sample_columns=request.sample_columns,
+        sample_columns=None if only_checked else request.sample_columns,
         mode=request.mode,
         coordinates=request.coordinates,
         length_unit=request.length_unit,
         speed_unit=request.speed_unit,
     )
-    if network_data(network).times is not None and not (request.weighs_risk or request.frontier):
-        notice("minimising the mean; for a steadier route, see --on-time and --frontier")
+    if network_data(network).times is not None and not request.objectives:
+        tail = "--cvar, --quantile, " * (request.samples is not None)
+        notice(f"minimising the mean; for a steadier route, see {tail}--on-time and --frontier")
     return Router(
         network,
         weight=request.weight,
@@ -137,11 +154,30 @@ def _router(request: Request) -> Router:
         variance_weight=request.variance_weight,
         sd_weight=request.sd_weight,
         on_time=request.on_time,
+        quantile=request.quantile,
+        cvar=request.cvar,
+        deadline=request.deadline,
+        max_sd=request.max_sd,
+        check_samples=_check_samples(request, network),
     )
 
 
+def _check_samples(request: Request, network: Network) -> Network | None:
+    if request.check_samples is None:
+        return None
+    with notices_about(request.check_samples):
+        data = add_samples(network_data(network), request.check_samples, request.sample_columns)
+    return as_network(data)
+
+
 def _check_outputs(request: Request, router: Router) -> None:
-    inputs = [request.turns, request.samples, request.covariance, request.queries]
+    inputs = [
+        request.turns,
+        request.samples,
+        request.covariance,
+        request.queries,
+        request.check_samples,
+    ]
     table = None if request.output in STANDARD_OUTPUT else request.output
     outputs = [path for path in (table, request.plot, request.geojson) if path is not None]
     for output in outputs:
@@ -196,7 +232,7 @@ def _as_object(value: object) -> object:
     """Routes as dictionaries, without the fields that do not apply to them."""
     if isinstance(value, list):
         return list(map(_as_object, value))
-    if not isinstance(value, Route | Frontier):
+    if not isinstance(value, Route | Frontier | Check):
         return value
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return {

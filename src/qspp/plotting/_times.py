@@ -1,5 +1,6 @@
 """The distribution of a route's travel time, beside that of the fastest route."""
 
+import math
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
@@ -9,17 +10,21 @@ from qspp.model._errors import InputError
 from qspp.model._types import Floats
 from qspp.plotting import _style
 from qspp.plotting._route import compared
-from qspp.routing._route import Route
+from qspp.routing._objective import Cvar, Deadline, Quantile, percent
+from qspp.routing._route import Route, objective_of
 from qspp.routing._router import Router
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MARKS_TOP = 0.8  # Of the height. The legend goes above.
+
 
 def plot_times(router: Router, route: Route, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the travel times of a route and of the fastest one, with their 95th percentiles.
+    """Draw the travel times of a route and of the fastest one, and mark what was minimised.
 
-    Samples give histograms. A covariance gives normal curves.
+    Samples give histograms. A covariance gives normal curves. The marks are the quantile, the tail
+    and its mean, or the deadline; under any other objective, the 95th percentiles.
 
     Parameters
     ----------
@@ -41,8 +46,11 @@ def plot_times(router: Router, route: Route, *, ax: "Axes | None" = None) -> "Ax
     ax = _style.axes(ax)
     drawn = [entry for entry in compared(route) if entry[0].sd is not None]
     samples = [times for each, _, _ in drawn if (times := router.sampled_times(each)) is not None]
+    objective = objective_of(route)
     if samples:
-        _draw_samples(ax, samples, [color for _, _, color in drawn])
+        marks = [each.quantile or each.cvar or 0.0 for each, _, _ in drawn]
+        marks += [objective.time] if isinstance(objective, Deadline) else []
+        _draw_samples(ax, samples, [color for _, _, color in drawn], max(marks))
     else:
         _style.as_chart(ax, "travel time", "density")
         _style.title(ax, "Travel time, if normally distributed")
@@ -52,20 +60,44 @@ def plot_times(router: Router, route: Route, *, ax: "Axes | None" = None) -> "Ax
             times = each.mean + each.sd * np.linspace(-3.5, 3.5, 141)
             density = list(map(NormalDist(each.mean, each.sd).pdf, times))
             ax.fill_between(times, density, fc=(color, 0.45), ec=color)
-        p95 = each.mean + NormalDist().inv_cdf(0.95) * each.sd if each.p95 is None else each.p95
-        worst = f", worst {_style.figure(samples[k].max())}" if samples else ""
-        label = f"{name}: 95% within {_style.figure(p95)}{worst}"
-        ax.axvline(p95, ymax=0.84, color=color, ls="--", label=label)
-    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
+        _mark(ax, each, name, color, samples[k] if samples else None)
+    if isinstance(objective, Deadline):
+        label = f"deadline: {objective.time:.10g}"
+        ax.axvline(objective.time, ymax=_MARKS_TOP, color=_style.INK, label=label)
+    ax.set_ylim(0, 1.05 / _MARKS_TOP * ax.get_ylim()[1])
     ax.legend(loc="upper right", edgecolor="none", framealpha=1)
     return ax
 
 
-def _draw_samples(ax: "Axes", samples: list[Floats], colors: list[str]) -> None:
-    """Histograms on the same bins. Far outliers are pointed to, to leave room for the rest."""
+def _mark(ax: "Axes", route: Route, name: str, color: str, times: Floats | None) -> None:
+    """Show one route's value under its router's objective, and name it in the legend."""
+    assert route.mean is not None and route.sd is not None
+    objective = objective_of(route)
+    if route.late_share is not None:
+        late = f"{100 * route.late_share:.3g}%"
+        if times is not None:
+            late = f"{round(route.late_share * len(times)):,} of {len(times):,}"
+        ax.fill([], [], fc=(color, 0.45), ec=color, label=f"{name}: late in {late}")
+        return
+    if isinstance(objective, Quantile) and route.quantile is not None:
+        at, words = route.quantile, f"{percent(objective.share)} within"
+    elif isinstance(objective, Cvar) and route.cvar is not None and times is not None:
+        at, words = route.cvar, f"worst {percent(1 - objective.share)} average"
+        tail = np.sort(times)[-math.ceil(objective.goal(len(times)).tail) :]
+        ax.axvspan(tail[0], min(tail[-1], ax.dataLim.x1), ymax=_MARKS_TOP, fc=(color, 0.1), lw=0)
+    else:
+        at = route.mean + NormalDist().inv_cdf(0.95) * route.sd if route.p95 is None else route.p95
+        words = "95% within"
+    worst = "" if times is None else f", worst {_style.figure(times.max())}"
+    label = f"{name}: {words} {_style.figure(at)}{worst}"
+    ax.axvline(at, ymax=_MARKS_TOP, color=color, ls="--", label=label)
+
+
+def _draw_samples(ax: "Axes", samples: list[Floats], colors: list[str], mark: float) -> None:
+    """Histograms on the same bins. Far outliers beyond the last mark are only pointed to."""
     pooled = np.concatenate(samples)
     low, usual = pooled.min(), max(np.percentile(times, 98) for times in samples)
-    high = min(pooled.max(), usual + (usual - low))
+    high = min(pooled.max(), max(usual + (usual - low), mark))
     least = 1e-6 * (np.abs(pooled).max() or 1)  # Bins need a width even if all times are equal.
     count = int(np.clip(2.5 * len(samples[0]) ** 0.5, 10, 60))
     edges = np.linspace(low - least, high + least, count + 1).tolist()

@@ -1,4 +1,4 @@
-"""The best route for a mean plus a variance or a standard deviation."""
+"""The best route for a mean plus a variance or a standard deviation, or under a cap on them."""
 
 import math
 from collections.abc import Iterable
@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp.model._rounding import error
+from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Floats, Ints
 from qspp.routing._roads import Roads
+from qspp.routing._times import Covariance, Samples, within_cap
+from qspp.routing._trip import Trip
 from qspp.solvers.driver._problem import Problem
+from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
+from qspp.solvers.variance._ceilings import UnderCeilings
 from qspp.solvers.variance._costs import LinkCosts
-from qspp.solvers.variance._risk import Risk, own_risk, value
+from qspp.solvers.variance._risk import CAP, Risk, own_risk, value
 from qspp.solvers.variance._search import VarianceSearch
 from qspp.solvers.variance._subgraph import ARC, HEAD, PATHS, TAIL, TARGET, Indices
 from qspp.structure._core import shortest_arcs
@@ -29,10 +33,9 @@ class RouteProblem(Problem):
     """
 
     def __init__(self, roads: Roads, source: int, target: int, risk: Risk, simple: bool) -> None:
-        self.roads, self.source, self.target, self.risk = roads, source, target, risk
-        self.simple = simple or not roads.has_turns
-        self.claim = roads.head if self.simple else roads.links
-        self.table = roads.table(source, target, self.simple)
+        self.roads, self.source, self.target = roads, source, target
+        self.risk = risk.of_scaled(roads.divisor)
+        self.claim, self.table = roads.claims(simple), roads.table(source, target, simple)
         self._first = np.empty(0, np.int64)  # The rows of the path that `begin` found.
 
     def cost(self, path: Ints) -> float:
@@ -44,7 +47,7 @@ class RouteProblem(Problem):
         return float(np.abs(self._terms(path)).sum())
 
     def _terms(self, path: Ints) -> Floats:
-        z = self.roads.factor[path].sum(axis=0)
+        z = (self.roads.factor[path] - self.roads.centre[path, None]).sum(axis=0)
         return np.append(self.roads.mean_terms(path), value(self.risk, float(z @ z)))
 
     def identity(self) -> Iterable[NDArray[Any]]:
@@ -73,10 +76,54 @@ class RouteProblem(Problem):
 
     def prepare(self, run: Run) -> VarianceSearch:
         roads = self.roads
-        costs = LinkCosts(roads.mean, roads.factor, roads.spread, self.claim, self.risk)
+        costs = LinkCosts(
+            roads.mean, roads.factor, roads.centre, roads.spread, self.claim, self.risk
+        )
         table = self.table.copy()
         table[self._first, PATHS] = 1
         return VarianceSearch(self, costs, table)
+
+
+class CappedProblem(Problem):
+    """Minimise the mean of a route whose sd is at most `cap`. No mean is negative."""
+
+    def __init__(self, trip: Trip, times: Samples | Covariance, cap: float) -> None:
+        self.trip, self.times, self.cap = trip, times, cap
+
+    def cost(self, path: Ints) -> float:
+        allowed = self.trip.allows(path) and within_cap(self.times, path, self.cap)
+        return self.trip.mean(path) if allowed else math.inf
+
+    def identity(self) -> Iterable[NDArray[Any]]:
+        yield from self.trip.identity(self.cap)
+
+    def begin(self, run: Run) -> None:
+        run.method = "variance search"
+        run.raise_bound(self.trip.least_mean)
+
+    def prepare(self, run: Run) -> Search:
+        roads, source, target, simple, _, least = self.trip
+        costs = LinkCosts(
+            roads.mean, roads.factor, roads.centre, roads.spread, self.trip.claim, Risk(CAP, 0.0)
+        )
+        bar, give = self._linear_cap()
+        table = roads.table(source, target, simple)
+        most = 2 * float(roads.mean[table[:, ARC]].sum()) or 1.0
+        search = VarianceSearch(self, costs._replace(risk=Risk(CAP, bar), give=give), table)
+        return UnderCeilings(search, max(least, 0.0), most)
+
+    def _linear_cap(self) -> tuple[float, Floats]:
+        """A bar and a give for each link, with ``|F'x| <= bar + give'x`` on every allowed route.
+
+        The give covers rounding. A shift adds ``shift'x`` to the variance, and the square root of
+        that sum lies below its tangent.
+        """
+        roads, scale = self.trip.roads, math.sqrt(self.trip.roads.divisor)
+        give = 3 * math.sqrt(TOLERANCE) * roads.spread + 2 * TOLERANCE * scale * roads.centre
+        if isinstance(self.times, Samples) or not (shift := self.times.shift).any():
+            return self.cap * scale, give
+        pivot = math.sqrt(self.cap**2 + max(shift[self.trip.fastest].sum(), shift.mean()))
+        return (pivot + self.cap**2 / pivot) / 2, give + shift / (2 * pivot)
 
 
 def _shortest(table: Indices, length: Floats) -> Ints:

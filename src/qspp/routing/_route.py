@@ -1,11 +1,30 @@
 """What a query on a road network returns."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from qspp.model._listing import listed
 from qspp.model._result import Status, Summary, method_line, status_lines
 from qspp.model._types import Label
 from qspp.routing._columns import aligned, joined, number
+from qspp.routing._objective import Objective, RouteTimes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """How a route fares on a router's `check_samples`. The fields are those of a `Route`."""
+
+    observations: int
+    mean: float
+    sd: float
+    p95: float
+    quantile: float | None = None
+    cvar: float | None = None
+    late_share: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +49,15 @@ class Route(Summary):
         Of the travel time, with samples or a covariance. The mean includes the turn costs.
     p95
         With samples, the 95th percentile of the route's observed times.
+    observations
+        With samples, how many there are.
+    quantile, cvar, late_share
+        The route's value under the router's `quantile`, `cvar` or `deadline`. The fastest route
+        has it too.
+    check
+        With `check_samples`, the same figures on those.
     fastest
-        When the objective includes a risk, the route with the least mean, for comparison.
+        Under any objective but the mean, the route with the least mean, for comparison.
     names
         What a graph calls each of the `vertices` besides its id, if it does.
     """
@@ -46,15 +72,24 @@ class Route(Summary):
     mean: float | None = None
     sd: float | None = None
     p95: float | None = None
+    observations: int | None = None
+    quantile: float | None = None
+    cvar: float | None = None
+    late_share: float | None = None
+    check: Check | None = None
     fastest: "Route | None" = field(default=None, repr=False)
     names: list[str] | None = field(default=None, repr=False)
     _path: tuple[int, ...] = field(default=(), repr=False)
+    _objective: Objective | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         lines = status_lines(self, 12, has_path=bool(self.vertices))
         if self.objective != self.weight:
             lines.append(f"objective {self.objective}")
         lines.append(f"weight    {self.weight}")
+        if self.late_share is not None and self.observations:
+            late = round(self.late_share * self.observations)
+            lines.append(f"late      in {late:,} of {self.observations:,} observations")
         if self.turn_cost:
             lines.append(
                 f"of which  {self.link_cost:.12g} on links, {self.turn_cost:.12g} on turns"
@@ -65,9 +100,7 @@ class Route(Summary):
                 lines.append(f"names     {listed(' -> ', self.names)}")
             lines.append(f"links     {listed(', ', self.arcs)}")
         lines.append(method_line(self))
-        if self.mean is not None:
-            lines += ["", *_comparison(self)]
-        return joined(lines)
+        return joined(lines + _comparison(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,9 +135,9 @@ class Frontier:
         if self.status is Status.LIMIT:
             lines[0] += f": proved complete only for L below {self.complete_up_to:.4g}"
         if self.routes:
-            rows = [["from L", *_figures(self.routes[0])]]
+            rows = [["from L", *_frontier_figures(self.routes[0])]]
             for L, route in zip(self.variance_weights, self.routes, strict=True):
-                rows.append([f"{L:.4g}", *map(number, _figures(route).values())])
+                rows.append([f"{L:.4g}", *map(number, _frontier_figures(route).values())])
             stops = ["vertices", *map(_stops, self.routes)]
             lines += [f"weight    {self.routes[0].weight}", ""]
             lines += [f"{row}  {text}" for row, text in zip(aligned(rows), stops, strict=True)]
@@ -116,26 +149,70 @@ def arc_numbers(route: Route) -> tuple[int, ...]:
     return route._path
 
 
+def objective_of(route: Route) -> Objective | None:
+    """That of the router that found it, even for the fastest route."""
+    return route._objective
+
+
+def figures_of(times: RouteTimes, objective: Objective | None) -> dict[str, Any]:
+    """The fields that a `Route` and a `Check` share."""
+    figures: dict[str, Any] = {"mean": times.mean}
+    if times.variance >= 0:
+        figures["sd"] = math.sqrt(times.variance)
+    if times.totals is not None:
+        figures["p95"] = float(np.percentile(times.totals, 95))
+        figures["observations"] = len(times.totals)
+    if objective is not None and objective.figure:
+        figures[objective.figure] = objective.cost(times)
+    return figures
+
+
 def _comparison(route: Route) -> list[str]:
-    ours, fastest = _figures(route), route.fastest
-    rows = [["", *ours], ["this route", *map(number, ours.values())]]
-    if fastest is None or not fastest.vertices:
-        return aligned(rows)
-    if fastest._path == route._path:
-        return [*aligned(rows), "", "This is also the fastest route."]
-    theirs = _figures(fastest)
-    changes = [
-        None if a is None or b is None else a - b
-        for a, b in zip(ours.values(), theirs.values(), strict=True)
-    ]
-    rows.append(["fastest", *map(number, theirs.values())])
-    rows.append(["change", *(number(change, "+") for change in changes)])
-    return [*aligned(rows), "", f"fastest   {_stops(fastest)}"]
+    """A table for the route's own data and one for its check, each after an empty line."""
+    fastest, objective = route.fastest, route._objective
+    if fastest is not None and not fastest.vertices:
+        fastest = None
+    same = fastest is not None and bool(route.vertices) and fastest._path == route._path
+    shown = {"this route": route} if route.vertices else {}
+    if fastest is not None and not same:
+        shown["fastest"] = fastest
+    lines = []
+    if timed := {name: each for name, each in shown.items() if each.mean is not None}:
+        lines += ["", *_table(timed, objective)]
+    if checks := {name: each.check for name, each in shown.items() if each.check is not None}:
+        count = next(iter(checks.values())).observations
+        lines += ["", f"On the {count:,} check observations:", *_table(checks, objective)]
+    if same:
+        return [*lines, "", "This is also the fastest route."]
+    return lines if fastest is None else [*lines, "", f"fastest   {_stops(fastest)}"]
 
 
-def _figures(route: Route) -> dict[str, float | None]:
-    observed = {} if route.p95 is None else {"observed 95th pct": route.p95}
-    return {"mean": route.mean, "sd": route.sd, **observed}
+def _table(shown: Mapping[str, Route | Check], objective: Objective | None) -> list[str]:
+    figures = [_figures(each, objective) for each in shown.values()]
+    rows = [["", *figures[0]]]
+    rows += [[name, *map(number, row.values())] for name, row in zip(shown, figures, strict=True)]
+    if len(figures) > 1:
+        pairs = zip(*(row.values() for row in figures), strict=True)
+        changes = [None if a is None or b is None else a - b for a, b in pairs]
+        rows.append(["change", *(number(change, "+") for change in changes)])
+    return aligned(rows)
+
+
+def _figures(route: Route | Check, objective: Objective | None) -> dict[str, float | None]:
+    figures = {"mean": route.mean, "sd": route.sd}
+    if route.p95 is not None:
+        figures["observed 95th pct"] = route.p95
+    if objective is None or objective.figure is None:
+        return figures
+    if route.late_share is None:
+        return figures | {objective.heading: getattr(route, objective.figure)}
+    return figures | {f"% {objective.heading}": 100 * route.late_share}
+
+
+def _frontier_figures(route: Route) -> dict[str, float | None]:
+    checked = {} if route.check is None else _figures(route.check, None)
+    renamed = {f"check {name.removeprefix('observed ')}": x for name, x in checked.items()}
+    return _figures(route, None) | renamed
 
 
 def _stops(route: Route) -> str:

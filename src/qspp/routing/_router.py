@@ -4,28 +4,30 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qspp._digest import digest
 from qspp.model._errors import InputError
 from qspp.model._result import Progress, Status, shared_fields
-from qspp.model._types import Floats, Ints, Label
+from qspp.model._types import Floats, Label
+from qspp.routing._check import CheckSamples
 from qspp.routing._data import NetworkData, as_turn_cost
 from qspp.routing._frontier import Hull
+from qspp.routing._luck import LuckWarning
 from qspp.routing._network import Network, network_data
-from qspp.routing._objective import Objective, as_objective, with_variance
-from qspp.routing._route import Frontier, Route, arc_numbers
+from qspp.routing._objective import Objective, as_objective, required, with_variance
+from qspp.routing._optimum import Optimum
+from qspp.routing._route import Check, Frontier, Route, arc_numbers, figures_of
 from qspp.routing._searches import Query, Searches
-from qspp.routing._times import Covariance, Samples
+from qspp.routing._times import Samples
 from qspp.routing._turns import TurnRules, price_turns
 from qspp.routing._units import SECONDS
 from qspp.routing._weights import link_costs
 from qspp.solvers.driver._drive import Finish
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.variance._risk import SD
 
 
 class Router:
@@ -57,6 +59,18 @@ class Router:
         Minimise ``mean + sd_weight * sd``.
     on_time
         Minimise the time budget that is met with this probability, assuming normal times.
+    quantile
+        Minimise the observed time that is enough in this share of the observations.
+    cvar
+        Minimise the mean of the observed times beyond this share: with 0.9, of the worst tenth.
+    deadline
+        Minimise the share of observed times above this, and then the mean. With a covariance, the
+        chance of being late under a normal law.
+    max_sd
+        Minimise the mean among routes whose sd is at most this.
+    check_samples
+        Other observations, on which each route is judged but not chosen: an array as for
+        `Network.with_samples`, or the same network read with other samples.
 
     Examples
     --------
@@ -85,6 +99,11 @@ class Router:
         variance_weight: float | None = None,
         sd_weight: float | None = None,
         on_time: float | None = None,
+        quantile: float | None = None,
+        cvar: float | None = None,
+        deadline: float | None = None,
+        max_sd: float | None = None,
+        check_samples: ArrayLike | Network | None = None,
     ) -> None:
         if not isinstance(network, Network):
             kind = type(network).__name__
@@ -92,9 +111,16 @@ class Router:
         if time_unit is not None and time_unit not in SECONDS:
             raise InputError(f"the time unit must be 's', 'min' or 'h', not {time_unit!r:.40}")
         self._public, self._network = network, network_data(network)
-        self._objective = as_objective(variance_weight, sd_weight, on_time)
-        if self._objective is not None:
-            self._times()
+        self._objective = as_objective(
+            self._network.times,
+            variance_weight=variance_weight,
+            sd_weight=sd_weight,
+            on_time=on_time,
+            quantile=quantile,
+            cvar=cvar,
+            deadline=deadline,
+            max_sd=max_sd,
+        )
         left, right, back = (
             None if cost is None else as_turn_cost(f"the cost of a {kind}", cost)
             for kind, cost in (
@@ -104,10 +130,15 @@ class Router:
             )
         )
         costs = link_costs(self._network, weight)
+        self._check = None
+        if check_samples is not None:
+            self._check = CheckSamples(check_samples, self._network, costs)
         rules = TurnRules(left, right, back, ban_unlisted, time_unit)
         arcs = price_turns(_zoned(self._network, through_zones), costs, rules)
         self._weight, self._network, self._original = costs.name, arcs.network, arcs.original
+        self._costs = costs.values
         self._searches = Searches(arcs.network, arcs.costs, arcs.turns, simple=simple)
+        self._luck = LuckWarning(self._objective, arcs.network.times, checked=bool(self._check))
 
     @property
     def network(self) -> Network:
@@ -137,12 +168,11 @@ class Router:
         fastest, objective = self._described(query, first, None), self._objective
         if objective is None:
             return fastest
-        finish = self._least_risk(query, first, objective)
-        finish = replace(finish, lower_bound=max(finish.lower_bound, self._least_mean(first)))
+        finish = Optimum(self._searches, required(self._network.times), query, first).find(
+            objective
+        )
         best = self._described(query, finish, objective)
-        if best.status is Status.LIMIT and first.path is not None:
-            stopped = replace(finish, path=first.path)  # The search may not have got this far.
-            best = min(best, self._described(query, stopped, objective), key=attrgetter("cost"))
+        self._luck.note(best)
         return replace(best, fastest=fastest)
 
     def frontier(
@@ -163,11 +193,12 @@ class Router:
         settings = Settings(
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
-        times, query = self._times(), self._query(origin, destination, settings)
+        times, query = required(self._network.times), self._query(origin, destination, settings)
         first = self._searches.fastest(query)
         hull = Hull(self._searches, times, query, first)
+        optimum = Optimum(self._searches, times, query, first)
         routes = [
-            self._described(query, self._on_hull(hull, first, point.path), with_variance(L))
+            self._described(query, optimum.on_hull(hull, point.path), with_variance(L))
             for L, point in zip(hull.weights(), hull.points, strict=True)
         ]
         return Frontier(
@@ -185,9 +216,10 @@ class Router:
     def sampled_times(self, route: Route) -> Floats | None:
         """The route's time in each observation, turn costs included. None without samples."""
         times = self._network.times
-        if not isinstance(times, Samples) or route.mean is None:
+        if not isinstance(times, Samples) or route.turn_cost is None:
             return None
-        return route.mean + times.deviations(np.array(arc_numbers(route), np.int64))
+        arcs = np.array(arc_numbers(route), np.int64)
+        return times.totals(arcs, self._costs, route.turn_cost)
 
     def points(self, route: Route) -> Floats | None:
         """The route's ``(x, y)`` points, a row each. None without coordinates or a route."""
@@ -199,67 +231,24 @@ class Router:
         points = np.concatenate([shapes.line(e) for e in arc_numbers(route)])
         return np.asarray(points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]])
 
-    def _times(self) -> Samples | Covariance:
-        if self._network.times is None:
-            raise InputError("a reliable route needs travel times: give `samples` or `covariance`")
-        return self._network.times
-
     def _query(self, origin: Label, destination: Label, settings: Settings) -> Query:
         find = self._network.nodes.number
         return Query(find("origin", origin), find("destination", destination), settings)
 
-    def _least_risk(self, query: Query, first: Finish, objective: Objective) -> Finish:
-        if first.status is Status.INFEASIBLE or not objective.risk.weight:
-            return first
-        if first.interrupted:
-            return replace(first, status=Status.LIMIT, lower_bound=self._least_mean(first))
-        if not (objective.risk.kind == SD and self._searches.indefinite):
-            return self._searches.least_risk(query, objective.risk)
-        # The objective is concave in (mean, variance), so it is least on the frontier.
-        query.close_gap()  # A frontier that is only nearly proved gives no bound.
-        hull = Hull(self._searches, self._times(), query, first)
-        if not hull.points:
-            return first
-        if hull.points[-1].variance < 0:
-            raise InputError(
-                "the covariance is not positive semidefinite, and gives a route the variance "
-                f"{hull.points[-1].variance:.3g}, which has no sd; repair the matrix"
-            )
-        best = min(hull.points, key=lambda point: objective.value(point.mean, point.variance))
-        return self._on_hull(hull, first, best.path)
-
-    def _least_mean(self, first: Finish) -> float:
-        """The bound that the least mean gives, as long as no variance can be negative."""
-        return -math.inf if self._searches.indefinite else first.lower_bound
-
-    def _on_hull(self, hull: Hull, first: Finish, path: Ints) -> Finish:
-        return replace(
-            first,
-            status=Status.OPTIMAL if hull.proved else Status.LIMIT,
-            path=path,
-            lower_bound=self._least_mean(first),
-            method="frontier search",
-            nodes=hull.nodes,
-            interrupted=hull.interrupted,
-            history=[],
-        )
-
     def _described(self, query: Query, finish: Finish, objective: Objective | None) -> Route:
         """The route in the user's ids, with every figure computed afresh from the data."""
-        network, times, path = self._network, self._network.times, finish.path
-        cost, figures = math.inf, {}
+        network, path = self._network, finish.path
+        cost, figures = math.inf, dict[str, Any]()
         if path is not None:
-            figures["link_cost"], figures["turn_cost"] = self._searches.costs(path)
-            cost = mean = sum(figures.values())
-            if times is not None:
-                variance = times.variance(path)
-                figures["mean"] = mean
-                if variance >= 0:
-                    figures["sd"] = math.sqrt(variance)
-                if objective is not None and objective.risk.weight:
-                    cost = objective.value(mean, variance)
-            if isinstance(times, Samples):
-                figures["p95"] = mean + float(np.percentile(times.deviations(path), 95))
+            link_cost, turn_cost = self._searches.costs(path)
+            cost, figures = link_cost + turn_cost, {"link_cost": link_cost, "turn_cost": turn_cost}
+            if network.times is not None:
+                times = self._searches.route_times(path)
+                figures |= figures_of(times, self._objective)
+                cost = cost if objective is None else objective.cost(times)
+            if self._check is not None:
+                checked = self._check.route_times(self._original[path], turn_cost)
+                figures["check"] = Check(**figures_of(checked, self._objective))
         bound = cost
         if finish.status is Status.LIMIT:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
@@ -273,13 +262,10 @@ class Router:
             vertices=[network.nodes.labels[v] for v in stops],
             objective=self._weight if objective is None else objective.words,
             weight=self._weight,
-            link_cost=figures.get("link_cost"),
-            turn_cost=figures.get("turn_cost"),
-            mean=figures.get("mean"),
-            sd=figures.get("sd"),
-            p95=figures.get("p95"),
+            **figures,
             names=[names[v] for v in stops] if names and stops else None,
             _path=tuple(self._original[arcs].tolist()),
+            _objective=self._objective,
         )
 
 
@@ -295,6 +281,12 @@ def _zoned(network: NetworkData, through_zones: bool) -> NetworkData:
 
 def fingerprint(router: Router) -> str:
     """A hash of everything about a router that can change an answer. Route tables store it."""
-    objective = router._objective
-    goal = objective and [objective.words, objective.risk.weight, objective.risk.kind == SD]
-    return digest(router._searches.identity([router._weight, goal]))
+    goal, check = router._objective and router._objective.identity(), router._check
+    checked = [] if check is None else [check.samples.times, np.array([check.scale])]
+    return digest([*router._searches.identity([router._weight, goal]), *checked])
+
+
+def extra_figures(router: Router) -> tuple[list[str], bool]:
+    """The figures that its routes have besides the usual ones, and whether they have a check."""
+    figure = router._objective and router._objective.figure
+    return [figure] if figure else [], router._check is not None

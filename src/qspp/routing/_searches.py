@@ -16,9 +16,11 @@ from qspp.model._result import Progress, Status
 from qspp.model._types import Floats, Ints
 from qspp.routing._data import NetworkData
 from qspp.routing._dijkstra import Dijkstra
+from qspp.routing._objective import RouteTimes
 from qspp.routing._reliable import RouteProblem
 from qspp.routing._roads import Moves, Roads
 from qspp.routing._times import Covariance
+from qspp.routing._trip import Trip
 from qspp.routing._turns import TurnCosts
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import Finish, drive
@@ -41,11 +43,20 @@ class Query:
         """Make the remaining searches exact."""
         self._settings = replace(self._settings, gap=0.0)
 
-    def settings(self) -> Settings:
-        """The settings for the next search, with the time that is left."""
-        limit = self._settings.time_limit
+    def settings(self, shown: tuple[float, float] | None = None) -> Settings:
+        """The settings for the next search, with the time that is left.
+
+        A search for something other than the objective reports the `shown` cost and bound.
+        """
+        limit, progress = self._settings.time_limit, self._settings.progress
         left = None if limit is None else max(0.0, limit - self.seconds)
-        return replace(self._settings, time_limit=left)
+        if shown is None or progress is None:
+            return replace(self._settings, time_limit=left)
+
+        def report(now: Progress) -> object:
+            return progress(Progress(self.seconds, *shown, now.nodes))
+
+        return replace(self._settings, time_limit=left, progress=report)
 
 
 class Searches:
@@ -68,12 +79,23 @@ class Searches:
             yield from (turns.pairs.before, turns.pairs.after, turns.cost)
         if network.times is not None:
             times = network.times
-            yield times.matrix if isinstance(times, Covariance) else times.factor
+            yield times.matrix if isinstance(times, Covariance) else times.factor()
 
     def costs(self, path: Ints) -> tuple[float, float]:
         """The sums over a route's links and over its turns."""
         turns = [] if self._turns is None else self._turns.along(path).tolist()
         return math.fsum(self._costs[path].tolist()), math.fsum(turns)
+
+    def route_times(self, path: Ints) -> RouteTimes:
+        times = self._network.times
+        assert times is not None and self._roads is not None
+        totals = None if isinstance(times, Covariance) else self._roads.totals(path)
+        return RouteTimes(sum(self.costs(path)), times.variance(path), totals)
+
+    def trip(self, query: Query, fastest: Finish) -> Trip:
+        assert self._roads is not None and fastest.path is not None
+        ends = query.origin, query.destination
+        return Trip(self._roads, *ends, self._simple, fastest.path, fastest.lower_bound)
 
     def fastest(self, query: Query) -> Finish:
         """The route with the least mean."""
@@ -98,13 +120,20 @@ class Searches:
             history=[end],
         )
 
-    def least_risk(self, query: Query, risk: Risk, *, mean_weight: float = 1.0) -> Finish:
+    def least_risk(
+        self,
+        query: Query,
+        risk: Risk,
+        *,
+        mean_weight: float = 1.0,
+        shown: tuple[float, float] | None = None,
+    ) -> Finish:
         """The route with the least ``mean_weight * mean + risk``."""
         roads = self._roads
         if roads is None or mean_weight != 1 or self.indefinite:
             roads = self._roads_for(mean_weight, risk.weight)
         problem = RouteProblem(roads, query.origin, query.destination, risk, self._simple)
-        return drive(problem, query.settings())
+        return drive(problem, query.settings(shown))
 
     @property
     def indefinite(self) -> bool:
@@ -119,6 +148,9 @@ class Searches:
         mean[mean < np.inf] *= mean_weight
         if isinstance(times, Covariance):
             mean -= variance_weight * times.shift  # What the factor adds to each arc's variance.
+            factor, centre = times.factor, None
+        else:
+            factor, centre = times.times, np.nan_to_num(times.mean)
         moves = None
         if turns is not None:
             legal = turns.cost < np.inf
@@ -126,7 +158,7 @@ class Searches:
                 turns.pairs.before[legal], turns.pairs.after[legal], mean_weight * turns.cost[legal]
             )
         graph = len(network.nodes), network.tail, network.head
-        return Roads(*graph, mean, times.factor, closed=network.zones, moves=moves)
+        return Roads(*graph, mean, factor, centre=centre, closed=network.zones, moves=moves)
 
     def _fastest_simple(self, query: Query, bound: float) -> Finish:
         """A quadratic shortest path: two arcs that meet are consecutive if no node repeats."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from qspp.model._checks import as_floats
 from qspp.model._errors import InputError
+from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Bools, Floats, Ints, Label
 from qspp.structure._covariance import shifted_factor
 
@@ -20,23 +21,39 @@ _log = logging.getLogger("qspp")
 
 @dataclass(frozen=True)
 class Samples:
-    """Observed times, kept as their means and a factor F of their covariance."""
+    """Observed times, exactly as they were given."""
 
     mean: Floats
     """For each arc. NaN where nothing was observed."""
-    factor: Floats
+    times: Floats
+    """A row for each arc. A gap holds the arc's mean, or 0 if it has none."""
     unit: str | None = None
 
+    @property
+    def count(self) -> int:
+        """The number of observations."""
+        return int(self.times.shape[1])
+
     def of(self, arcs: Ints) -> "Samples":
-        return Samples(self.mean[arcs], self.factor[arcs], self.unit)
+        return Samples(self.mean[arcs], self.times[arcs], self.unit)
+
+    def factor(self) -> Floats:
+        """A new array F, such that ``F @ F.T`` is the covariance."""
+        factor = self.times - np.nan_to_num(self.mean)[:, None]
+        factor /= math.sqrt(self.count - 1)
+        return factor
 
     def variance(self, arcs: Ints) -> float:
-        z = self.factor[arcs].sum(axis=0)
+        z = self.of(arcs).factor().sum(axis=0)
         return float(z @ z)
 
-    def deviations(self, arcs: Ints) -> Floats:
-        """How far the total time of these arcs was from its mean, in each observation."""
-        return np.asarray(self.factor[arcs].sum(axis=0) * math.sqrt(self.factor.shape[1] - 1))
+    def totals(self, arcs: Ints, costs: Floats, turn_cost: float, scale: float = 1.0) -> Floats:
+        """A route's time in each observation. An arc that has none takes its entry of `costs`."""
+        fixed = math.fsum([*costs[arcs[np.isnan(self.mean[arcs])]].tolist(), turn_cost])
+        return np.asarray(self.times[arcs].sum(axis=0) * scale + fixed)
+
+    def variances(self, arcs: Ints) -> Floats:
+        return np.asarray(np.square(self.of(arcs).factor()).sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -53,8 +70,19 @@ class Covariance:
 
     def variance(self, arcs: Ints) -> float:
         total = math.fsum(self.matrix[np.ix_(arcs, arcs)].ravel().tolist())
-        rounding = 1e-12 * float(self.matrix.diagonal()[arcs].sum())
+        rounding = TOLERANCE * float(self.variances(arcs).sum())
         return total if total < -rounding and self.shift.any() else max(total, 0.0)
+
+    def variances(self, arcs: Ints) -> Floats:
+        return self.matrix.diagonal()[arcs]
+
+
+def within_cap(times: Samples | Covariance, arcs: Ints, cap: float) -> bool:
+    """Whether the sd of these arcs' total is at most `cap`, or only rounding puts it above."""
+    if isinstance(times, Samples):  # Even a constant time differs a little from its mean.
+        cap += TOLERANCE * float(np.nansum(times.mean[arcs]))
+    rounding = TOLERANCE * float(np.sqrt(times.variances(arcs)).sum()) ** 2
+    return times.variance(arcs) <= cap**2 + rounding
 
 
 def as_samples(values: object, ids: list[Label], link: Ints) -> Samples:
@@ -73,13 +101,12 @@ def as_samples(values: object, ids: list[Label], link: Ints) -> Samples:
     _count("blank sample cells", blanks, times, "its link's mean, which understates the variance")
     zeros = (times == 0).sum(axis=0)
     _count("zeros in the samples", zeros, times, "a time of 0, so leave a missing one blank")
-    factor = np.empty((len(link), len(times)))
+    by_arc, filling = np.empty((len(link), len(times))), np.nan_to_num(mean)
     for start in range(0, len(link), _BLOCK):  # A block at a time, to spare a third copy.
-        rows, columns = factor[start : start + _BLOCK], link[start : start + _BLOCK]
-        np.subtract(times[:, columns].T, mean[columns, None], out=rows)
-        rows[np.isnan(rows)] = 0.0
-    factor /= math.sqrt(len(times) - 1)
-    return Samples(mean[link], factor)
+        rows, columns = by_arc[start : start + _BLOCK], link[start : start + _BLOCK]
+        rows[:] = times[:, columns].T
+        np.copyto(rows, filling[columns, None], where=np.isnan(rows))
+    return Samples(mean[link], by_arc)
 
 
 def _check_times(times: Floats, ids: list[Label]) -> None:

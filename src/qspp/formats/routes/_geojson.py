@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +15,7 @@ from qspp.formats._text import PathLike, file_error, text_output
 from qspp.model._types import Floats
 from qspp.routing._crs import on_globe
 from qspp.routing._network import network_data
-from qspp.routing._route import Route, arc_numbers
+from qspp.routing._route import Route, arc_numbers, objective_of
 from qspp.routing._router import Router
 from qspp.routing._shapes import Shapes
 
@@ -114,4 +115,8 @@ def _properties(role: str, route: Route) -> dict[str, Any]:
     for name in _PROPERTIES:
         value = getattr(route, name)
         properties[name] = None if isinstance(value, float) and not math.isfinite(value) else value
+    if (objective := objective_of(route)) is not None and objective.figure is not None:
+        properties[objective.figure] = getattr(route, objective.figure)
+    if route.check is not None:
+        properties |= {f"check_{k}": x for k, x in asdict(route.check).items() if x is not None}
     return {**properties, "arcs": route.arcs, "vertices": route.vertices}

@@ -22,12 +22,12 @@ from qspp.model._errors import InputError, one_line
 from qspp.model._result import Status
 from qspp.routing._batch import route_many
 from qspp.routing._route import Route
-from qspp.routing._router import Router, fingerprint
+from qspp.routing._router import Router, extra_figures, fingerprint
 
 VERSION = 1
 ERROR = "error"
 _FIGURES = ["cost", "lower_bound", "gap", "link_cost", "turn_cost", "mean", "sd", "p95"]
-_RESULTS = [*_FIGURES, "fastest_mean", "fastest_sd", "weight", "arcs", "vertices", "message"]
+_TEXTS = ["weight", "arcs", "vertices", "message"]
 _LONGEST_ROW = 10**8
 
 
@@ -59,9 +59,11 @@ class RouteTable:
         """How many rows have a route."""
         self._path, self._router, self._time_limit, self._gap = path, router, time_limit, gap
         self._rows = iter(queries)
-        ours = {"from", "to", "status", *_RESULTS, "setup"}
+        self._figures = _figure_columns(router)
+        self._results = [*self._figures, *_TEXTS]
+        ours = {"from", "to", "status", *self._results, "setup"}
         others = [f"query_{name}" if name in ours else name for name in queries.others]
-        self._header = _line(["from", "to", "status", *_RESULTS, *others, "setup"])
+        self._header = _line(["from", "to", "status", *self._results, *others, "setup"])
         identity = fingerprint(router)
         limits = f"{math.inf if time_limit is None else float(time_limit)} {float(gap)}"
         self._setup, self._limited_setup = _setup(identity), _setup(identity + limits)
@@ -104,8 +106,10 @@ class RouteTable:
 
     def _add(self, row: QueryRow, answer: Route | InputError) -> None:
         status = answer.status.value if isinstance(answer, Route) else ERROR
-        results = _results(answer) if isinstance(answer, Route) else {"message": str(answer)}
-        cells = [row.origin, row.destination, status, *map(results.get, _RESULTS)]
+        results: dict[str, object] = {"message": str(answer)}
+        if isinstance(answer, Route):
+            results = _results(answer, self._figures)
+        cells = [row.origin, row.destination, status, *map(results.get, self._results)]
         self._write(_line([*cells, *row.others, self._setup_for(status)]))
         self._count(status, "cost" in results)
 
@@ -174,13 +178,23 @@ def spelled_out(line: bytes) -> bytes:
     return one_line(line[:-1].decode()).encode() + b"\n"
 
 
-def _results(route: Route) -> dict[str, object]:
-    figures = {name: getattr(route, name) for name in _FIGURES}
-    if route.fastest is not None:
-        figures |= {"fastest_mean": route.fastest.mean, "fastest_sd": route.fastest.sd}
+def _figure_columns(router: Router) -> dict[str, list[str]]:
+    """For each column of numbers, the fields that lead from a route to its value."""
+    own, checked = extra_figures(router)
+    fields = [[name] for name in _FIGURES] + [["fastest", name] for name in ("mean", "sd", *own)]
+    for whose in ([], ["fastest"]) if checked else ():
+        fields += [[*whose, "check", name] for name in ("mean", "sd", "p95", *own)]
+    return {"_".join(names): names for names in fields}
+
+
+def _results(route: Route, columns: dict[str, list[str]]) -> dict[str, object]:
     results: dict[str, object] = {"weight": route.weight}
-    if route.status is not Status.INFEASIBLE:
-        results |= {k: float(x) for k, x in figures.items() if x is not None and math.isfinite(x)}
+    for column, names in columns.items():
+        value: Any = None if route.status is Status.INFEASIBLE and len(names) == 1 else route
+        for name in names:
+            value = None if value is None else getattr(value, name)
+        if value is not None and math.isfinite(value):
+            results[column] = float(value)
     if route.vertices:
         results |= {"arcs": _listed(route.arcs), "vertices": _listed(route.vertices)}
     return results

@@ -14,7 +14,7 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.variance._costs import LinkCosts, dot
+from qspp.solvers.variance._costs import LinkCosts, dot, dot_about
 from qspp.solvers.variance._mixture import (
     Mixture,
     balance,
@@ -23,7 +23,7 @@ from qspp.solvers.variance._mixture import (
     take,
     vacate,
 )
-from qspp.solvers.variance._risk import conjugate, value
+from qspp.solvers.variance._risk import CAP, conjugate, value
 from qspp.solvers.variance._subgraph import (
     ARC,
     EXTRAS,
@@ -91,7 +91,10 @@ def _set_prices(
             arc = table[a, ARC]
             price = mean[arc] - error(2, abs(mean[arc]))
             if square and arc < len(F) and spread[arc]:
-                price += dot(F[arc], y) - error(roundings, spread[arc] * norm)
+                price += dot_about(F[arc], costs.centre[arc], y)
+                price -= error(roundings, spread[arc] * norm)
+            if arc < len(costs.give):
+                price -= norm * costs.give[arc]
             unpaid = price
         prices[a] = length[a] = price
         if price < 0 and component[table[a, TAIL]] == component[table[a, HEAD]]:
@@ -124,6 +127,7 @@ def _join(
     """Add the shortest path to the mixture. If it is a route below the cutoff, note it.
 
     Returns the new cutoff and its number of links in that case, and otherwise the cutoff and -1.
+    Only the problem can tell for certain that a route meets a cap, so there the cutoff stays.
     """
     via, price, length = work.forward.via, work.price, work.length
     j, v, links = vacate(table, mix), TARGET, -1
@@ -135,10 +139,13 @@ def _join(
         count, size = count + 1, size + abs(costs.mean[arc])
         spread += costs.spread[arc] if arc < len(costs.F) else 0.0
         v = table[via[v], TAIL]
-    cost = mix.mean[j] + value(costs.risk, dot(mix.z[j], mix.z[j]))
+    variance, capped = dot(mix.z[j], mix.z[j]), costs.risk.kind == CAP
+    cost = mix.mean[j] + value(costs.risk, variance)
+    if capped and math.sqrt(variance) > costs.risk.weight + mix.give[j]:
+        cost = np.inf
     if cost < cutoff and clash(costs.claim, table, j, work.holder) < 0:
         cost += costs.understatement + error(2 * count, size + value(costs.risk, spread**2))
-        cutoff, v, links = min(cutoff, cost), TARGET, 0
+        cutoff, v, links = cutoff if capped else min(cutoff, cost), TARGET, 0
         while v != SOURCE:
             if table[via[v], ARC] < len(costs.F):
                 work.route[links] = table[via[v], ARC]
@@ -189,11 +196,10 @@ def tighten(
     y, length, forward = work.y, work.length, work.forward
     best_y, bound, cutoff, rounds = start.y, start.bound, start.cutoff, start.rounds
     links, tested = -1, np.inf
+    for k in range(len(y)):
+        y[k] = best_y[k]
     if rounds and members_in_use(mix.share):
-        balance(costs.risk, mix, _slack(bound, cutoff), y)
-    else:
-        for k in range(len(y)):
-            y[k] = best_y[k]
+        balance(costs.risk, mix, _slack(bound, cutoff), cutoff, y)
     while rounds < pause:
         rounds += 1
         offset, credit = _set_prices(costs, table, component, y, work.price, length)
@@ -207,9 +213,11 @@ def tighten(
                 best_y[k] = y[k]
         cutoff, found = _join(costs, table, mix, work, cutoff)
         links = found if found >= 0 else links
-        mixed = balance(costs.risk, mix, _slack(bound, cutoff), y)
+        mixed = balance(costs.risk, mix, _slack(bound, cutoff), cutoff, y)
         near = max(_CLOSE * (cutoff - mixed), _CONVERGED * abs(mixed))
         settled = mixed - now <= near or rounds >= _MOST_ROUNDS
+        if found >= 0 and costs.risk.kind == CAP and not settled:
+            break
         if settled or cutoff - now < _NARROWER * tested:
             tested = cutoff - now
             grow(work.backward, order, component, length, forward.distance, cutoff - offset)

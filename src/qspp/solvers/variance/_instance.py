@@ -18,7 +18,8 @@ from qspp.structure._covariance import factor_below
 
 def prepare(data: InstanceData, core: Core, run: Run) -> VarianceSearch:
     mean, F, understatement = _mean_and_factor(data, core, run)
-    costs = LinkCosts(mean, F, row_norms(F), data.graph.head, Risk(VARIANCE, 1.0), understatement)
+    centre, risk = np.zeros(len(F)), Risk(VARIANCE, 1.0)
+    costs = LinkCosts(mean, F, centre, row_norms(F, centre), data.graph.head, risk, understatement)
     number = np.r_[0, 2 : len(core.vertices), 1]  # In a table, the target comes second.
     table = new_table(core.arcs, number[core.tail], number[core.head])
     return VarianceSearch(run.problem, costs, table[np.argsort(core.arcs)])

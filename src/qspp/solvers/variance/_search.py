@@ -13,6 +13,7 @@ from qspp.solvers.variance._branch import choose, first_choice, only_path, requi
 from qspp.solvers.variance._costs import LinkCosts
 from qspp.solvers.variance._mixture import Mixture, carry_over, new_mixture
 from qspp.solvers.variance._node import Node
+from qspp.solvers.variance._risk import CAP, SD, Risk
 from qspp.solvers.variance._subgraph import Indices, Subgraph, new_trees, subgraph_of
 
 _SLICE = 50_000_000  # The steps that one node may take before it is handed back unfinished.
@@ -83,7 +84,10 @@ class _Explorer:
         if len(graph.table) > max(_LARGE, _GROWTH * len(self.root)):
             row, likely = first_choice(graph), False
         else:
-            row, likely = choose(self.costs, graph, mix, work.price, self.holder)
+            costs = self.costs
+            if costs.risk.kind == CAP:  # Near this y, a cap acts as a weight on the sd.
+                costs = costs._replace(risk=Risk(SD, float(np.linalg.norm(node.y))))
+            row, likely = choose(costs, graph, mix, work.price, self.holder)
         if row < 0:  # Rounding may have hidden it from the bound's own test.
             path = only_path(graph)
             self._keep(path[path < len(self.costs.F)])

@@ -1,0 +1,1 @@
+"""The sample search: routes that are judged by their total time in each observation."""

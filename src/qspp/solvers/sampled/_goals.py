@@ -1,0 +1,104 @@
+"""What can be minimised over a route's total times, and what a better route must then pass."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qspp.model._rounding import TOLERANCE
+from qspp.model._types import Floats
+
+
+class Screen(NamedTuple):
+    """Tests that every route below a cutoff passes."""
+
+    limit: float
+    late: int
+    """At most this many of its totals reach the limit."""
+    cap: float = math.inf
+    """Its length under each of the search's prices is below this."""
+    tail: float = 0.0
+    """If not 0, the mean of this many of its worst totals is below the limit."""
+    daring: float = 0.0
+    """The cap rises by this many times the norm of its totals."""
+    stale: int = 0
+    """How many of the first prices do not hold at this cutoff."""
+
+
+@dataclass(frozen=True)
+class Goal(ABC):
+    """A cost that does not fall when a total or the mean rises."""
+
+    @abstractmethod
+    def cost(self, totals: Floats, mean: float) -> float: ...
+
+    @abstractmethod
+    def screen(self, cutoff: float, observations: int) -> Screen: ...
+
+
+@dataclass(frozen=True)
+class OrderStatistic(Goal):
+    """The largest total, once the `late` largest are set aside."""
+
+    late: int
+
+    def cost(self, totals: Floats, mean: float) -> float:
+        return float(np.partition(totals, -1 - self.late)[-1 - self.late])
+
+    def screen(self, cutoff: float, observations: int) -> Screen:
+        return Screen(cutoff, self.late)
+
+
+@dataclass(frozen=True)
+class TailMean(Goal):
+    """The mean of the `tail` largest totals, the last of which may count in part."""
+
+    tail: float
+    """At least 1."""
+
+    def cost(self, totals: Floats, mean: float) -> float:
+        worst = np.sort(totals)[::-1][: math.ceil(self.tail)]
+        return float(worst[-1] + math.fsum((worst - worst[-1]).tolist()) / self.tail)
+
+    def screen(self, cutoff: float, observations: int) -> Screen:
+        return Screen(cutoff, math.ceil(self.tail) - 1, cutoff, self.tail)
+
+
+@dataclass(frozen=True)
+class LateShare(Goal):
+    """The share of totals above a deadline."""
+
+    deadline: float
+
+    def cost(self, totals: Floats, mean: float) -> float:
+        return count_late(totals, self.deadline) / len(totals)
+
+    def screen(self, cutoff: float, observations: int) -> Screen:
+        shares = np.arange(observations + 1) / observations
+        return Screen(_surely_late(self.deadline), int(np.searchsorted(shares, cutoff)) - 1)
+
+
+@dataclass(frozen=True)
+class PunctualMean(Goal):
+    """The mean, among routes that miss a deadline at most `late` times."""
+
+    deadline: float
+    late: int
+
+    def cost(self, totals: Floats, mean: float) -> float:
+        return mean if count_late(totals, self.deadline) <= self.late else math.inf
+
+    def screen(self, cutoff: float, observations: int) -> Screen:
+        return Screen(_surely_late(self.deadline), self.late, cutoff)
+
+
+def count_late(totals: Floats, deadline: float) -> int:
+    """A total that only rounding puts above the deadline, such as 0.1 + 0.2 for 0.3, is on time."""
+    return int(np.count_nonzero(totals > deadline * (1 + TOLERANCE)))
+
+
+def _surely_late(deadline: float) -> float:
+    """A bound on a total that reaches this shows it to be late, whatever the bound's rounding."""
+    return math.nextafter(deadline * (1 + 1.5 * TOLERANCE), math.inf)

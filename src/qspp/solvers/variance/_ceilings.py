@@ -1,0 +1,44 @@
+"""A search that starts without a route, run under ever higher ceilings on the cost.
+
+Arcs are ruled out against a cutoff. A ceiling stands in for one until a route is found.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qspp.solvers.driver._protocol import Explore, Outcome, Search, Subtree
+
+_FIRST, _GROWTH = 0.02, 3
+
+
+@dataclass(frozen=True)
+class UnderCeilings:
+    """A subtree is a ceiling and one of the inner search's, or empty for all above its bound."""
+
+    search: Search
+    least: float
+    """No route costs less, and this is not negative."""
+    most: float
+    """Every route costs less."""
+
+    def explorer(self) -> Explore:
+        inner = self.search.explorer()
+
+        def explore(subtree: Subtree, cutoff: float, budget: int) -> Outcome:
+            above = []
+            if len(subtree.data):
+                ceiling = float(subtree.data[:1].view(np.float64)[0])
+            elif (ceiling := self._after(subtree.bound)) < self.most:
+                above = [Subtree(ceiling, subtree.data)]
+            below = Subtree(subtree.bound, subtree.data[1:])
+            nodes, path, rest = inner(below, min(cutoff, ceiling), budget)
+            mark = np.array([ceiling]).view(np.int64)
+            marked = [Subtree(part.bound, np.concatenate([mark, part.data])) for part in rest]
+            return Outcome(nodes, path, marked + above)
+
+        return explore
+
+    def _after(self, ceiling: float) -> float:
+        step = _FIRST * max(self.least, 1e-9 * self.most)
+        return min(self.most, self.least + _GROWTH * max(0.0, ceiling - self.least) + step)
