@@ -14,37 +14,24 @@ from distributed import Client, LocalCluster
 import qspp
 from qspp.generators import generate
 
-WARM_UP_TICKS = 15
-
 
 def load(name: str) -> qspp.Instance:
     return qspp.read(name) if Path(name).exists() else generate(name)
 
 
-def compile_search(instance: qspp.Instance) -> None:
-    """Search until the count of nodes has moved many times. It stands still while compiling."""
-    counts = set()
-
-    def watch(now: qspp.Progress) -> None:
-        counts.add(now.nodes)
-        if len(counts) > WARM_UP_TICKS:
-            raise KeyboardInterrupt
-
-    qspp.solve(instance, progress=watch)
-
-
 def timed(title: str, instance: qspp.Instance, threads: int, client: Client | None) -> qspp.Result:
-    """Solve, and print the processor time too: that of this process, its scheduler and workers."""
+    """Solve, and print the processor time of this process, with its scheduler, and of workers."""
 
-    def processor_time() -> float:
-        workers = client.run(time.process_time).values() if client else []
-        return time.process_time() + sum(workers)
+    def processor_times() -> tuple[float, float]:
+        return time.process_time(), sum(client.run(time.process_time).values() if client else [])
 
-    started = processor_time()
+    before = processor_times()
     result = qspp.solve(instance, threads=threads, client=client)
+    here, there = (end - start for start, end in zip(before, processor_times(), strict=True))
     print(
         f"{title:22} {result.seconds:7.2f} s   {result.status} {result.cost:g}, "
-        f"{result.nodes:,} nodes, {processor_time() - started:.1f} processor seconds",
+        f"{result.nodes:,} nodes, {here + there:.1f} processor seconds, "
+        f"{here / (here + there):.1%} of them here",
         flush=True,
     )
     return result
@@ -56,7 +43,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     instance, n = load(arguments.name), arguments.workers
-    compile_search(instance)
+    qspp.compile()
     local = timed(f"{n} threads", instance, n, None)
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=n, **options) as cluster, Client(cluster) as client:

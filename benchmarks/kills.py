@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from cluster import compile_search, load
+from cluster import load
 
 import qspp
 
@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=2)
     arguments = parser.parse_args()
     instance, threads = load(arguments.name), arguments.threads
-    compile_search(instance)
+    qspp.compile()
     started = time.process_time()
     whole = qspp.solve(instance, threads=threads)
     needed = (time.process_time() - started) / threads

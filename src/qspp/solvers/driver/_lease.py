@@ -42,6 +42,11 @@ def task_seconds(threads: int) -> float:
     return max(_LONG, threads / _TASKS_PER_SECOND)
 
 
+def worthwhile_tasks(seconds: float) -> int:
+    """Into how many tasks to cut this much work, if a cluster is to finish it soonest."""
+    return max(1, round(math.sqrt(seconds * _TASKS_PER_SECOND)))
+
+
 def lease_seconds(run: Run, threads: int, tasks: int, age: float = math.inf) -> float:
     """How long a task should take, with this many out, in a search that began `age` seconds ago.
 

@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 
 from qspp.model._types import Ints
-from qspp.solvers.driver._lease import TASKS_PER_THREAD, lease_seconds
+from qspp.solvers.driver._lease import TASKS_PER_THREAD, lease_seconds, worthwhile_tasks
 from qspp.solvers.driver._pool import Pool, pack, unpack
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._team import Team, team_of
-from qspp.solvers.prefix._pieces import LARGEST_BUDGET, Piece, Pieces, PieceSolver
+from qspp.solvers.prefix._pieces import LARGEST_BUDGET, ROWS_PER_SECOND, Piece, Pieces, PieceSolver
 from qspp.solvers.prefix._subtrees import bundles
 from qspp.solvers.prefix._suffixes import DONE, NODES, WORK, Agenda
 from qspp.solvers.prefix._workspace import Workspaces, no_suffixes
@@ -39,6 +39,7 @@ class _Open:
     pool: Pool
     cutoff: float
     nodes: int
+    work: int
 
 
 _Ticket = list[list[Subtree]]
@@ -65,7 +66,7 @@ class SuffixBounds:
         self._pass_work = len(self._layout.arcs) ** 2  # A guess at the first.
         self.work = 0
         """Of the exact searches so far."""
-        self._credit = 0.0
+        self._credit = self._usual_work = 0.0
         self._open: dict[int, _Open] = {}
         self._signature: Ints | None = None
         self._stack = ExitStack()
@@ -173,7 +174,7 @@ class SuffixBounds:
                 break
             done, independent = agenda.tally[DONE], bool(self._open)
             pool = Pool(bundles(self._layout, left.prefixes, left.bounds))
-            self._open[int(vertices[done])] = _Open(pool, left.cutoff, left.nodes)
+            self._open[int(vertices[done])] = _Open(pool, left.cutoff, left.nodes, left.work)
             self._count(left.nodes, left.work)
             vertices = vertices[done + 1 :] if independent else vertices[:0]
         self._close_finished()
@@ -198,7 +199,10 @@ class SuffixBounds:
         wanted = (TASKS_PER_THREAD * threads if remote or threads > 1 else 1) - out
         if wanted <= 0 or not waiting:
             return []
-        shares = max(1, -(-(threads - out) // len(waiting)))
+        if remote:
+            expected = len(waiting) * self._usual_work / ROWS_PER_SECOND
+            wanted = min(wanted, worthwhile_tasks(expected))
+        shares = max(1, -(-min(threads - out, wanted) // len(waiting)))
         hands = [
             (v, hand)
             for v in waiting[: None if remote else wanted]
@@ -216,6 +220,8 @@ class SuffixBounds:
     def _settle(self, hand: list[Subtree], answer: Piece) -> None:
         v, search = answer.vertex, self._open[answer.vertex]
         search.cutoff, search.nodes = min(search.cutoff, answer.cutoff), search.nodes + answer.nodes
+        search.work += answer.work
+        self._usual_work = max(self._usual_work, search.work / 2)
         search.pool.replace_hand(hand, unpack(answer.subtrees))
         search.pool.prune(search.cutoff)
         if answer.best_cost < self.known.best_cost[v]:
@@ -227,6 +233,7 @@ class SuffixBounds:
             search = self._open.pop(v)
             self.known.bound[v] = max(self.known.bound[v], search.cutoff)
             self._sizes[v] = search.nodes
+            self._usual_work += (search.work - self._usual_work) / 16
         self._report()
 
     def _count(self, nodes: int, work: int) -> None:
