@@ -13,10 +13,8 @@ import multiprocessing
 import os
 import resource
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -31,10 +29,12 @@ import qspp
 from qspp.generators import generate
 
 PEERS = {"gurobi": "gurobipy", "scip": "pyscipopt"}
+SOLVERS = {"qspp": "qspp", "gurobi": "Gurobi (free licence)", "scip": "SCIP"}
 SHARED = ["grid-10x10-d20-s1", "grid-10x10-d80-s1", "layers-6-d80-s1", "twoway-7x7-d80-s1"]
 SHARED += ["complete-14-d80-s1", "nug12", "chr12a", "England", "Chicago Sketch"]
-LARGE = [f"grid-{p}x{p}-d80-s1" for p in (20, 25, 30, 36)]
-LARGE += ["layers-14-d80-s1", "layers-16-d80-s1", "twoway-20x20-d80-s1", "twoway-22x22-d80-s1"]
+LARGE = [f"grid-{p}x{p}-d80-s1" for p in (20, 30, 36, 40)]
+LARGE += ["layers-16-d80-s1", "twoway-25x25-d80-s1", "twoway-20x20-d20-s1"]
+LARGE += ["twoway-30x30-d80-s1"]
 LARGE += ["nug15", "Chicago Regional"]
 ROADS = {"England": (48, 29), "Chicago Sketch": (198, 105), "Chicago Regional": (342, 1168)}
 
@@ -152,42 +152,27 @@ def large_table() -> str:
     )
 
 
-def startup_table() -> str:
-    """The whole command from a shell, first with an empty cache of compiled code."""
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        for name in ["grid-10x10-d80-s1", "twoway-7x7-d80-s1"]:
-            qspp.write(generate(name), path := f"{folder}/{name}.npz")
-            times = [_shell(["solve", path], f"{folder}/{name}") for _ in range(4)]
-            rows.append([f"`qspp solve` on {name}", f"{times[0]:.1f} s", f"{min(times):.2f} s"])
-        times = [_shell(["--help"], folder) for _ in range(4)]
-    rows.append(["`qspp --help`", "", f"{min(times):.2f} s"])
-    return markdown(["Command", "First run", "Later"], rows)
-
-
-def _shell(arguments: list[str], cache: str) -> float:
-    start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-    command = [sys.executable, "-m", "qspp", *arguments]
-    subprocess.run(command, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - start
-
-
 def draw_scaling(path: Path, limit: float) -> None:
     """Each solver on growing grids, until it meets the time limit or the end of its licence."""
     from matplotlib.figure import Figure
 
     figure = Figure((7, 3.8), layout="constrained")
     ax = figure.subplots()
-    for solver, label in [("qspp", "qspp"), ("gurobi", "Gurobi (free licence)"), ("scip", "SCIP")]:
-        points = []
-        for size in range(6, 60, 3 if solver == "qspp" else 1):
-            timing = run(solver, f"grid-{size}x{size}-d80-s1", limit)
-            if timing is None or not timing.answer.optimal:
-                break
-            points.append((size, timing.answer.seconds))
-        if points:
-            ax.semilogy(*zip(*points, strict=True), "o-", label=label)
-    ax.set(xlabel="p, for grid-pxp-d80-s1", ylabel="seconds to a proof, one thread")
+    for (solver, label), colour in zip(SOLVERS.items(), ("C0", "C1", "C2"), strict=True):
+        for family, kind, style in [("grid", "one-way", "o-"), ("twoway", "two-way", "s--")]:
+            points = []
+            for size in range(5, 60, 3 if solver == "qspp" else 1):
+                timing = run(solver, f"{family}-{size}x{size}-d80-s1", limit)
+                if timing is None or not timing.answer.optimal:
+                    break
+                points.append((size, timing.answer.seconds))
+            if points:
+                sizes, seconds = zip(*points, strict=True)
+                ax.semilogy(sizes, seconds, style, color=colour, ms=4, label=f"{label}, {kind}")
+    ax.set(
+        xlabel="p, for a grid of p by p with dense pair costs",
+        ylabel="seconds to a proof, one thread",
+    )
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
     figure.savefig(path, dpi=110)
@@ -195,14 +180,13 @@ def draw_scaling(path: Path, limit: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("parts", nargs="*", default=["peers", "large", "startup", "scaling"])
+    parser.add_argument("parts", nargs="*", default=["peers", "large", "scaling"])
     parser.add_argument("--time-limit", type=float, default=20, help="seconds for each peer's run")
     parser.add_argument("--write", action="store_true", help="put the results in docs/")
     options = parser.parse_args()
     tables = {
         "peers": partial(peers_table, options.time_limit),
         "large": large_table,
-        "startup": startup_table,
     }
     if unknown := set(options.parts) - {*tables, "scaling"}:
         parser.error(f"there is no part named {unknown.pop()!r}")

@@ -101,10 +101,8 @@ def _share(pairs: Lanes) -> float:
     variance = np.bincount(apart, (costs - (np.bincount(apart, costs) / count)[apart]) ** 2) / count
     within = np.r_[0, variance.cumsum()]
     prefix, suffix = len(pairs) // 4, np.arange(len(pairs) // 2)
-    own, added = (
-        np.sqrt(within[suffix]).sum(),
-        np.sqrt(within[suffix + prefix] - within[suffix]).sum(),
-    )
+    own = np.sqrt(within[suffix]).sum()
+    added = np.sqrt(within[suffix + prefix] - within[suffix]).sum()
     return float(added / (added + own)) if added else 0.0
 
 

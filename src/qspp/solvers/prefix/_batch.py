@@ -118,11 +118,9 @@ def extend(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, e: 
     old, new, order = batches.rows[block], batches.rows[into], load_beside(batches.order, 0, like)
     about[into, BARE] |= graph.cyclic | (graph.forward[v + 1] - graph.forward[v] > _MOST_CARRIED)
     if not about[into, BARE]:
-        added, cross, holder = (
-            added_costs(batches, block),
-            tables.cross[e],
-            np.uint64(graph.first_run[v]),
-        )
+        added = added_costs(batches, block)
+        cross = tables.cross[e]
+        holder = np.uint64(graph.first_run[v])
         for run in range(graph.first_run[u], graph.first_run[u + 1]):
             holder = holding_run(graph, holder, run)
             source, target = tables.last_row[holder], tables.last_row[run]
@@ -145,19 +143,15 @@ def extend(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, e: 
 @kernel
 def add_up(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, v: int) -> int:
     """Work out the added costs of a bare block at v, a square at a time. Returns the work done."""
-    added, arcs, tiles = (
-        added_costs(batches, block),
-        batches.rows[block][len(tables.to) :],
-        batches.tiles,
-    )
+    added = added_costs(batches, block)
+    arcs = batches.rows[block][len(tables.to) :]
+    tiles = batches.tiles
     size, lanes, zero = batches.about[block, SIZE], tiles.shape[1], spread(0, load(added, 0))
     work = 0
     for run in range(graph.first_run[v], graph.first_run[v + 1]):
         for group in range(2):
-            f, stop = (
-                int(tables.first[group, graph.runs[run, 0]]),
-                int(tables.first[group, graph.runs[run, 1]]),
-            )
+            f = int(tables.first[group, graph.runs[run, 0]])
+            stop = int(tables.first[group, graph.runs[run, 1]])
             while f < stop:
                 for lane in range(np.uint64(lanes)):
                     sums = zero

@@ -2,33 +2,39 @@
 
 A path costs its prefix, plus what the prefix adds to the later arcs, plus its suffix. The second is
 at least a shortest path under the added costs, and the third at least the suffix bound.
-
-Prefixes that survive are parked at their last vertex until they fill some batches, which are then
-expanded at once, depth first. So nearly every lane of every vector operation does useful work.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qspp._jit import inline, kernel
-from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._batch import (
     BARE,
     LONGEST,
     NEXT,
     SIZE,
     Batches,
-    Paths,
     add_up,
     added_costs,
     extend,
-    move_block,
     trace,
+)
+from qspp.solvers.prefix._descent import (
+    AHEAD,
+    BEAM,
+    SUFFIX,
+    Descent,
+    choose_lanes,
+    first_parked,
+    has_room,
+    next_vertex,
+    unpark,
 )
 from qspp.solvers.prefix._distance import distances, limit_distances
 from qspp.solvers.prefix._graph import PrefixGraph
 from qspp.solvers.prefix._lanes import (
+    Lanes,
     below,
     first_bit,
     load,
@@ -40,74 +46,21 @@ from qspp.solvers.prefix._lanes import (
 )
 from qspp.solvers.prefix._tables import Tables
 
-PATHS, BEAM, SUFFIX, AHEAD = range(4)
-"""What a search is for.
-
-PATHS and BEAM hand whole paths to the caller, and a beam keeps only the best batch at each vertex.
-In the other two a whole path lowers the cutoff, which so ends as a suffix bound. AHEAD does the
-same with each prefix of a given length.
-"""
-
-STATE = np.dtype(
-    [
-        ("purpose", np.int64),
-        ("start", np.int64),
-        ("horizon", np.int64),  # Prefixes with this many arcs are leaves.
-        ("budget", np.float64),
-        ("cutoff", np.float64),
-        ("relative", np.float64),  # These two are for `lower_cutoff`.
-        ("mass", np.float64),
-        ("work", np.int64),
-        ("nodes", np.int64),
-        ("seeded", np.int64),
-        ("written", np.int64),
-        ("whole", np.int64),  # Whether a whole path is among the written leaves.
-        ("ready", np.int64),  # The height of the stack.
-        ("earliest", np.int64),  # Nothing is parked before this vertex.
-        ("room", np.int64),  # The number of free blocks, less those to keep for a descent.
-    ]
-)
-
-_FULL_BLOCKS = 2
-"""A vertex is expanded once it has this many, so that its children's blocks stay in the cache."""
-
-
-class Descent(NamedTuple):
-    """Where a search stands between two calls of the kernel."""
-
-    state: Any
-    """One record of `STATE`."""
-    seeds: Paths
-    """The prefixes to start from, each followed by -1."""
-    leaves: Paths
-    """Those that were written out, in the same form."""
-    bounds: Floats
-    stack: Ints
-    """The vertices that are ready to be expanded."""
-    blocks: Ints
-    """How many blocks each vertex has."""
-    suffix_bound: Floats
-    best: Paths
-    """The cheapest suffix known from each vertex, in the form of a seed."""
-    best_cost: Floats
-    scores: Floats
-    """In a beam, the bound of each lane at each vertex."""
-
 
 @kernel
 def advance(graph: PrefixGraph, tables: Tables, batches: Batches, descent: Descent) -> bool:
     """Go on with a search. Returns whether it has finished, and else the leaves must be taken."""
     state, free = descent.state[0], len(graph.level)
     while not state["whole"] and 2 * state["written"] < len(descent.leaves):
-        v = _next_vertex(batches, descent)
+        v = next_vertex(batches, descent)
         if v < 0 and state["seeded"] < len(descent.seeds) and not _is_late(state, 0.0):
             _plant(graph, tables, batches, descent)
             continue
         if v < 0:
-            v = _first_parked(batches, descent)
+            v = first_parked(batches, descent)
             if v < 0:
                 return True
-        block = _unpark(batches, descent, v)
+        block = unpark(batches, descent, v)
         if batches.about[block, BARE]:
             state["work"] += add_up(graph, tables, batches, block, v)
         for first in (graph.forward, graph.back):
@@ -123,62 +76,64 @@ def _branch(
     graph: PrefixGraph, tables: Tables, batches: Batches, descent: Descent, block: int, e: int
 ) -> None:
     """Extend a batch by arc e. Park the prefixes that survive their bound, or make them leaves."""
-    state, v, u, rows = (
-        descent.state[0],
-        graph.tail[e],
-        int(graph.head[e]),
-        batches.rows[block],
-    )
-    suffix_bound, scratch, beam = (
-        descent.suffix_bound,
-        len(batches.about),
-        state["purpose"] == BEAM,
-    )
-    like = widen(load(rows, 0), 0.0)
-    paid = plus(load_beside(batches.paid, block, like), spread(tables.toll[e], like))
-    if tables.column[e] < len(tables.to):
-        row = tables.last_row[graph.first_run[v + 1] - 1] - tables.column[e]
-        paid = plus(paid, widen(load(added_costs(batches, block), row), tables.unit))
-    alive, cutoff = (
-        (1 << batches.about[block, SIZE]) - 1,
-        spread(min(state["cutoff"], tables.ceiling), like),
-    )
-    if u < v:  # Going back seldom pays, and the batch's own distances mostly show that.
-        ahead = widen(load(rows, len(rows) - 1 - (e - graph.back[v])), tables.unit)
-        rest = max(suffix_bound[u], suffix_bound[v] - tables.toll[e])
-        alive &= below(plus(plus(paid, ahead), spread(rest, like)), cutoff)
-        if beam or not alive:
-            return
-    store(batches.paid, scratch, paid)
-    if graph.cyclic:
-        limit_distances(
-            tables, batches, state["cutoff"] - (0.0 if beam else suffix_bound[u]), alive
-        )
-    work, sunk = distances(graph, tables, batches, block, e, not beam)
-    state["work"] += work
-    state["nodes"] += batches.about[block, SIZE]
-    while sunk:
-        batches.paid[scratch, first_bit(sunk)], sunk = -np.inf, sunk & sunk - 1
-    bounds = plus(
-        load_beside(batches.paid, scratch, like), widen(load(batches.distance, u), tables.unit)
-    )
-    bounds = bounds if beam else plus(bounds, spread(suffix_bound[u], like))
-    store(batches.paid, scratch + 1, bounds)
-    alive &= below(bounds, cutoff)
+    state, u = descent.state[0], int(graph.head[e])
+    alive, work = _bound(graph, tables, batches, descent, block, e)
     start, last = graph.level[state["start"]], graph.level[-1]
     late = _is_late(state, max(0, graph.level[u] - start) / (last - start))
-    if (
-        u < len(graph.level) - 1
-        and batches.about[block, LONGEST] + 1 < state["horizon"]
-        and not late
-    ):
-        while alive and _has_room(batches, descent, u):
-            alive = _choose_lanes(batches, descent, u, alive)
+    short = batches.about[block, LONGEST] + 1 < state["horizon"]
+    if u < len(graph.level) - 1 and short and not late:
+        while alive and has_room(batches, descent, u):
+            alive = choose_lanes(batches, descent, u, alive)
             extend(graph, tables, batches, block, e)
             state["work"] += 40 if batches.about[batches.parked[u], BARE] else work
     while alive:
         _make_leaf(graph, tables, batches, descent, (block, first_bit(alive), e))
         alive &= alive - 1
+
+
+@inline
+def _bound(
+    graph: PrefixGraph, tables: Tables, batches: Batches, descent: Descent, block: int, e: int
+) -> tuple[int, int]:
+    """The lanes that stay below the cutoff after arc e, as bits, and the work that showed it.
+
+    Their costs and their bounds are left in the two scratch rows.
+    """
+    state, v, u = descent.state[0], graph.tail[e], int(graph.head[e])
+    rows, scratch, beam = batches.rows[block], len(batches.about), state["purpose"] == BEAM
+    paid, suffix = _paid(graph, tables, batches, block, e), descent.suffix_bound[u]
+    alive = (1 << batches.about[block, SIZE]) - 1
+    cutoff = spread(min(state["cutoff"], tables.ceiling), paid)
+    if u < v:  # Going back seldom pays, and the batch's own distances mostly show that.
+        ahead = widen(load(rows, len(rows) - 1 - (e - graph.back[v])), tables.unit)
+        rest = max(suffix, descent.suffix_bound[v] - tables.toll[e])
+        alive &= below(plus(plus(paid, ahead), spread(rest, paid)), cutoff)
+        if beam or not alive:
+            return 0, 0
+    suffix = 0.0 if beam else suffix  # A beam only compares prefixes at one vertex.
+    store(batches.paid, scratch, paid)
+    if graph.cyclic:
+        limit_distances(tables, batches, state["cutoff"] - suffix, alive)
+    work, sunk = distances(graph, tables, batches, block, e, not beam)
+    state["work"] += work
+    state["nodes"] += batches.about[block, SIZE]
+    while sunk:
+        batches.paid[scratch, first_bit(sunk)], sunk = -np.inf, sunk & sunk - 1
+    added = widen(load(batches.distance, u), tables.unit)
+    bounds = plus(plus(load_beside(batches.paid, scratch, paid), added), spread(suffix, paid))
+    store(batches.paid, scratch + 1, bounds)
+    return alive & below(bounds, cutoff), work
+
+
+@inline
+def _paid(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, e: int) -> Lanes:
+    """What each prefix costs with arc e."""
+    like = widen(load(batches.distance, 0), 0.0)
+    paid = plus(load_beside(batches.paid, block, like), spread(tables.toll[e], like))
+    if tables.column[e] < len(tables.to):
+        row = tables.last_row[graph.first_run[graph.tail[e] + 1] - 1] - tables.column[e]
+        paid = plus(paid, widen(load(added_costs(batches, block), row), tables.unit))
+    return paid
 
 
 @inline
@@ -196,95 +151,6 @@ def _is_late(state: Any, progress: float) -> bool:
     the few with large subtrees, so the many small ones get finished rather than written out.
     """
     return bool(state["work"] > (0.5 + progress) * state["budget"])
-
-
-@inline
-def _next_vertex(batches: Batches, descent: Descent) -> int:
-    """The last vertex to become ready that still has a block worth expanding, or -1."""
-    state = descent.state[0]
-    while state["ready"]:
-        v: int = descent.stack[state["ready"] - 1]
-        block = batches.parked[v]
-        if block >= 0:
-            full = descent.blocks[v] > 1 or batches.about[block, SIZE] == batches.paid.shape[1]
-            if full or state["room"] <= 0:
-                return v
-        state["ready"] -= 1
-    return -1
-
-
-@inline
-def _first_parked(batches: Batches, descent: Descent) -> int:
-    state = descent.state[0]
-    for v in range(state["earliest"], len(descent.blocks)):
-        state["earliest"] = v
-        if batches.parked[v] >= 0:
-            return v
-    return -1
-
-
-@inline
-def _unpark(batches: Batches, descent: Descent, v: int) -> int:
-    """Take a block out of a vertex's list: a full one if there is any."""
-    about = batches.about
-    block: int = batches.parked[v]
-    descent.blocks[v] -= 1
-    if descent.blocks[v] and about[block, SIZE] < batches.paid.shape[1]:
-        partial, block = block, about[block, NEXT]
-        about[partial, NEXT] = about[block, NEXT]
-    else:
-        batches.parked[v] = about[block, NEXT]
-    return block
-
-
-@kernel
-def _has_room(batches: Batches, descent: Descent, u: int) -> bool:
-    """Make sure that the first block at u can take a prefix, unless memory has run out."""
-    state, free, block = descent.state[0], len(descent.blocks), batches.parked[u]
-    beam = state["purpose"] == BEAM
-    if block >= 0 and (beam or batches.about[block, SIZE] < batches.paid.shape[1]):
-        return True
-    if batches.parked[free] < 0:
-        return False
-    block = move_block(batches, free, u)
-    batches.about[block, SIZE] = batches.about[block, LONGEST] = batches.about[block, BARE] = 0
-    descent.blocks[u] += 1
-    state["room"] -= 1
-    state["earliest"] = min(state["earliest"], u)
-    due = descent.blocks[u] > _FULL_BLOCKS or state["room"] <= 0
-    if due and not beam and state["ready"] < len(descent.stack):
-        descent.stack[state["ready"]] = u
-        state["ready"] += 1
-    return True
-
-
-@kernel
-def _choose_lanes(batches: Batches, descent: Descent, u: int, alive: int) -> int:
-    """Give `alive` lanes their places in the first block at u. Returns those that found none.
-
-    In a beam they take the places of worse ones, and the others are dropped.
-    """
-    into, paid, order = batches.parked[u], batches.paid, batches.order[0]
-    scratch, size, beam = (
-        len(paid) - 2,
-        batches.about[into, SIZE],
-        descent.state[0]["purpose"] == BEAM,
-    )
-    store(batches.order, 0, spread(-1, load_beside(batches.order, 0, load(batches.distance, 0))))
-    while alive and (beam or size < len(order)):
-        lane, slot, alive = first_bit(alive), size, alive & alive - 1
-        if beam:
-            scores = descent.scores[u]
-            if size == len(order):
-                slot = 0
-                for other in range(size):
-                    slot = other if scores[other] > scores[slot] else slot
-                if scores[slot] <= paid[scratch + 1, lane]:
-                    continue
-            scores[slot] = paid[scratch + 1, lane]
-        order[slot], paid[into, slot], size = lane, paid[scratch, lane], max(size, slot + 1)
-    batches.about[into, SIZE] = size
-    return alive
 
 
 @kernel
@@ -324,12 +190,10 @@ def _plant(graph: PrefixGraph, tables: Tables, batches: Batches, descent: Descen
         f, added = seed[length], 0.0
         for k in range(length if tables.column[f] < columns else 0):
             added += tables.cross[seed[k], tables.column[f]]
-        u, length, paid = (
-            int(graph.head[f]),
-            length + 1,
-            paid + tables.toll[f] + tables.unit * added,
-        )
-    if not _has_room(batches, descent, u):
+        u = int(graph.head[f])
+        length = length + 1
+        paid = paid + tables.toll[f] + tables.unit * added
+    if not has_room(batches, descent, u):
         state["budget"] = -1.0
         return
     block = batches.parked[u]

@@ -67,31 +67,24 @@ def _sweep(
     `again` says whether there are distances to improve on, and from which vertex on they are final.
     """
     u, distance, first, to = graph.head[e], batches.distance, tables.first[0], tables.to
-    added, cross, otherwise = (
-        added_costs(batches, block),
-        tables.cross[e],
-        tables.otherwise[again[0]],
-    )
-    lowest, holder, rows = (
-        load(distance, len(distance) - 1),
-        np.uint64(graph.first_run[graph.tail[e]]),
-        0,
-    )
+    added = added_costs(batches, block)
+    cross = tables.cross[e]
+    otherwise = tables.otherwise[again[0]]
+    lowest = load(distance, len(distance) - 1)
+    holder = np.uint64(graph.first_run[graph.tail[e]])
+    rows = 0
     # Survivors go next to the block parked at u, which has usually left the cache.
     parked = batches.parked[u]
     destination = batches.rows[parked] if parked >= 0 and not batches.about[parked, BARE] else added
     for run in range(graph.first_run[u], graph.first_run[u + 1]):
         holder = holding_run(graph, holder, run)
         start, y = np.uint64(graph.runs[run, 0]), np.uint64(min(graph.runs[run, 1], again[1]))
-        f, last_row, next_row = (
-            np.uint64(first[y]),
-            np.uint64(tables.last_row[holder]),
-            np.uint64(tables.last_row[run]),
-        )
+        f = np.uint64(first[y])
+        last_row = np.uint64(tables.last_row[holder])
+        next_row = np.uint64(tables.last_row[run])
         rows += int(f - first[start])
-        while (
-            y > start and len(to) == len(distance) - 2
-        ):  # One column for each vertex, as on a grid.
+        one_each = len(to) == len(distance) - 2  # A column for each vertex, as on a grid.
+        while y > start and one_each:
             y -= _ONE
             prefetch(destination, next_row - y)
             through = _through(load(added, last_row - y), cross[y], load(distance, to[y]))
@@ -104,9 +97,8 @@ def _sweep(
             while f > last:
                 f -= _ONE
                 prefetch(destination, next_row - f)
-                best = least(
-                    best, _through(load(added, last_row - f), cross[f], load(distance, to[f]))
-                )
+                through = _through(load(added, last_row - f), cross[f], load(distance, to[f]))
+                best = least(best, through)
             store(distance, y, best)
             lowest = least(lowest, best)
     return rows, lowest
@@ -116,11 +108,9 @@ def _sweep(
 def _sweep_back(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, e: int) -> int:
     """Merge the rim, and try the back arcs. Returns the vertex after the last they helped, or 0."""
     u, distance, first, to = graph.head[e], batches.distance, tables.first, tables.to
-    added, cross, last_row = (
-        added_costs(batches, block),
-        tables.cross[e],
-        np.uint64(tables.last_row[u]),
-    )
+    added = added_costs(batches, block)
+    cross = tables.cross[e]
+    last_row = np.uint64(tables.last_row[u])
     start, rim = np.uint64(graph.runs[u, 0]), np.uint64(graph.rim[u])
     nearest = load(distance, start)
     for y in range(start, rim):
@@ -131,10 +121,8 @@ def _sweep_back(graph: PrefixGraph, tables: Tables, batches: Batches, block: int
     for y in range(rim, np.uint64(len(distance) - 2)):
         best = before = load(distance, y)
         for f in range(np.uint64(first[1, y]), np.uint64(first[1, y + _ONE])):
-            best = least(
-                best,
-                _through(load(added, last_row - f), cross[f], load(distance, max(to[f], start))),
-            )
+            beyond = load(distance, max(to[f], start))
+            best = least(best, _through(load(added, last_row - f), cross[f], beyond))
         store(distance, y, best)
         helped = y + _ONE if below(best, before) else helped
     return int(helped)

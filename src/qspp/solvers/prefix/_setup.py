@@ -164,11 +164,9 @@ def _beam(data: InstanceData, workspaces: Workspaces, costs: Costs, form: CostFo
 
 def _suits(plain: _Plain, step: float) -> bool:
     """Whether good paths fit the arithmetic's range, and it can tell them apart."""
-    layout, tables, rounding = (
-        plain.workspaces.layout,
-        plain.workspaces.tables,
-        plain.workspaces.rounding,
-    )
+    layout = plain.workspaces.layout
+    tables = plain.workspaces.tables
+    rounding = plain.workspaces.rounding
     room = _COMFORTABLE if plain.form.dtype == NARROW else tables.highest / 2
     if plain.path is None:
         return tables.ceiling + rounding.mass < room * tables.unit

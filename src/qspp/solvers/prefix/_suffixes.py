@@ -7,7 +7,8 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._batch import Batches
-from qspp.solvers.prefix._branch import AHEAD, SUFFIX, Descent, advance, lower_cutoff
+from qspp.solvers.prefix._branch import advance, lower_cutoff
+from qspp.solvers.prefix._descent import AHEAD, SUFFIX, Descent
 from qspp.solvers.prefix._graph import PrefixGraph
 from qspp.solvers.prefix._tables import Tables
 

@@ -81,10 +81,8 @@ def build_tables(
     graph, highest = layout.graph, _HIGHEST[form.dtype.itemsize]
     n, each = len(graph.level), np.arange(len(graph.level) + 1, dtype=np.uint32)
     priced = np.ones(len(graph.tail), np.bool_)
-    first, otherwise = (
-        np.array([graph.forward, graph.back]),
-        np.array([np.full_like(each, n), each]),
-    )
+    first = np.array([graph.forward, graph.back])
+    otherwise = np.array([np.full_like(each, n), each])
     if form.reduced:
         forks = np.flatnonzero(np.diff(graph.forward) > 1)
         priced[graph.forward[forks + 1] - 1] = False

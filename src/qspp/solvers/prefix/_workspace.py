@@ -9,7 +9,7 @@ import numpy as np
 from qspp.model._rounding import Margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._batch import Paths, new_batches
-from qspp.solvers.prefix._branch import BEAM, PATHS, STATE, SUFFIX, Descent
+from qspp.solvers.prefix._descent import BEAM, PATHS, STATE, SUFFIX, Descent
 from qspp.solvers.prefix._graph import Layout
 from qspp.solvers.prefix._suffixes import Agenda, run
 from qspp.solvers.prefix._tables import Tables
@@ -127,10 +127,8 @@ class Workspace:
         graph, state, parts, finished = self._layout.graph, self._state, [], False
         while not finished:
             finished = run(graph, tables or self._tables, self._batches, descent, _NO_AGENDA)
-            leaves, bounds = (
-                _cleaned(descent.leaves[: state["written"]]),
-                descent.bounds[: state["written"]],
-            )
+            leaves = _cleaned(descent.leaves[: state["written"]])
+            bounds = descent.bounds[: state["written"]]
             whole = ends_of(self._layout, leaves) == len(graph.level) - 1
             for k in np.flatnonzero(whole)[bounds[whole].argsort()]:
                 if judge is not None and bounds[k] < state["cutoff"]:
