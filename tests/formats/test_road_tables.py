@@ -162,7 +162,7 @@ def test_samples_of_a_two_way_link_serve_both_directions(write):
 def test_a_turn_row_may_name_its_node(write):
     links = write("a.csv", "id,from,to,t,directed\nx,a,b,1,0\ny,a,b,1,0\n")
     network = read_network(links, turns=write("t.csv", "from,to,via,cost\nx,y,a,2\nx,y,b,3\n"))
-    assert sorted(network_data(network).turns.values()) == [2, 3]
+    assert sorted(network_data(network).turns.costs.values()) == [2, 3]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 from qspp import InputError
 from qspp.routing import Network, Router
 from qspp.routing._network import as_network, network_data
+from qspp.routing._turn_table import TurnTable
 
 
 def streets(links, places=None, **options):
@@ -37,9 +38,9 @@ def test_the_only_legal_route_passes_a_junction_three_times():
 def test_a_u_turn_is_banned_at_one_end_of_a_street_only(two_way):
     if two_way:
         network = streets("sa ab at pb bq", two_way=[0, 1, 0, 0, 0])
-        turns = {}
-        for row in [("sa", "at", "ban"), ("pb", "bq", "ban"), ("ab", "ab", "ban", "a")]:
-            network_data(network).add_turn(turns, *row)
+        turns = TurnTable()
+        for links, node in [(("sa", "at"), None), (("pb", "bq"), None), (("ab", "ab"), "a")]:
+            network_data(network).add_turn(turns, links, "ban", node)
         network = as_network(replace(network_data(network), turns=turns))
     else:
         bans = [("sa", "at", "ban"), ("pb", "bq", "ban"), ("ba", "ab", "ban")]

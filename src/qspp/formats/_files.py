@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 from qspp._atomic import check_output
 from qspp.formats._text import PathLike, file_error, naming
 from qspp.formats.instances._reading import Reading
+from qspp.formats.roads.osm._kinds import is_extract
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance
 from qspp.model._types import Label
@@ -27,6 +28,7 @@ class _Format(NamedTuple):
 
 
 _SPEDAC_SIZES = re.compile(rb"(?im)(?:^|\r)[\t \x80-\xff]*p[\t ]+spec[\t ]")
+_NETWORKS = (".tntp", ".graphml")
 _MATRICES = ("pairs", "matrix", "costs", "arc_order", "tail_sign")
 _CSV = _Format("CSV", "instances._csv", ("weight", *_MATRICES))
 _BOTH_WAYS = {
@@ -38,6 +40,7 @@ _BOTH_WAYS = {
 _QAPLIB = _Format("QAPLIB", "instances._qaplib")
 _SPEDAC = _Format("SP-EDAC", "instances._spedac")
 _MODEL = _Format("LP or MPS", "models._read")
+_EXTRACT = _Format("OpenStreetMap", "roads.osm._write")
 _READERS = _BOTH_WAYS | {".dat": _QAPLIB, ".tsv": _CSV, ".txt": _CSV, ".parquet": _CSV}
 _READERS |= dict.fromkeys([".lp", ".mps", ".lp.gz", ".mps.gz"], _MODEL)
 _WRITERS = _BOTH_WAYS | {
@@ -164,8 +167,26 @@ def write(instance: Instance, path: PathLike, *, linear: bool = False) -> None:
         kind.load().write(instance, path, **options)
 
 
-def convert(path: PathLike, output: PathLike, *, linear: bool = False, **options: Any) -> None:
-    """`read`, then `write`, but never over any of the files that are read."""
+def convert(
+    path: PathLike,
+    output: PathLike,
+    *,
+    linear: bool = False,
+    mode: str | None = None,
+    **options: Any,
+) -> None:
+    """`read`, then `write`, but never over any of the files that are read.
+
+    An OpenStreetMap extract is no instance, and becomes a folder of tables.
+    """
+    if is_extract(path):
+        _given(path, _EXTRACT, linear=linear or None, **options)
+        if Path(output).suffix.lower() in _WRITERS and not Path(output).is_dir():
+            raise file_error(output, "an extract becomes several tables, so name a folder")
+        _EXTRACT.load().convert_extract(path, output, mode)
+        return
+    if mode is not None:
+        raise file_error(path, "the option `mode` applies only to an OpenStreetMap extract")
     kind = _format(output, _WRITERS, "write")
     _given(output, kind, linear=linear or None)
     for file in files_of(output):
@@ -210,7 +231,7 @@ def _format(path: PathLike, formats: dict[str, _Format], verb: str) -> _Format:
     if suffix in formats:
         return formats[suffix]
     cause = f"cannot {verb} this kind of file; the name must end in one of {', '.join(formats)}"
-    if verb == "read" and (suffix in (".tntp", ".graphml") or Path(path).is_dir()):
+    if verb == "read" and (suffix in _NETWORKS or Path(path).is_dir() or is_extract(path)):
         cause += "; for a road network use 'qspp route' or qspp.read_network"
     raise file_error(path, cause)
 

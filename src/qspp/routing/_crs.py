@@ -43,6 +43,11 @@ def steps(start: Floats, end: Floats, lonlat: bool) -> Floats:
     return vectors
 
 
+def distances(start: Floats, end: Floats, lonlat: bool) -> Floats:
+    """Between points that are near each other. On the globe they are in metres."""
+    return np.asarray(np.hypot(*steps(start, end, lonlat).T) * (METRES_PER_DEGREE if lonlat else 1))
+
+
 def stretch(lengths: Floats, chords: Floats) -> float | None:
     """How many times its straight length the median link is long. None if no link tells."""
     usable = (chords > 1e-9) & (lengths > 0) & (lengths < 1e30)
@@ -58,7 +63,7 @@ def guess_lonlat(start: Floats, end: Floats, weights: Mapping[str, Floats]) -> t
     spans = np.abs(end - start)
     spans = np.minimum(spans, 360 - spans).max(axis=1)  # A link may cross the antimeridian.
     short = bool(spans.any() and np.median(spans[spans > 0]) < 0.5)
-    chords = np.hypot(*steps(start, end, True).T) * METRES_PER_DEGREE
+    chords = distances(start, end, True)
     ratios = []
     for name, lengths in weights.items():
         unit, finite = unit_of(name), lengths[np.isfinite(lengths)]

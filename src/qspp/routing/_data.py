@@ -1,10 +1,7 @@
 """A road network as the readers and the searches see it."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
-from numbers import Real
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -14,11 +11,9 @@ from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing._ids import Ids
 from qspp.routing._shapes import Geography, Shapes, shapes_of
-from qspp.routing._times import MAX_TIME, Covariance, Samples, as_covariance, as_samples
+from qspp.routing._times import Covariance, Samples, as_covariance, as_samples
+from qspp.routing._turn_table import MAX_RULE_LINKS, Turns, TurnTable, as_turn_cost, is_only
 from qspp.routing._units import unit_of
-
-Turns = dict[tuple[int, int], float]
-"""The cost of going from one arc straight into another; inf for a ban."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,20 +53,37 @@ class NetworkData:
     """Marks the arcs that the link's direction or the mode of travel closes."""
     roundabout: Bools
     """Marks the links on the ring of one."""
+    local: Bools
+    """Marks the links that serve only a route which starts or ends there."""
     zones: Bools
     """Marks the nodes where a route may start or end, but which it may not pass through."""
     shapes: Shapes | None
-    turns: Turns | None = None
+    turns: TurnTable | None = None
+    """The user's."""
+    restrictions: TurnTable = field(default_factory=TurnTable)
+    """Those that came with the map."""
     movements: Turns = field(default_factory=dict)
     """From GMNS, with penalties in seconds."""
     times: Samples | Covariance | None = None
     notes: WeightNotes = field(default_factory=WeightNotes)
     files: list[PathLike[str] | str] = field(default_factory=list)
     """Those that the readers found by themselves."""
+    credit: str | None = None
+    """What a map of it must say."""
 
     @property
     def lonlat(self) -> bool:
         return self.shapes is not None and self.shapes.lonlat
+
+    @property
+    def own_arcs(self) -> int:
+        """How many arcs are no copies. A route starts on one of those."""
+        return len(self.links) + int(np.count_nonzero(self.way_back >= 0))
+
+    @property
+    def turn_table(self) -> TurnTable:
+        """The user's rules and the map's together."""
+        return (self.turns or TurnTable()).overriding(self.restrictions)
 
     def with_samples(self, samples: object) -> "NetworkData":
         return replace(self, times=as_samples(samples, self.links.labels, self.link))
@@ -82,21 +94,11 @@ class NetworkData:
     def with_copies(self, original: Ints) -> "NetworkData":
         """The network whose arc e is like ``original[e]``, which starts with all of this one's.
 
-        A copy lets the cost of a turn depend on how the arc before it was reached. It has no shape.
+        A copy lets the cost of a turn depend on how the arc before it was reached. It has no shape,
+        and no table of turns names it.
         """
         if len(original) == len(self.link):
             return self
-        copies: dict[int, list[int]] = {}
-        for copy, arc in enumerate(original[len(self.link) :].tolist(), len(self.link)):
-            copies.setdefault(arc, [arc]).append(copy)
-
-        def spread(table: Turns) -> Turns:
-            return {
-                pair: cost
-                for (e, f), cost in table.items()
-                for pair in product(copies.get(e, [e]), copies.get(f, [f]))
-            }
-
         return replace(
             self,
             link=self.link[original],
@@ -104,32 +106,44 @@ class NetworkData:
             head=self.head[original],
             weights={name: values[original] for name, values in self.weights.items()},
             closed=self.closed[original],
-            turns=self.turns and spread(self.turns),
-            movements=spread(self.movements),
             times=self.times and self.times.of(original),
         )
 
-    def joins(self, first: object, second: object, via: object = None) -> list[tuple[int, int]]:
-        """The pairs of arcs by which one link leads into another, at node `via` if given."""
-        links = self.links.number("from_link", first), self.links.number("to_link", second)
-        before, after = ([arc for arc in (e, int(self.way_back[e])) if arc >= 0] for e in links)
-        pairs = [(e, f) for e in before for f in after if self.head[e] == self.tail[f]]
-        if via is None:
-            return pairs
-        node = self.nodes.number("node", via)
-        return [(e, f) for e, f in pairs if self.head[e] == node]
+    def ways_along(self, links: Sequence[object], node: object = None) -> list[tuple[int, ...]]:
+        """The ways to drive these links in a row, as arcs. The first ends at `node`, if given."""
+        roles = ["from_link", *["via_link"] * (len(links) - 2), "to_link"]
+        numbers = map(self.links.number, roles, links)
+        first, *others = ([arc for arc in (e, int(self.way_back[e])) if arc >= 0] for e in numbers)
+        end = None if node is None else self.nodes.number("node", node)
+        ways: list[tuple[int, ...]] = [(e,) for e in first if end in (None, self.head[e])]
+        for arcs in others:
+            ways = [(*way, f) for way in ways for f in arcs if self.head[way[-1]] == self.tail[f]]
+            if len(ways) > MAX_RULE_LINKS:
+                raise InputError("the rule has too many links that are loops")
+        return ways
 
     def add_turn(
-        self, table: Turns, first: object, second: object, cost: object, via: object = None
+        self, table: TurnTable, links: Sequence[object], cost: object, node: object = None
     ) -> None:
         """Check a row of a turn table, and put it in `table`."""
-        pairs, price = self.joins(first, second, via), as_turn_cost("a turn's cost", cost)
-        if not pairs:
-            where = "" if via is None else f" at node {via!r:.60}"
-            raise InputError(f"link {first!r:.60} does not lead into link {second!r:.60}{where}")
-        for pair in pairs:
-            if table.setdefault(pair, price) != price:
-                raise InputError(f"the turn from {first!r:.60} to {second!r:.60} has two costs")
+        if not 2 <= len(links) <= MAX_RULE_LINKS:
+            raise InputError(f"a rule has 2 to {MAX_RULE_LINKS:,} links, not {len(links):,}")
+        ways = self.ways_along(links, node)
+        price = None if is_only(cost) else as_turn_cost("a turn's cost", cost)
+        if not ways:
+            at = next(
+                at for at in range(1, len(links)) if not self.ways_along(links[: at + 1], node)
+            )
+            where = "" if node is None or at > 1 else f" at node {node!r:.60}"
+            after = f" after link {links[at - 2]!r:.60}" if at > 1 else ""
+            first, second = (f"link {link!r:.60}" for link in links[at - 1 : at + 1])
+            raise InputError(f"{first} does not lead into {second}{where}{after}")
+        for way in ways:
+            if price is None:
+                table.only.add(way)
+            elif table.costs.setdefault(way, price) != price:
+                turn = f"the turn from {links[0]!r:.60} to {links[-1]!r:.60}"
+                raise InputError(f"{turn} has two costs")
 
 
 class LinkArrays(NamedTuple):
@@ -145,6 +159,7 @@ class LinkArrays(NamedTuple):
     two_way: Bools
     closed: Bools | None = None
     roundabout: Bools | None = None
+    local: Bools | None = None
 
 
 def assemble(nodes: Ids, links: LinkArrays, zones: Bools, geography: Geography) -> NetworkData:
@@ -170,16 +185,7 @@ def assemble(nodes: Ids, links: LinkArrays, zones: Bools, geography: Geography) 
         weights=weights,
         closed=by_arc(False if links.closed is None else links.closed),
         roundabout=np.zeros(m, np.bool_) if links.roundabout is None else links.roundabout,
+        local=np.zeros(m, np.bool_) if links.local is None else links.local,
         zones=zones,
         shapes=shapes_of(geography, len(nodes), tail, head, link, weights),
     )
-
-
-def as_turn_cost(name: str, value: Any) -> float:
-    """A cost of 0 or more, where "ban" and inf both give inf."""
-    if isinstance(value, str) and value.strip().casefold() in {"ban", "banned"}:
-        return math.inf
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if is_number and (0 <= value <= MAX_TIME or value == math.inf):
-        return float(value)
-    raise InputError(f"{name} must be a number of 0 or more, or 'ban', not {value!r:.40}")

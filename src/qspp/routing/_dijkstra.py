@@ -22,10 +22,11 @@ class _States(NamedTuple):
     node: Ints
     """Where each state is."""
     first: Ints
-    source: Ints
-    onto: Ints
     arc: Ints
+    """Of each step."""
     cost: Floats
+    arrival: Ints
+    """The state that each arc leads to."""
 
 
 class _Settled(NamedTuple):
@@ -57,8 +58,11 @@ class Dijkstra:
 
     def __init__(self, network: NetworkData, costs: Floats, turns: TurnCosts | None) -> None:
         tail, head, closed = network.tail, network.head, network.zones
-        self._forward = _states(tail, head, closed, costs, turns)
-        self._backward = None if turns is None else _states(head, tail, closed, costs, None)
+        own = network.own_arcs
+        self._forward = _states(tail, head, closed, costs, own, turns)
+        self._backward = None
+        if turns is not None:
+            self._backward = _states(head[:own], tail[:own], closed, costs[:own], own, None)
         self._level = np.zeros(len(closed))
 
     def path(self, origin: int, destination: int) -> tuple[Ints | None, int]:
@@ -76,27 +80,31 @@ class Dijkstra:
         state, steps = tree.end, []
         while state != origin:
             steps.append(tree.entry[state])
-            state = self._forward.source[steps[-1]]
+            state = int(self._forward.first.searchsorted(steps[-1], "right")) - 1
         return self._forward.arc[np.array(steps[::-1], np.int64)], settled + tree.settled
 
 
 def _states(
-    tail: Ints, head: Ints, closed: Bools, costs: Floats, turns: TurnCosts | None
+    tail: Ints, head: Ints, closed: Bools, costs: Floats, own: int, turns: TurnCosts | None
 ) -> _States:
-    n, arcs, free = len(closed), np.arange(len(tail)), np.zeros(len(tail))
+    """A route starts on one of the first `own` arcs. A copy is closed if its original is."""
+    n, onward = len(closed), (costs < np.inf) & ~closed[tail]
+    starts = np.flatnonzero(costs[:own] < np.inf)
+    starts = starts[np.argsort(tail[starts], kind="stable")]
     if turns is None:
-        arrival, node = n + head, np.arange(n)
-        source, arc, extra = n + tail, arcs, free
+        arc = starts[onward[starts]]
+        node, arrival, counts = np.arange(n), n + head, np.bincount(tail[arc], minlength=n)
     else:
-        arrival, node = n + arcs, head
-        source, arc, extra = n + turns.pairs.before, turns.pairs.after, turns.cost
-    extra = np.where(closed[tail[arc]], np.inf, extra)
-    node, source, arc = np.r_[np.arange(n), node], np.r_[tail, source], np.r_[arcs, arc]
-    cost = costs[arc] + np.r_[free, extra]
-    steps = np.flatnonzero(cost < np.inf)
-    steps = steps[np.argsort(source[steps], kind="stable")]
-    first = np.searchsorted(source[steps], np.arange(len(node) + 1))
-    return _States(node, first, source[steps], arrival[arc[steps]], arc[steps], cost[steps])
+        moves = (turns.cost < np.inf) & onward[turns.pairs.after]
+        node, arrival = head, n + np.arange(len(tail))
+        counts = np.bincount(turns.pairs.before[moves], minlength=len(tail))
+        arc = turns.pairs.after[moves]
+    arc = np.r_[starts, arc]
+    cost = costs[arc]
+    if turns is not None:
+        cost[len(starts) :] += turns.cost[moves]
+    first = np.r_[0, np.bincount(tail[starts], minlength=n), counts].cumsum()
+    return _States(np.r_[np.arange(n), node], first, arc, cost, arrival)
 
 
 def _grow(graph: _States, origin: int, destination: int, to_go: Floats) -> _Settled:
@@ -120,7 +128,7 @@ def _search(
     That changes every route's cost by one constant. On a step that a route can use, the price is
     below 0 only by rounding. It is raised to 0, so no state is settled twice.
     """
-    node, first, onto, cost = graph.node, graph.first, graph.onto, graph.cost
+    node, first, cost = graph.node, graph.first, graph.cost
     distance, entry, keys, items = labels.distance, labels.entry, labels.keys, labels.items
     distance[origin] = 0.0
     size, settled = push(keys, items, 0, 0.0, origin), 0
@@ -133,7 +141,7 @@ def _search(
             return state, settled
         here = to_go[node[state]]
         for step in range(first[state], first[state + 1]):
-            then = onto[step]
+            then = graph.arrival[graph.arc[step]]
             total = reached + max(0.0, cost[step] + to_go[node[then]] - here)
             if total < distance[then]:
                 distance[then], entry[then] = total, step

@@ -18,12 +18,16 @@ _SCIENTIFIC = re.compile(r"([1-9])\.?([0-9]*)[eE]\+([0-9]{1,2})")
 class Ids(Mapping[str, int]):
     """The number of each id's text. ``27.0`` finds 27, and so does a name that only 27 has.
 
+    Ids that are known to be `distinct` are not checked, and cost nothing until one is looked up.
+
     Attributes
     ----------
     names
         What a file calls each one besides its id, if it does.
     written
         The ids as the file spells them, which is what route tables recognise a network by.
+    hint
+        What to tell of an unknown id, in place of the ids that are near it.
     """
 
     def __init__(
@@ -33,14 +37,14 @@ class Ids(Mapping[str, int]):
         *,
         names: Sequence[str] | None = None,
         written: Sequence[Label] | None = None,
+        hint: str | None = None,
+        distinct: bool = False,
     ) -> None:
         self.kind, self.labels, self.names, self.written = kind, labels, names, written or labels
-        texts = list(map(str, labels))
-        if not "".join(texts).isascii():
-            texts = list(map(_text, texts))
-        self._numbers = dict(zip(texts, range(len(texts)), strict=True))
-        if len(self._numbers) < len(labels):
-            raise InputError(f"two {kind}s have the id {Counter(texts).most_common(1)[0][0]!r:.60}")
+        self.hint = hint
+        if not distinct and len(self._numbers) < len(labels):
+            texts = Counter(_text(str(label)) for label in labels)
+            raise InputError(f"two {kind}s have the id {texts.most_common(1)[0][0]!r:.60}")
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -66,8 +70,17 @@ class Ids(Mapping[str, int]):
         if shared := self._others.get(text):
             ids = ", ".join(f"{self.labels[at]!r:.40}" for at in shared[:5])
             raise InputError(f"{role} {text!r:.60} names several {self.kind}s; give its id: {ids}")
-        near = near_matches(text, [*self._numbers, *self._others])
+        near = (
+            f"; {self.hint}" if self.hint else near_matches(text, [*self._numbers, *self._others])
+        )
         raise InputError(f"{role} {text!r:.60} is not a {self.kind} of the network{near}")
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        texts = list(map(str, self.labels))
+        if not "".join(texts).isascii():
+            texts = list(map(_text, texts))
+        return dict(zip(texts, range(len(texts)), strict=True))
 
     @cached_property
     def _others(self) -> dict[str, list[int]]:

@@ -2,19 +2,32 @@
 
 import logging
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Ints
 from qspp.routing._data import NetworkData
-from qspp.structure._consecutive import Consecutive
+from qspp.routing._reach import pieces
+from qspp.structure._consecutive import Consecutive, blocks
 
 LEAST_TURN = 40.0
 LEAST_U_TURN = 160.0
 """In degrees from straight on."""
 
 MAX_COPIES = 1_000_000
+
+
+class Kinds(NamedTuple):
+    """Marks on the moves."""
+
+    left: Bools
+    right: Bools
+    back: Bools
+    """The U-turns."""
+    choice: Bools
+    """The moves whose approach has more than one way on."""
 
 
 class Junctions:
@@ -35,7 +48,7 @@ class Junctions:
         self.original = np.concatenate([arcs, copied])
         """For each arc and each copy, the arc that it is."""
         self._approach = np.concatenate([np.where(inner, -1, arcs), approaches])
-        self._junction = _junction_of_nodes(network, inner)
+        self._junction = pieces(network, inner)
         self._inner, self._shut = inner[self.original], shut[self.original]
 
     def astray(self, pairs: Consecutive) -> Ints:
@@ -45,31 +58,39 @@ class Junctions:
             self._approach[pairs.before[into]] != self._approach[pairs.after[into]]
         )
 
-    def kinds(self, pairs: Consecutive) -> tuple[Bools, Bools, Bools]:
-        """Which moves are left turns, right turns and U-turns."""
+    def kinds(self, pairs: Consecutive) -> Kinds:
         network, inner = self._network, self._inner[pairs.after]
         before, after = self._approach[pairs.before], self.original[pairs.after]
-        before = np.where(inner | (before < 0), self.original[pairs.before], before)
-        ahead, behind = network.head[after], network.tail[before]
-        returns = (ahead == behind) | ~inner & (self._junction[ahead] == self._junction[behind])
-        if network.shapes is None or self._headings is None:
+        own = inner | (before < 0)
+        before[own] = self.original[pairs.before[own]]
+        shapes = [self._shapes(before[at], after[at], inner[at]) for at in blocks(len(inner))]
+        left, right, reverses, returns = np.concatenate(shapes, axis=1)
+        if network.shapes is None:
             log = logging.getLogger("qspp")
             log.info("without coordinates, a U-turn is a move straight back to the previous node")
-            return np.zeros_like(returns), np.zeros_like(returns), returns
+            return Kinds(left, right, returns, np.zeros_like(returns))
         network.shapes.report_guess()
-        (x0, y0), (x1, y1) = self._headings[1][before].T, self._headings[0][after].T
-        cross, dot = x0 * y1 - y0 * x1, x0 * x1 + y0 * y1
-        pointless = (cross == 0) & (dot == 0)
-        angle = np.where(pointless, 180.0 * returns, np.degrees(np.arctan2(cross, dot)))
-        first, second = network.link[before], network.link[after]
-        angle[network.roundabout[first] & network.roundabout[second] & (first != second)] = 0.0
-        reverses = np.abs(angle) >= LEAST_U_TURN
         back = returns & reverses
         onward = ~(back | inner | self._shut[pairs.after])
-        choice = self._count_ways(before[onward], after[onward])[before] > 1
+        choice = (self._count_ways(before[onward], after[onward]) > 1)[before]
         side = choice & ~reverses
-        left, right = side & (angle >= LEAST_TURN), side & (angle <= -LEAST_TURN)
-        return left, right, back | (choice & reverses)
+        return Kinds(side & left, side & right, back | (choice & reverses), choice)
+
+    def _shapes(self, before: Ints, after: Ints, inner: Bools) -> Bools:
+        """Rows that mark the moves which bear left, bear right, point back, and lead back."""
+        network = self._network
+        ahead, behind = network.head[after], network.tail[before]
+        returns = (ahead == behind) | ~inner & (self._junction[ahead] == self._junction[behind])
+        angle = np.zeros(len(before))
+        if self._headings is not None:
+            (x0, y0), (x1, y1) = self._headings[1][before].T, self._headings[0][after].T
+            cross, dot = x0 * y1 - y0 * x1, x0 * x1 + y0 * y1
+            pointless = (cross == 0) & (dot == 0)
+            angle = np.where(pointless, 180.0 * returns, np.degrees(np.arctan2(cross, dot)))
+            first, second = network.link[before], network.link[after]
+            angle[network.roundabout[first] & network.roundabout[second] & (first != second)] = 0.0
+        reverses = np.abs(angle) >= LEAST_U_TURN
+        return np.array([angle >= LEAST_TURN, angle <= -LEAST_TURN, reverses, returns])
 
     def _count_ways(self, before: Ints, after: Ints) -> Ints:
         """For each approach, the different arcs that it leads into."""
@@ -77,17 +98,6 @@ class Junctions:
         if len(self.original) > arcs:
             before = np.unique(before * arcs + after) // arcs
         return np.bincount(before, minlength=arcs)
-
-
-def _junction_of_nodes(network: NetworkData, inner: Bools) -> Ints:
-    """A number for each node, which those that inner arcs join have in common."""
-    if not inner.any():
-        return np.arange(len(network.nodes))
-    from scipy.sparse import csgraph, csr_array
-
-    joints = np.ones(inner.sum()), (network.tail[inner], network.head[inner])
-    graph = csr_array(joints, shape=(len(network.nodes),) * 2)
-    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def _copies(network: NetworkData, inner: Bools, shut: Bools) -> tuple[Ints, Ints]:

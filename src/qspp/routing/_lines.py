@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.model._types import Bools, Floats, Ints
+from qspp.routing._crs import distances
 
 
 class Lines(NamedTuple):
@@ -27,6 +28,12 @@ class Lines(NamedTuple):
     def ends(self, lines: Ints) -> tuple[Floats, Floats]:
         """The first and the last point of some known lines."""
         return self.points[self.start[lines]], self.points[self.start[lines + 1] - 1]
+
+    def lengths(self, lonlat: bool) -> Floats:
+        """Of each line, or 0 if it is not known."""
+        line = np.arange(len(self.start) - 1).repeat(np.diff(self.start))
+        parts = distances(self.points[:-1], self.points[1:], lonlat) * (line[:-1] == line[1:])
+        return np.asarray(np.bincount(line[1:], parts, len(self.start) - 1), np.float64)
 
     def reversing(self, which: Bools) -> "Lines":
         if not which.any():

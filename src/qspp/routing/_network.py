@@ -12,10 +12,11 @@ from qspp.model._checks import as_floats, as_labels
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
 from qspp.model._types import Floats, Label
-from qspp.routing._data import LinkArrays, NetworkData, Turns, assemble
+from qspp.routing._data import LinkArrays, NetworkData, assemble
 from qspp.routing._ids import Ids
 from qspp.routing._lines import Lines
 from qspp.routing._shapes import Geography, as_points
+from qspp.routing._turn_table import TurnTable
 
 
 class Network:
@@ -113,13 +114,17 @@ class Network:
         """Whether the coordinates are longitude and latitude."""
         return self._data.lonlat
 
-    def with_turns(self, turns: Iterable[tuple[Label, Label, float | str]]) -> Self:
-        """The same network with a turn table: ``(from_link, to_link, cost or "ban")`` rows."""
-        table: Turns = {}
+    def with_turns(self, turns: Iterable[Sequence[Label | float]]) -> Self:
+        """The same network with a turn table: ``(from_link, to_link, cost)`` rows.
+
+        The cost is a number, "ban" or "only". Any further links stand between the first and the
+        last, as in ``(from_link, via_link, to_link, cost)``.
+        """
+        table = TurnTable()
         for row in turns:
-            if isinstance(row, str) or not np.iterable(row) or len(row) != 3:
+            if isinstance(row, str) or not np.iterable(row) or len(cells := list(row)) < 3:
                 raise InputError(f"a turn is (from_link, to_link, cost), not {row!r:.60}")
-            self._data.add_turn(table, *row)
+            self._data.add_turn(table, cells[:-1], cells[-1])
         return self._holding(replace(self._data, turns=table))
 
     def with_samples(self, samples: ArrayLike) -> Self:

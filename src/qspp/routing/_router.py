@@ -14,7 +14,7 @@ from qspp.model._errors import InputError
 from qspp.model._result import Progress, Status, shared_fields
 from qspp.model._types import Floats, Label
 from qspp.routing._check import CheckSamples
-from qspp.routing._data import NetworkData, as_turn_cost
+from qspp.routing._data import NetworkData
 from qspp.routing._frontier import Hull
 from qspp.routing._luck import LuckWarning
 from qspp.routing._network import Network, network_data
@@ -23,6 +23,7 @@ from qspp.routing._optimum import Optimum
 from qspp.routing._route import Check, Frontier, Route, arc_numbers, figures_of
 from qspp.routing._searches import Query, Searches
 from qspp.routing._times import Samples
+from qspp.routing._turn_table import as_turn_cost
 from qspp.routing._turns import TurnRules, price_turns
 from qspp.routing._units import SECONDS
 from qspp.routing._weights import link_costs

@@ -10,7 +10,7 @@ import numpy as np
 from qspp.model._checks import as_floats
 from qspp.model._errors import InputError
 from qspp.model._types import Floats, Ints
-from qspp.routing._crs import METRES_PER_DEGREE, guess_lonlat, on_globe, says_lonlat, steps
+from qspp.routing._crs import distances, guess_lonlat, on_globe, says_lonlat, steps
 from qspp.routing._lines import Lines, node_places, oriented
 
 MAX_COORDINATE = 1e15
@@ -65,8 +65,14 @@ class Shapes:
 
     def chords(self) -> Floats:
         """The straight length of each arc: in metres on the globe, else in coordinate units."""
-        vectors = steps(self.places[self.tail], self.places[self.head], self.lonlat)
-        return np.asarray(np.hypot(*vectors.T) * (METRES_PER_DEGREE if self.lonlat else 1.0))
+        return distances(self.places[self.tail], self.places[self.head], self.lonlat)
+
+    def lengths(self) -> Floats:
+        """The length of each arc along its line, in the unit of `chords`."""
+        if self.lines is None:
+            return self.chords()
+        known = np.diff(self.lines.start)[self.link] > 0
+        return np.where(known, self.lines.lengths(self.lonlat)[self.link], self.chords())
 
     def headings(self) -> tuple[Floats, Floats]:
         """The direction in which each arc starts and ends, as vectors. Zero if it has no length."""

@@ -1,20 +1,25 @@
 """The cost of every move from one link into the next."""
 
 import logging
+from functools import reduce
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
-from qspp.routing._data import NetworkData, Turns
+from qspp.routing._crossovers import crossovers
+from qspp.routing._data import NetworkData
+from qspp.routing._histories import START, Automaton, Both, Sequences, histories
 from qspp.routing._junctions import Junctions
+from qspp.routing._local_roads import LocalRoads
+from qspp.routing._turn_table import Turns, TurnTable
 from qspp.routing._units import SECONDS, is_length
 from qspp.routing._weights import ArcCosts
-from qspp.structure._consecutive import Consecutive, consecutive, count_consecutive
+from qspp.structure._consecutive import Consecutive, blocks, consecutive, count_consecutive
 
 MAX_TURNS = 50_000_000
-
 _log = logging.getLogger("qspp")
 
 
@@ -54,32 +59,85 @@ class PricedArcs(NamedTuple):
 
 
 def price_turns(network: NetworkData, costs: ArcCosts, rules: TurnRules) -> PricedArcs:
-    """Apply the rules, each overriding the ones before it. Only the turn table lifts a ban."""
-    original, junctions = np.arange(len(network.link)), None
-    if rules.by_angle:
-        if network.shapes is None and (rules.left, rules.right) != (None, None):
-            raise InputError("left and right turns need node coordinates (`nodes`)")
-        junctions = Junctions(network, network.closed & (costs.values == np.inf))
-        original = junctions.original
-    network = network.with_copies(original)
+    """Price the moves, and then add the rules that look further back."""
     penalties = _penalties(network, rules.time_unit, costs)
     if not rules.ban_unlisted and any(cost < np.inf for cost in network.movements.values()):
         _log.info("turns that the movements do not list are allowed; `ban_unlisted` bans them")
-    if not (junctions or penalties or rules.ban_unlisted or network.turns is not None):
-        return PricedArcs(network, original, costs.values, None)
+    if network.restrictions and rules.u_turn is None:
+        _log.info("U-turns are allowed wherever no restriction bans them; see `u_turn`")
+    has_tables = penalties or network.restrictions or network.turns is not None
+    if not (has_tables or rules.by_angle or rules.ban_unlisted or network.local.any()):
+        return PricedArcs(network, np.arange(len(network.link)), costs.values, None)
+    stated = network.turn_table.spelled_out(network.tail, network.head)
+    arcs, sequences = _price_moves(network, costs.values, rules, penalties, _of_pairs(stated))
+    sequences |= {way: cost for way, cost in stated.items() if len(way) > 2}
+    automata: list[Automaton] = []
+    if network.local.any():
+        is_open = costs.values < np.inf
+        automata.append(LocalRoads(network, is_open, *open_moves(network, is_open)))
+    if sequences := {way: cost for way, cost in sequences.items() if cost}:
+        automata.append(Sequences(sequences, len(network.link)))
+    return _following(arcs, reduce(Both, automata)) if automata else arcs
+
+
+def open_moves(network: NetworkData, is_open: Bools) -> tuple[Consecutive, Bools]:
+    """Every move, and whether its arcs, its node and the network's own tables allow it."""
     turns = _all_turns(network)
-    _set(turns, penalties)
+    stated = network.turn_table.spelled_out(network.tail, network.head)
+    _set(turns, network.movements | _of_pairs(stated))
+    onward = is_open & ~network.zones[network.head]
+    return turns.pairs, (turns.cost < np.inf) & onward[turns.pairs.before] & is_open[
+        turns.pairs.after
+    ]
+
+
+def _price_moves(
+    network: NetworkData, costs: Floats, rules: TurnRules, penalties: Turns, stated: Turns
+) -> tuple[PricedArcs, Turns]:
+    """Apply the rules, each overriding the ones before it. Only the turn table lifts a ban.
+
+    Also gives the U-turns that take more than one move.
+    """
+    original, junctions, kinds = np.arange(len(network.link)), None, None
+    if rules.by_angle:
+        if network.shapes is None and (rules.left, rules.right) != (None, None):
+            raise InputError("left and right turns need node coordinates (`nodes`)")
+        junctions = Junctions(network, network.closed & (costs == np.inf))
+        original = junctions.original
+    copied, costs = network.with_copies(original), costs[original]
+    turns = _all_turns(copied)
+    _set(turns, _spread(penalties, original))
     if junctions:
         kinds = junctions.kinds(turns.pairs)
-        for kind, cost in zip(kinds, (rules.left, rules.right, rules.u_turn), strict=True):
+        for kind, cost in zip(kinds[:3], (rules.left, rules.right, rules.u_turn), strict=True):
             if cost is not None:
                 turns.cost[kind & (turns.cost < np.inf)] = cost
     if rules.ban_unlisted:
-        turns.cost[_unlisted(network, turns)] = np.inf
-    _set(turns, network.turns or {})
+        turns.cost[_unlisted(copied, turns, _spread(_listed(network), original))] = np.inf
+    _set(turns, _spread(stated, original))
     if junctions:
         turns.cost[junctions.astray(turns.pairs)] = np.inf
-    return PricedArcs(network, original, costs.values[original], turns)
+    arcs = PricedArcs(copied, original, costs, turns)
+    if kinds is None or not rules.u_turn:
+        return arcs, {}
+    return arcs, crossovers(copied, original, turns.pairs, (costs, turns.cost), kinds, rules.u_turn)
+
+
+def _following(arcs: PricedArcs, automaton: Automaton) -> PricedArcs:
+    """Copy the arcs for the automaton's states. A move must enter the copy of its new state."""
+    old = arcs.turns
+    assert old is not None
+    allowed = (old.cost < np.inf) & (arcs.costs < np.inf)[old.pairs.after]
+    arc, state = histories(automaton, arcs.original, old.pairs, allowed)
+    network, original, costs = arcs.network.with_copies(arc), arcs.original[arc], arcs.costs[arc]
+    costs[: len(arcs.costs)] += automaton.step(np.full_like(arcs.original, START), arcs.original)[1]
+    turns = _all_turns(network)
+    for block in blocks(len(turns.cost)):
+        before, after = turns.pairs.before[block], turns.pairs.after[block]
+        reached, extra = automaton.step(state[before], original[after])
+        cost = old.cost[old.pairs.position(arc[before], arc[after])] + extra
+        turns.cost[block] = np.where(reached == state[after], cost, np.inf)
+    return PricedArcs(network, original, costs, turns)
 
 
 def _all_turns(network: NetworkData) -> TurnCosts:
@@ -89,12 +147,30 @@ def _all_turns(network: NetworkData) -> TurnCosts:
     return TurnCosts(consecutive(*graph), np.zeros(count))
 
 
-def _positions(turns: TurnCosts, pairs: list[tuple[int, int]]) -> Ints:
-    return turns.pairs.position(*np.array(pairs, np.int64).reshape(-1, 2).T)
+def _of_pairs(table: Turns) -> Turns:
+    return {way: cost for way, cost in table.items() if len(way) == 2}
+
+
+def _spread(table: Turns, original: Ints) -> Turns:
+    """A table of pairs, for the copies of their arcs as well."""
+    copies: dict[int, list[int]] = {}
+    for copy in np.flatnonzero(original != np.arange(len(original))).tolist():
+        copies.setdefault(arc := int(original[copy]), [arc]).append(copy)
+    if not copies:
+        return table
+    return {
+        pair: cost
+        for (e, f), cost in table.items()
+        for pair in product(copies.get(e, [e]), copies.get(f, [f]))
+    }
+
+
+def _positions(turns: TurnCosts, table: Turns) -> Ints:
+    return turns.pairs.position(*np.array(list(table), np.int64).reshape(-1, 2).T)
 
 
 def _set(turns: TurnCosts, table: Turns) -> None:
-    turns.cost[_positions(turns, list(table))] = list(table.values())
+    turns.cost[_positions(turns, table)] = list(table.values())
 
 
 def _penalties(network: NetworkData, time_unit: str | None, costs: ArcCosts) -> Turns:
@@ -117,12 +193,19 @@ def _penalties(network: NetworkData, time_unit: str | None, costs: ArcCosts) -> 
     return bans | {pair: cost / SECONDS[unit or "s"] for pair, cost in seconds.items()}
 
 
-def _unlisted(network: NetworkData, turns: TurnCosts) -> Bools:
-    """The moves that nothing allows, at the nodes where some move is listed as allowed."""
-    tables = (network.movements, network.turns or {})
-    allowed = [pair for table in tables for pair, cost in table.items() if cost < np.inf]
+def _listed(network: NetworkData) -> Turns:
+    """The moves that some row allows, alone or as a part of what it obliges."""
+    table = network.turns or TurnTable()
+    rows = [*network.movements.items(), *_of_pairs(table.costs).items()]
+    allowed = [pair for pair, cost in rows if cost < np.inf]
+    allowed += [pair for way in table.only for pair in pairwise(way)]
     if not allowed:
         raise InputError("`ban_unlisted` needs GMNS movements, or a turn table with allowed turns")
+    return dict.fromkeys(allowed, 0.0)
+
+
+def _unlisted(network: NetworkData, turns: TurnCosts, allowed: Turns) -> Bools:
+    """The moves that nothing allows, at the nodes where some move is listed as allowed."""
     listed, node = _positions(turns, allowed), network.head[turns.pairs.before]
     unlisted = np.isin(node, node[listed])
     unlisted[listed] = False

@@ -6,6 +6,8 @@ import numpy as np
 
 from qspp.model._types import Bools, Ints
 
+_BLOCK = 1 << 16
+
 
 class Consecutive(NamedTuple):
     """The pairs, sorted by their first arc and then by their second."""
@@ -21,6 +23,18 @@ class Consecutive(NamedTuple):
         """Where these pairs are. They must be among the listed ones."""
         return self.start[before] + self.rank[after]
 
+    def following(self, arcs: Ints) -> tuple[Ints, Ints]:
+        """The pairs that start with each of these arcs: which arc each is for, and where it is."""
+        last = arcs + 1 == len(self.start)
+        counts = np.where(last, len(self.before), self.start[arcs + ~last]) - self.start[arcs]
+        whose = np.arange(len(arcs)).repeat(counts)
+        return whose, (self.start[arcs] + counts - counts.cumsum())[whose] + np.arange(len(whose))
+
+
+def blocks(pairs: int) -> list[slice]:
+    """One or more runs of pairs. Work on one at a time needs little memory, and stays in cache."""
+    return [slice(start, start + _BLOCK) for start in range(0, max(pairs, 1), _BLOCK)]
+
 
 def count_consecutive(n: int, tail: Ints, head: Ints) -> int:
     return int(np.bincount(tail, minlength=n)[head].sum())
@@ -35,5 +49,7 @@ def consecutive(n: int, tail: Ints, head: Ints, through: Bools | None = None) ->
     exits = (degree if through is None else degree * through)[head]
     start = exits.cumsum() - exits
     before = np.arange(len(tail)).repeat(exits)
-    after = leaving[(first[head] - start)[before] + np.arange(len(before))]
+    after = (first[head] - start).repeat(exits)
+    for block in blocks(len(after)):
+        after[block] = leaving[after[block] + np.arange(*block.indices(len(after)))]
     return Consecutive(before, after, start, rank)

@@ -82,7 +82,7 @@ def from_attributes(
         np.zeros(len(nodes), np.bool_) if zones is None else zones,
         choices.settled(Geography(places, links.lines, lonlat, None if crs is None else str(crs))),
     )
-    return replace(network, notes=links.notes())
+    return replace(network, notes=links.notes(), credit=links.credit)
 
 
 def _table(path: PathLike, unit: str, rows: Sequence[Attributes]) -> Table:

@@ -19,7 +19,8 @@ from qspp.formats.tables._columns import FROM, ID, TO, Column, name_key
 from qspp.formats.tables._sources import open_table, search_body
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
-from qspp.routing._data import NetworkData, Turns, as_turn_cost
+from qspp.routing._data import NetworkData
+from qspp.routing._turn_table import Turns, as_turn_cost
 from qspp.routing._weights import share_of_zeros, usual_weights
 
 _KEYS = ID.preferring("link_id"), FROM.preferring("from_node_id"), TO.preferring("to_node_id")
@@ -125,7 +126,7 @@ def _movements(path: Path, network: NetworkData, mode: Mode) -> Turns:
     for row, (first, second, node, penalty) in enumerate(rows):
         known = first in network.links and second in network.links
         known &= not node or node in network.nodes
-        pairs = network.joins(first, second, node or None) if known else []
+        pairs = network.ways_along((first, second), node or None) if known else []
         if not pairs:
             skipped.append(row)
         try:

@@ -15,6 +15,7 @@ from qspp.formats.roads._geometry import GEOMETRY, as_lines, declared_crs
 from qspp.formats.roads._links import Links
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._nodes import NodeTable, load_nodes, placed
+from qspp.formats.roads._turn_table import read_turns
 from qspp.formats.roads._values import (
     NOT_A_WEIGHT,
     as_ids,
@@ -23,8 +24,9 @@ from qspp.formats.roads._values import (
     without_points,
 )
 from qspp.formats.roads.tools._conventions import apply_conventions, report_unmarked_zones
+from qspp.formats.roads.tools._qspp import is_converted
 from qspp.formats.tables._columns import FROM, ID, TO, Column
-from qspp.formats.tables._sources import TableLike
+from qspp.formats.tables._sources import TableLike, name_of
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
@@ -42,7 +44,21 @@ def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
         found = None if beside == source.stem else find_table(source.parent, beside, source.suffix)
     if table.find(ID) is None:
         _log.info(f"{table.path} has no id column, so its links are numbered from 1")
-    return network_of(table, load_nodes(choices.nodes, found), choices)
+    network = network_of(table, load_nodes(choices.nodes, found), choices)
+    return _with_restrictions(network, source) if is_converted(table) else network
+
+
+def _with_restrictions(network: NetworkData, links: TableLike) -> NetworkData:
+    """The tables of an extract give legal routes only together."""
+    found = find_table(links.parent, "turns") if isinstance(links, Path) else None
+    if found is None:
+        _log.warning(
+            f"{name_of(links)} was made from an extract, but has no turns.csv beside it; "
+            "restrictions and barriers hold only if `turns` gives that table"
+        )
+        return network
+    _log.info(f"the restrictions in {found} are applied")
+    return replace(network, restrictions=read_turns(network, found), files=[*network.files, found])
 
 
 def find_file(folder: Path, name: str) -> Path | None:
@@ -105,6 +121,7 @@ def network_of(
         network,
         notes=replace(links.notes(), faults=_faults(network, links, typos)),
         files=[table.path, *([nodes.table.path] if nodes else [])],
+        credit=links.credit,
     )
 
 

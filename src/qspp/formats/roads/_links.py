@@ -53,6 +53,8 @@ class Links:
         self.open: Bools = np.repeat([[True], [False]], m, axis=1)
         self.directions: str | None = None
         self.roundabout = np.zeros(m, np.bool_)
+        self.local = np.zeros(m, np.bool_)
+        self.credit: str | None = None
         self.has_modes = False
         self._barred = np.zeros(m, np.bool_)
 
@@ -127,7 +129,7 @@ class Links:
                 two_way |= values[1] < np.inf
             shut = self._barred if name in self.self_closing else closed
             weights[name] = np.where(shut, np.inf, values)
-        return LinkArrays(ids, tail, head, weights, two_way, closed, self.roundabout)
+        return LinkArrays(ids, tail, head, weights, two_way, closed, self.roundabout, self.local)
 
     def notes(self) -> WeightNotes:
         halves = {half: name for name, pair in self.sources.items() for half in pair}

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qspp.formats._text import PathLike, file_error
+from qspp.formats._text import PathLike, file_error, naming
 from qspp.formats.roads._attributes import from_networkx
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._gmns import read_gmns
@@ -13,16 +14,20 @@ from qspp.formats.roads._graphml import read_graphml
 from qspp.formats.roads._link_table import find_table, read_link_table
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._speeds import with_travel_time
-from qspp.formats.roads._tables import add_covariance, add_turns
 from qspp.formats.roads._tntp import read_tntp
+from qspp.formats.roads._turn_table import read_turns
+from qspp.formats.roads.osm._kinds import is_extract
+from qspp.formats.roads.osm._read import read_osm
 from qspp.formats.roads.samples._read import add_samples
 from qspp.formats.tables._frames import is_frame
-from qspp.formats.tables._sources import as_table
+from qspp.formats.tables._matrix import read_square
+from qspp.formats.tables._sources import as_table, name_of
 from qspp.model._errors import InputError
 from qspp.routing._data import NetworkData
 from qspp.routing._network import Network, as_network
+from qspp.routing._times import check_covariance_size
 
-_UNSUPPORTED = {".npz", ".mat", ".json", ".geojson", ".shp", ".gpkg", ".osm", ".pbf"}
+_UNSUPPORTED = {".npz", ".mat", ".json", ".geojson", ".shp", ".gpkg"}
 
 
 def read_network(
@@ -45,13 +50,14 @@ def read_network(
     Parameters
     ----------
     source
-        A link table, a TNTP ``_net.tntp`` file, a GMNS folder, a ``.graphml`` file, or a NetworkX
-        graph.
+        A link table, an OpenStreetMap extract, a TNTP ``_net.tntp`` file, a GMNS folder, a
+        ``.graphml`` file, or a NetworkX graph.
     nodes
         A table of node coordinates and centroids. By default the one beside the links, such as
         ``nodes.csv`` for ``links.csv``.
     turns
-        A table of ``from_link``, ``to_link`` and ``cost``, which is a number or ``ban``.
+        A table of ``from_link``, ``to_link`` and ``cost``, which is a number, ``ban`` or
+        ``only``. A rule over more links has a ``via_link`` too, or is a ``path`` as in pgRouting.
     samples
         A table of observed times: with a column for each link, a row for each link, or a row for
         each link and observation.
@@ -62,6 +68,7 @@ def read_network(
         A square table or one triangle of it, in the order of the links or headed by their ids.
     mode
         "car", "bike", "walk" or another use that the links list. Those that lack it are closed.
+        An extract is read for cars by default.
     coordinates
         "lonlat" or "planar". By default, what the files declare or else a guess.
     length_unit, speed_unit
@@ -95,17 +102,22 @@ def read_network(
     )
     network = _read(source, choices)
     if turns is not None:
-        network = add_turns(network, tables["turns"])
+        network = replace(network, turns=read_turns(network, tables["turns"]))
     if samples is not None:
         network = add_samples(network, tables["samples"], sample_columns)
     if covariance is not None:
-        network = add_covariance(network, tables["covariance"])
+        with naming(name_of(tables["covariance"])):
+            check_covariance_size(len(network.links))
+            matrix = read_square(tables["covariance"], network.links, triangle=True)
+            network = network.with_covariance(matrix)
     return as_network(network)
 
 
 def _read(source: Any, choices: Choices) -> NetworkData:
     if isinstance(source, str | os.PathLike):
         path = _main_file(Path(source))
+        if is_extract(path):
+            return read_osm(path, choices).network
         if path.name.lower() in ("link.csv", "link.parquet"):
             return read_gmns(path, choices)
         network = _read_file(path, choices)
@@ -128,7 +140,7 @@ def _read_file(path: Path, choices: Choices) -> NetworkData:
     if ".tntp" in suffixes or path.name.lower().endswith("_net.txt"):
         return read_tntp(path, choices)
     if _UNSUPPORTED.intersection(suffixes[-1:]):
-        raise file_error(path, "a network is a CSV link table, TNTP, GraphML or a GMNS folder")
+        raise file_error(path, "a network is a CSV link table, TNTP, GraphML, OSM or a GMNS folder")
     return read_link_table(path, choices)
 
 

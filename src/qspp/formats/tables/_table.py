@@ -142,12 +142,17 @@ class Table:
         return list(rows)
 
     def numbers(
-        self, column: Column | str | int, *, blank: float | None = None, ban: bool = False
+        self,
+        column: Column | str | int,
+        *,
+        blank: float | None = None,
+        ban: bool = False,
+        word: str | None = None,
     ) -> Floats:
         """A column of finite numbers.
 
         A blank, ``NA`` or the like becomes `blank`, and is an error if that is None. With `ban`,
-        the words ``ban`` and ``inf`` are allowed and give inf.
+        the words ``ban`` and ``inf`` are allowed and give inf. `word` is allowed and gives NaN.
         """
         at = self.position(column)
         if (typed := self._store.typed(at)) is not None:
@@ -162,7 +167,9 @@ class Table:
         values = quick_floats(text, notation)[: len(self)]
         cells = [] if np.isfinite(values).all() else text.split(JOINT)
         for row in _unread(values, cells, blank):
-            values[row] = self._number(cells[row].strip(), row, at, notation, blank, ban)
+            cell = cells[row].strip()
+            is_word = cell.casefold() == word
+            values[row] = math.nan if is_word else self._number(cell, row, at, notation, blank, ban)
         return values
 
     def block(

@@ -8,6 +8,9 @@ from qspp.formats.roads._links import ONE_WAY_ADVICE, Links
 from qspp.formats.roads._values import TRUE
 from qspp.formats.tables._columns import Column
 
+CREDIT = "© OpenStreetMap contributors"
+
+_WAY = Column("osmid", "osm_id osm_way_id source_osm")
 _ROAD_KINDS = Column("junction", "facility_type link_type link_type_name highway")
 _ROUNDABOUT = Column("roundabout", "is_roundabout")
 _ONE_WAY = Column("oneway", "is_oneway")
@@ -24,6 +27,8 @@ def read_links(links: Links) -> None:
         links.roundabout |= np.array([cell in TRUE for cell in links.words(at)])
     for at in links.columns(_ONE_WAY):
         _report_one_way(links, at)
+    if _WAY.matches(links.table.header):
+        links.credit = CREDIT
     if _OSMNX.issubset(links.table.header):
         links.units |= {"length": "m", "travel_time": "s"}
 

@@ -1,0 +1,1 @@
+"""OpenStreetMap extracts. ``_read`` puts the other modules together."""
