@@ -215,3 +215,11 @@ def test_tables_say_what_they_cannot_give(tmp_path, caplog):
     links.write_text(links.read_text().replace("qspp-v1", "qspp-v2"))
     with pytest.raises(InputError, match="version 2, which needs a newer qspp"):
         read_network(folder)
+
+
+@pytest.mark.parametrize("network", [HARBOUR, VERSION_1])
+def test_maps_credit_the_contributors(cli, tmp_path, network):
+    outputs = "--plot", tmp_path / "a.svg", "--geojson", tmp_path / "a.json"
+    assert cli("route", network, "--from", 12, "--to", 53, *outputs).status == 0
+    for output in outputs[1::2]:
+        assert "© OpenStreetMap contributors" in output.read_text("utf-8")

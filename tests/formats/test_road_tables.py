@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from saved_forms import FORMS, MATRIX_FORMS, save
 from scipy.io import savemat
@@ -218,3 +219,30 @@ def test_a_table_that_is_no_csv_file_is_named(table, write, tmp_path):
     ]:
         with pytest.raises(InputError, match=cause):
             read_network(links, **{table: given})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from_link,via_link,to_link,cost\n1,2 3,4,ban\n2,,3,0\n",
+        'from_link,Via links,to_link,cost\n1,"2, 3",4,Infinity\n2,NULL,3,0\n',
+        "from_link;via_link;to_link;cost\n1;[2.0, 3.0];4;99,5\n",
+        "from_link,via_link,to_link,cost\n1,2;3,6,ONLY\n",
+        'id,path,cost\n7,"{1,2,3,4}",100\n',
+        "path\tcost\nARRAY[1, 2, 3, 4]\tban\n",
+    ],
+)
+def test_the_ways_to_write_a_rule_over_several_links(write, caplog, text):
+    links = write("a.csv", "from,to,t\na,b,1\nb,c,1\nc,d,1\nd,e,1\na,e,9\nd,x,1\n")
+    router = Router(read_network(links, turns=write("t.csv", text)))
+    assert [router.route(origin, "e").cost for origin in "ab"] == [9, 3]
+    assert "not used" not in caplog.text
+
+
+def test_a_path_may_be_a_list_and_its_ids_may_have_spaces(write, tmp_path):
+    links = write("a.csv", "id,from,to,t\na b,a,b,1\nb c,b,c,1\nc d,c,d,1\n")
+    rules = pd.DataFrame({"path": [["a b", "b c", "c d"]], "cost": [0.5]})
+    rules.to_parquet(path := tmp_path / "t.parquet")
+    via = write("t.csv", "from_link,via_link,to_link,cost\na b,b c,c d,0.5\n")
+    for turns in (rules, path, pd.read_parquet(path), via):
+        assert Router(read_network(links, turns=turns)).route("a", "d").cost == 3.5

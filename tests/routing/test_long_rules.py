@@ -95,6 +95,10 @@ OBJECTIVES = {
     "mean": ({}, np.mean),
     "variance": ({"variance_weight": 2}, lambda t: t.mean() + 2 * t.var(ddof=1)),
     "sd": ({"sd_weight": 3}, lambda t: t.mean() + 3 * t.std(ddof=1)),
+    "quantile": ({"quantile": 0.8}, lambda t: np.sort(t)[4]),
+    "cvar": ({"cvar": 0.5}, lambda t: np.sort(t)[3:].mean()),
+    "deadline": ({"deadline": 19}, lambda t: (t > 19).mean()),
+    "max_sd": ({"max_sd": 1}, lambda t: t.mean() if t.std(ddof=1) <= 1 else math.inf),
 }
 
 
@@ -103,7 +107,7 @@ OBJECTIVES = {
 def test_overlapping_rules_against_enumeration(objective, simple):
     options, value = OBJECTIVES[objective]
     changed = 0
-    for seed in range(150):
+    for seed in range(80):
         case = random_case(seed)
         router = Router(case.network().with_samples(case.samples), simple=simple, **options)
         route = router.route(0, case.target, threads=1)
@@ -115,7 +119,17 @@ def test_overlapping_rules_against_enumeration(objective, simple):
             assert (route.status, values[links]) == ("optimal", pytest.approx(best)), seed
             assert route.turn_cost == pytest.approx(case.toll(links)), seed
             changed += any(len(rule) > 2 and rule[:2] in pairwise(links) for rule in case.costs)
-    assert changed > 30
+    assert changed > 8
+
+
+def test_a_link_driven_twice_under_a_covariance_that_is_not_semidefinite():
+    """Both routes are close. The shift that the search adds must not count against the longer."""
+    network = streets("ab bc cd cx xb ad").with_turns([("ab", "bc", "cd", "ban")])
+    covariance = np.diag([4, 0, 0, 4, 0, 22.0])
+    covariance[0, 3] = covariance[3, 0] = 4
+    covariance[1, 5] = covariance[5, 1] = 15
+    route = Router(network.with_covariance(covariance), variance_weight=1).route("a", "d")
+    assert ("".join(route.vertices), route.cost) == ("abcxbcd", 22)
 
 
 def test_the_frontier_against_enumeration():

@@ -24,14 +24,16 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
 @click.argument("network")
 @click.option("--from", "origin", metavar="A", help="The node to start at.")
 @click.option("--to", "destination", metavar="B", help="The node to end at.")
+@click.option("--from-point", metavar="X,Y", help="Start near this point: longitude,latitude.")
+@click.option("--to-point", metavar="X,Y", help="End near this point.")
 @click.option("--queries", metavar="FILE", help="Table of from,to: answer them all. Needs -o.")
 @click.option("-o", "--output", metavar="FILE", help="The CSV of answers, or - to print it.")
 @click.option("--weight", metavar="COLUMN", help="Link costs. Default: a time, else a length.")
 @click.option("--nodes", metavar="FILE", help="Table of id,x,y. Default: beside the links.")
-@click.option("--mode", metavar="car|bike|walk", help="Close the links that do not allow it.")
+@click.option("--mode", metavar="car|bike|walk", help="Use only its links. OSM default: car.")
 @click.option("--through-zones", is_flag=True, help="Let routes pass through centroids.")
 @click.option("--coordinates", metavar="lonlat|planar", help="Default: as declared, or a guess.")
-@click.option("--turns", metavar="FILE", help="Table of from_link,to_link,cost (or ban).")
+@click.option("--turns", metavar="FILE", help="Table of from_link,to_link,cost (or ban, only).")
 @click.option("--ban-unlisted", is_flag=True, help="At nodes with listed turns, ban the others.")
 @_turn("--left-turn", "a left turn")
 @_turn("--right-turn", "a right turn")
@@ -78,10 +80,11 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
 def command(**options: Any) -> int:
     """Find a route with turn rules or reliable travel times.
 
-    NETWORK is a link table, a TNTP _net.tntp file, a GMNS folder or a .graphml file. Tables are
-    CSV or Parquet.
+    NETWORK is a link table, an OpenStreetMap extract, a TNTP _net.tntp file, a GMNS folder or a
+    .graphml file. Tables are CSV or Parquet.
 
     \b
+    qspp route town.osm.pbf --from-point 8.52,47.37 --to-point 8.55,47.41
     qspp route links.csv --from A --to B --left-turn 0.5 --u-turn ban
     qspp route links.csv --from A --to B --samples days.csv --cvar 0.9
     """

@@ -14,6 +14,7 @@ from qspp.model._errors import InputError
 from qspp.routing._network import Network, as_network, network_data
 from qspp.routing._route import Check, Frontier, Route
 from qspp.routing._router import Router
+from qspp.routing._snapping import Point, point_in
 from qspp.solvers.driver._cluster import connect
 from qspp.solvers.driver._settings import Settings
 
@@ -27,6 +28,8 @@ class Request:
     network: str
     origin: str | None
     destination: str | None
+    from_point: str | None
+    to_point: str | None
     queries: str | None
     output: str | None
     weight: str | None
@@ -102,8 +105,7 @@ def _check_options(request: Request) -> None:
     if len(flags := request.objectives) > 1:
         raise InputError(f"give only one of {', '.join(flags[:-1])} and {flags[-1]}")
     if request.queries is None:
-        if request.origin is None or request.destination is None:
-            raise InputError("give both --from and --to, or else --queries")
+        _ends(request)
         if request.output is not None:
             raise InputError("-o goes with --queries; for one route, see --json and --geojson")
         return
@@ -114,6 +116,8 @@ def _check_options(request: Request) -> None:
     for_one_route = {
         "--from": request.origin is not None,
         "--to": request.destination is not None,
+        "--from-point": request.from_point is not None,
+        "--to-point": request.to_point is not None,
         "--frontier": request.frontier,
         "--plot": request.plot is not None,
         "--geojson": request.geojson is not None,
@@ -122,6 +126,23 @@ def _check_options(request: Request) -> None:
     for flag, given in for_one_route.items():
         if given:
             raise InputError(f"{flag} is for one route, and does not go with --queries")
+
+
+def _ends(request: Request) -> tuple[str | Point, str | Point]:
+    origin = _end("--from", request.origin, request.from_point)
+    return origin, _end("--to", request.destination, request.to_point)
+
+
+def _end(flag: str, node: str | None, text: str | None) -> str | Point:
+    if text is None:
+        if node is None:
+            raise InputError("give both --from and --to, or points in their place, or --queries")
+        return node
+    if node is not None:
+        raise InputError(f"give only one of {flag} and {flag}-point")
+    if (point := point_in(text)) is None:
+        raise InputError(f"{flag}-point must be two numbers, such as 8.54,47.38, not {text!r:.60}")
+    return point
 
 
 def _router(request: Request) -> Router:
@@ -193,11 +214,9 @@ def _check_outputs(request: Request, router: Router) -> None:
 
 
 def _answer(request: Request, router: Router) -> int:
-    assert request.origin is not None and request.destination is not None
     with connect(request.scheduler) as client, live_progress() as progress:
         answer = (router.frontier if request.frontier else router.route)(
-            request.origin,
-            request.destination,
+            *_ends(request),
             time_limit=request.time_limit,
             gap=request.gap,
             threads=request.threads,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qspp.model._result import Status
-from qspp.model._types import Floats
+from qspp.model._types import Floats, Ints
 from qspp.plotting import _style
 from qspp.plotting._layout import layout
 from qspp.routing._data import NetworkData
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_IN_LEGEND = 8
+_MOST_ARCS = 20_000
 
 
 def plot_route(router: Router, route: Route | Frontier, *, ax: "Axes | None" = None) -> "Axes":
@@ -61,13 +62,11 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     ends = [network.nodes.number("node", name) for name in names]
     shapes = _unwrapped(network.shapes or _sketch(network, *(ends or [0, 0])))
     shapes.report_guess()
-    lines = [shapes.line(e) for e in range(len(network.tail))]
-    width = 1.4 if len(lines) <= 1000 else 0.6
-    ax.add_collection(LineCollection(lines, colors=_style.BACKGROUND, linewidths=width))
+    is_large = len(network.tail) > 1000
     drawn = compared(found[0]) if len(found) == 1 else _numbered(found)
-    shown = [shapes.places[ends] if len(lines) > 1000 and found else shapes.places]
+    shown = [shapes.places[ends] if is_large and found else shapes.places]
     for k, (route, name, color) in enumerate(drawn):
-        points = np.concatenate([lines[e] for e in arc_numbers(route)] or [shapes.places[ends]])
+        points = np.concatenate([*map(shapes.line, arc_numbers(route))] or [shapes.places[ends]])
         # Earlier routes are wider, so that they still show where later ones cover them.
         width = 2.6 + min(2.6, 7 / len(drawn)) * (len(drawn) - 1 - k)
         listed = len(drawn) <= _MOST_IN_LEGEND or k in (0, len(drawn) - 1)
@@ -75,6 +74,9 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
         ax.plot(*points.T, color=color, lw=width, solid_capstyle="round", zorder=3, label=label)
         shown.append(points)
     view = np.concatenate(shown)
+    lines = [shapes.line(e) for e in _around(shapes, view).tolist()]
+    width = 0.6 if is_large else 1.4
+    ax.add_collection(LineCollection(lines, colors=_style.BACKGROUND, linewidths=width))
     aspect = 1 / max(math.cos(math.radians(view[:, 1].mean())), 0.05) if shapes.lonlat else 1.0
     _style.as_map(ax, view, 0.08, aspect)
     if found:
@@ -86,7 +88,20 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     heading = "From {} to {}".format(*map(_style.short, names)) if found else "No route was found"
     _style.title(ax, heading + (f" ({'; '.join(remarks)})" if remarks else ""))
     _style.legend_below(ax)
+    if network.credit:
+        _style.credit(ax, network.credit)
     return ax
+
+
+def _around(shapes: Shapes, view: Floats) -> Ints:
+    """The arcs to draw. Of very many, each link once, and only near the view."""
+    if len(shapes.link) <= _MOST_ARCS:
+        return np.arange(len(shapes.link))
+    low, high = view.min(axis=0), view.max(axis=0)
+    reach = 2 * (high - low).max() or 1.0
+    ends = shapes.places[shapes.tail], shapes.places[shapes.head]
+    near = ((np.maximum(*ends) >= low - reach) & (np.minimum(*ends) <= high + reach)).all(axis=1)
+    return np.flatnonzero(near & (shapes.link == np.arange(len(shapes.link))))
 
 
 def _sketch(network: NetworkData, origin: int, destination: int) -> Shapes:

@@ -72,6 +72,12 @@ def legend_below(ax: "Axes") -> None:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
 
 
+def credit(ax: "Axes", text: str) -> None:
+    """In the lower right corner of a map."""
+    box = {"facecolor": "white", "linewidth": 0, "alpha": 0.85, "pad": 1}
+    ax.text(1, 0, text, transform=ax.transAxes, ha="right", va="bottom", size=7, bbox=box, zorder=9)
+
+
 def tag(ax: "Axes", text: str, place: Floats, color: str = INK, lift: float = 11) -> None:
     """A label near a point, legible over lines."""
     ax.annotate(

@@ -12,6 +12,7 @@ from qspp.model._types import Label
 from qspp.routing._local_workers import LocalWorkers
 from qspp.routing._route import Route
 from qspp.routing._router import Router
+from qspp.routing._snapping import Point
 from qspp.solvers.driver._cluster import check_client, check_versions
 from qspp.solvers.driver._lease import TASKS_PER_THREAD, task_seconds
 from qspp.solvers.driver._run import Stopped
@@ -26,7 +27,7 @@ _HELD = 20_000  # Answers that may wait for an earlier one, before no more queri
 
 def route_many(
     router: Router,
-    queries: Iterable[tuple[Label, Label]],
+    queries: Iterable[tuple[Label | Point, Label | Point]],
     *,
     time_limit: float | None = None,
     gap: float = 0.0,
@@ -40,7 +41,8 @@ def route_many(
     router
         The network and the objective.
     queries
-        ``(origin, destination)`` pairs. They are read as they are needed, so there may be millions.
+        ``(origin, destination)`` pairs of nodes or points. They are read as they are needed, so
+        there may be millions.
     time_limit, gap
         As in `qspp.solve`, for each query.
     threads

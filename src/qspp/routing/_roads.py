@@ -19,6 +19,8 @@ class Moves(NamedTuple):
     """The next arc, which leaves the head of `before`."""
     cost: Floats
     """Finite and at least 0. It adds to the mean."""
+    starts: int | None = None
+    """If given, a route's first arc is among so many first arcs."""
 
 
 class Roads:
@@ -79,6 +81,7 @@ class Roads:
             self._usable &= self.tail != self.head
             return
         m = len(self.links)
+        self._starts = m if moves.starts is None else moves.starts
         keys = np.asarray(moves.before, np.int64) * m + moves.after
         order = np.argsort(keys)
         self._move_keys = keys[order]
@@ -114,7 +117,7 @@ class Roads:
             number = self._numbers(source, target)
             return new_table(links, number[tail[links]], number[head[links]])
         moves = np.flatnonzero(usable[self._before] & usable[self._after])
-        first, last = links[tail[links] == source], links[head[links] == target]
+        first, last = self._first(links, source), links[head[links] == target]
         starts, ends = len(self.mean) - 2 * len(tail), len(self.mean) - len(tail)
         parts = [
             new_table(links, 2 * links + 2, 2 * links + 3),
@@ -130,7 +133,7 @@ class Roads:
         links = np.flatnonzero(usable)
         if self.has_turns:
             moves = np.flatnonzero(usable[self._before] & usable[self._after])
-            first = links[self.tail[links] == source]
+            first = self._first(links, source)
             state = np.where(self.head == target, TARGET, self.links + 2)
             links = np.r_[first, self._after[moves]]
             tail, head = (
@@ -150,6 +153,9 @@ class Roads:
         if simple or not self.has_turns:
             usable &= (head != source) & (tail != head)
         return usable
+
+    def _first(self, links: Ints, source: int) -> Ints:
+        return links.compress((self.tail[links] == source) & (links < self._starts))
 
     def _numbers(self, source: int, target: int) -> Ints:
         number = np.arange(2, self.n + 2)

@@ -12,6 +12,7 @@ from qspp.model._result import Status, Summary, method_line, status_lines
 from qspp.model._types import Label
 from qspp.routing._columns import aligned, joined, number
 from qspp.routing._objective import Objective, RouteTimes
+from qspp.routing._snapping import End
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +55,9 @@ class Route(Summary):
     quantile, cvar, late_share
         The route's value under the router's `quantile`, `cvar` or `deadline`. The fastest route
         has it too.
+    origin_distance, destination_distance
+        For an end that was given as a point, how far its node is from it: in metres on the globe,
+        and otherwise in the coordinates' unit.
     check
         With `check_samples`, the same figures on those.
     fastest
@@ -76,17 +80,20 @@ class Route(Summary):
     quantile: float | None = None
     cvar: float | None = None
     late_share: float | None = None
+    origin_distance: float | None = None
+    destination_distance: float | None = None
     check: Check | None = None
     fastest: "Route | None" = field(default=None, repr=False)
     names: list[str] | None = field(default=None, repr=False)
     _path: tuple[int, ...] = field(default=(), repr=False)
     _objective: Objective | None = field(default=None, repr=False)
+    _ends: tuple[End, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
         lines = status_lines(self, 12, has_path=bool(self.vertices))
         if self.objective != self.weight:
             lines.append(f"objective {self.objective}")
-        lines.append(f"weight    {self.weight}")
+        lines += [f"weight    {self.weight}", *_moves(self)]
         if self.late_share is not None and self.observations:
             late = round(self.late_share * self.observations)
             lines.append(f"late      in {late:,} of {self.observations:,} observations")
@@ -139,7 +146,7 @@ class Frontier:
             for L, route in zip(self.variance_weights, self.routes, strict=True):
                 rows.append([f"{L:.4g}", *map(number, _frontier_figures(route).values())])
             stops = ["vertices", *map(_stops, self.routes)]
-            lines += [f"weight    {self.routes[0].weight}", ""]
+            lines += [f"weight    {self.routes[0].weight}", *_moves(self.routes[0]), ""]
             lines += [f"{row}  {text}" for row, text in zip(aligned(rows), stops, strict=True)]
         return joined(lines)
 
@@ -154,6 +161,11 @@ def objective_of(route: Route) -> Objective | None:
     return route._objective
 
 
+def doubts_of(route: Route) -> list[str]:
+    """Why the points that it was asked for may be mistakes."""
+    return [end.doubt for end in route._ends if end.doubt]
+
+
 def figures_of(times: RouteTimes, objective: Objective | None) -> dict[str, Any]:
     """The fields that a `Route` and a `Check` share."""
     figures: dict[str, Any] = {"mean": times.mean}
@@ -165,6 +177,10 @@ def figures_of(times: RouteTimes, objective: Objective | None) -> dict[str, Any]
     if objective is not None and objective.figure:
         figures[objective.figure] = objective.cost(times)
     return figures
+
+
+def _moves(route: Route) -> list[str]:
+    return [f"snapped   {end.move}" for end in route._ends if end.move]
 
 
 def _comparison(route: Route) -> list[str]:

@@ -22,6 +22,7 @@ from qspp.routing._objective import Objective, as_objective, required, with_vari
 from qspp.routing._optimum import Optimum
 from qspp.routing._route import Check, Frontier, Route, arc_numbers, figures_of
 from qspp.routing._searches import Query, Searches
+from qspp.routing._snapping import Ends, Point
 from qspp.routing._times import Samples
 from qspp.routing._turn_table import as_turn_cost
 from qspp.routing._turns import TurnRules, price_turns
@@ -135,7 +136,8 @@ class Router:
         if check_samples is not None:
             self._check = CheckSamples(check_samples, self._network, costs)
         rules = TurnRules(left, right, back, ban_unlisted, time_unit)
-        arcs = price_turns(_zoned(self._network, through_zones), costs, rules)
+        zoned = _zoned(self._network, through_zones)
+        arcs, self._ends = price_turns(zoned, costs, rules), Ends(zoned, costs.values)
         self._weight, self._network, self._original = costs.name, arcs.network, arcs.original
         self._costs = costs.values
         self._searches = Searches(arcs.network, arcs.costs, arcs.turns, simple=simple)
@@ -148,8 +150,8 @@ class Router:
 
     def route(
         self,
-        origin: Label,
-        destination: Label,
+        origin: Label | Point,
+        destination: Label | Point,
         *,
         time_limit: float | None = None,
         gap: float = 0.0,
@@ -158,6 +160,9 @@ class Router:
         client: Any = None,
     ) -> Route:
         """Find the best route between two nodes. The options are those of `qspp.solve`.
+
+        An end may also be a point ``(x, y)``, longitude first. It stands for the nearest node that
+        is not on a small island.
 
         An unknown node raises `qspp.InputError`. An unreachable one gives the status infeasible.
         """
@@ -178,8 +183,8 @@ class Router:
 
     def frontier(
         self,
-        origin: Label,
-        destination: Label,
+        origin: Label | Point,
+        destination: Label | Point,
         *,
         time_limit: float | None = None,
         gap: float = 0.0,
@@ -232,8 +237,8 @@ class Router:
         points = np.concatenate([shapes.line(e) for e in arc_numbers(route)])
         return np.asarray(points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]])
 
-    def _query(self, origin: Label, destination: Label, settings: Settings) -> Query:
-        find = self._network.nodes.number
+    def _query(self, origin: object, destination: object, settings: Settings) -> Query:
+        find = self._ends.find
         return Query(find("origin", origin), find("destination", destination), settings)
 
     def _described(self, query: Query, finish: Finish, objective: Objective | None) -> Route:
@@ -264,9 +269,12 @@ class Router:
             objective=self._weight if objective is None else objective.words,
             weight=self._weight,
             **figures,
+            origin_distance=query.ends[0].distance,
+            destination_distance=query.ends[1].distance,
             names=[names[v] for v in stops] if names and stops else None,
             _path=tuple(self._original[arcs].tolist()),
             _objective=self._objective,
+            _ends=query.ends,
         )
 
 

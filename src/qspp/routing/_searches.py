@@ -19,6 +19,7 @@ from qspp.routing._dijkstra import Dijkstra
 from qspp.routing._objective import RouteTimes
 from qspp.routing._reliable import RouteProblem
 from qspp.routing._roads import Moves, Roads
+from qspp.routing._snapping import End
 from qspp.routing._times import Covariance
 from qspp.routing._trip import Trip
 from qspp.routing._turns import TurnCosts
@@ -31,8 +32,9 @@ from qspp.solvers.variance._risk import Risk
 class Query:
     """Two nodes, and the limits that all the searches between them share."""
 
-    def __init__(self, origin: int, destination: int, settings: Settings) -> None:
-        self.origin, self.destination, self._settings = origin, destination, settings
+    def __init__(self, origin: End, destination: End, settings: Settings) -> None:
+        self.ends, self._settings = (origin, destination), settings
+        self.origin, self.destination = origin.node, destination.node
         self.clock = Stopwatch()
 
     @property
@@ -154,9 +156,8 @@ class Searches:
         moves = None
         if turns is not None:
             legal = turns.cost < np.inf
-            moves = Moves(
-                turns.pairs.before[legal], turns.pairs.after[legal], mean_weight * turns.cost[legal]
-            )
+            pairs = turns.pairs.before[legal], turns.pairs.after[legal]
+            moves = Moves(*pairs, mean_weight * turns.cost[legal], network.own_arcs)
         graph = len(network.nodes), network.tail, network.head
         return Roads(*graph, mean, factor, centre=centre, closed=network.zones, moves=moves)
 
@@ -166,7 +167,8 @@ class Searches:
         assert turns is not None
         priced = turns.cost > 0
         pairs = turns.cost[priced], (turns.pairs.before[priced], turns.pairs.after[priced])
-        shut = network.zones[network.tail] & (network.tail != query.origin)
+        is_copy = np.arange(len(network.tail)) >= network.own_arcs
+        shut = np.where(network.tail == query.origin, is_copy, network.zones[network.tail])
         instance = Instance(
             network.tail,
             network.head,

@@ -66,7 +66,17 @@ class Covariance:
     """Zero unless C is not positive semidefinite."""
 
     def of(self, arcs: Ints) -> "Covariance":
-        return Covariance(self.matrix[np.ix_(arcs, arcs)], self.factor[arcs], self.shift[arcs])
+        """With k copies of a row, its shift s also lands between them, as s times all ones.
+
+        Columns that add ``s (k I - ones)`` move that to the diagonal.
+        """
+        factor, copies = self.factor[arcs], np.bincount(arcs)[arcs]
+        shift = self.shift[arcs] * copies
+        if len(rows := np.flatnonzero((copies > 1) & (shift > 0))):
+            more, same = np.zeros((len(arcs), len(rows))), arcs[rows, None] == arcs[rows]
+            more[rows] = np.sqrt(shift[rows]) * (np.eye(len(rows)) - same / copies[rows])
+            factor = np.hstack([factor, more])
+        return Covariance(self.matrix[np.ix_(arcs, arcs)], factor, shift)
 
     def variance(self, arcs: Ints) -> float:
         total = math.fsum(self.matrix[np.ix_(arcs, arcs)].ravel().tolist())
@@ -149,8 +159,7 @@ def as_covariance(values: object, ids: list[Label], link: Ints) -> Covariance:
         cause += "; a file that gives one triangle must leave the other blank, not 0"
     refuse(np.abs(C - C.T) > 1e-6 * scale, cause)
     C = (C + C.T) / 2
-    factor, shift = shifted_factor(C)
-    return Covariance(C[np.ix_(link, link)], factor[link], shift[link])
+    return Covariance(C, *shifted_factor(C)).of(link)
 
 
 def check_covariance_size(links: int) -> None:

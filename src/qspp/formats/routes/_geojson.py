@@ -51,6 +51,8 @@ def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> No
     lines = [points for _, route in roles if (points := router.points(route)) is not None]
     shapes.report_guess()
     collection: dict[str, Any] = {"type": "FeatureCollection"}
+    if credit := network_data(router.network).credit:
+        collection["attribution"] = credit
     lonlat = lines if shapes.lonlat else _converted(path, shapes, lines)
     if lonlat is None:
         collection["description"] = _NOT_LONLAT

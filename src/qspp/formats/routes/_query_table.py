@@ -1,17 +1,38 @@
-"""A table of ``from,to`` queries, which may have millions of rows."""
+"""A table of queries between nodes or points, which may have millions of rows."""
 
+import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 from qspp.formats._text import PathLike, file_error
-from qspp.formats.tables._columns import FROM, TO
-from qspp.formats.tables._sources import find_body
+from qspp.formats.tables._columns import FROM, TO, Column, X, Y
+from qspp.formats.tables._sources import Body, find_body, open_table, search_body
 from qspp.formats.tables._table import Table, blocks_of
+from qspp.routing._data import NetworkData
+from qspp.routing._snapping import is_point, point_in
+
+_Layout = tuple[Column, ...]
+"""The columns of one end: a node, a point, or a point's x and y."""
+
+
+def _layouts(node: Column, words: str) -> list[_Layout]:
+    def column(*kinds: str) -> Column:
+        names = [f"{a}_{b} {b}_{a}" for a, b in product(words.split(), kinds)]
+        return Column(f"{node.name}_{kinds[0]}", " ".join(names))
+
+    axes = tuple(column(axis.name, *axis.synonyms.split()) for axis in (X, Y))
+    return [(node,), axes, (column("point"),)]
+
+
+_ORIGINS = _layouts(FROM, "from origin orig o start source src pickup 1")
+_DESTINATIONS = _layouts(TO, "to destination dest d end target dst dropoff 2")
 
 
 class QueryRow(NamedTuple):
     origin: str
     destination: str
+    """Each is an id, or a point as WKT."""
     others: list[str]
     """The cells of the other named columns."""
     fault: str | None
@@ -23,27 +44,70 @@ class QueryTable:
 
     def __init__(self, path: PathLike) -> None:
         self.path = path
-        self._body = find_body(path, [FROM, TO])
+        self._body, self._layouts = _find_ends(path)
         first = next(self._blocks(), None)
         if not first:
             raise file_error(path, "there are no queries under the header")
-        ends = [first.position(FROM), first.position(TO)]
-        self._columns = ends + first.unused()
-        self.others = [first.header[at] for at in self._columns[2:]]
-        """The names of the other columns."""
-        self._count = sum(map(len, self._blocks()))
+        self._ends = [list(map(first.position, layout)) for layout in self._layouts]
+        of_points = [at for end, layout in self._point_ends() for at in end]
+        self._others = sorted(of_points + first.unused())
+        self.others = [first.header[at] for at in self._others]
+        """The names of the columns to copy: all but those of nodes."""
+        self._count = 0
+        for block in self._blocks():
+            self._count += len(block)
+            for end, layout in self._point_ends():
+                _cells(block, end, layout)
+
+    def has_points(self, network: NetworkData) -> bool:
+        """Judging by the header and the first row."""
+        first = next(iter(self))
+        return bool(self._point_ends()) or any(is_point(network, end) for end in first[:2])
 
     def __len__(self) -> int:
         return self._count
 
     def __iter__(self) -> Iterator[QueryRow]:
         for block in self._blocks():
-            columns = [block.texts(at, blank=True) for at in self._columns]
+            columns = [_cells(block, *end) for end in zip(self._ends, self._layouts, strict=True)]
+            columns += [block.texts(at, blank=True) for at in self._others]
             for row, (origin, destination, *others) in enumerate(zip(*columns, strict=True)):
                 fault = block.faults.get(row)
                 if fault is None and not (origin and destination):
                     fault = f"the {'destination' if origin else 'origin'} is blank"
                 yield QueryRow(origin, destination, others, fault)
 
+    def _point_ends(self) -> list[tuple[list[int], _Layout]]:
+        ends = zip(self._ends, self._layouts, strict=True)
+        return [(end, layout) for end, layout in ends if layout[0] not in (FROM, TO)]
+
     def _blocks(self) -> Iterator[Table]:
         return blocks_of(self._body, lenient=True, keep=True)
+
+
+def _find_ends(path: PathLike) -> tuple[Body, tuple[_Layout, _Layout]]:
+    """Where a table has both a node and a point for an end, the node counts."""
+    opened = open_table(path)
+    for layouts in product(_ORIGINS, _DESTINATIONS):
+        if (body := search_body(opened, [*layouts[0], *layouts[1]])) is not None:
+            return body, layouts
+    has_x = search_body(opened, _ORIGINS[1][:1]) is not None
+    layouts = _ORIGINS[has_x], _DESTINATIONS[has_x]
+    return find_body(opened, [*layouts[0], *layouts[1]]), layouts  # For its message.
+
+
+def _cells(block: Table, columns: list[int], layout: _Layout) -> list[str]:
+    """One end of each query, or a blank."""
+    if layout[0] in (FROM, TO):
+        return block.texts(columns[0], blank=True)
+    if len(columns) == 2:
+        points = list(
+            zip(*(block.numbers(at, blank=math.nan).tolist() for at in columns), strict=True)
+        )
+    else:
+        points = []
+        for row, cell in enumerate(block.texts(columns[0], blank=True)):
+            if (point := point_in(cell)) is None and cell and row not in block.faults:
+                raise block.error(row, f"{cell!r:.40} is not a point, such as 8.54,47.38")
+            points.append(point or (math.nan, math.nan))
+    return ["" if math.isnan(x + y) else f"POINT ({x} {y})" for x, y in points]

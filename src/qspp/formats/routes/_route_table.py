@@ -21,12 +21,14 @@ from qspp.formats.tables._table import safe_cell
 from qspp.model._errors import InputError, one_line
 from qspp.model._result import Status
 from qspp.routing._batch import route_many
-from qspp.routing._route import Route
+from qspp.routing._network import network_data
+from qspp.routing._route import Route, doubts_of
 from qspp.routing._router import Router, extra_figures, fingerprint
 
 VERSION = 1
 ERROR = "error"
 _FIGURES = ["cost", "lower_bound", "gap", "link_cost", "turn_cost", "mean", "sd", "p95"]
+_DISTANCES = ["origin_distance", "destination_distance"]
 _TEXTS = ["weight", "arcs", "vertices", "message"]
 _LONGEST_ROW = 10**8
 
@@ -59,7 +61,7 @@ class RouteTable:
         """How many rows have a route."""
         self._path, self._router, self._time_limit, self._gap = path, router, time_limit, gap
         self._rows = iter(queries)
-        self._figures = _figure_columns(router)
+        self._figures = _figure_columns(router, queries)
         self._results = [*self._figures, *_TEXTS]
         ours = {"from", "to", "status", *self._results, "setup"}
         others = [f"query_{name}" if name in ours else name for name in queries.others]
@@ -178,19 +180,21 @@ def spelled_out(line: bytes) -> bytes:
     return one_line(line[:-1].decode()).encode() + b"\n"
 
 
-def _figure_columns(router: Router) -> dict[str, list[str]]:
+def _figure_columns(router: Router, queries: QueryTable) -> dict[str, list[str]]:
     """For each column of numbers, the fields that lead from a route to its value."""
     own, checked = extra_figures(router)
     fields = [[name] for name in _FIGURES] + [["fastest", name] for name in ("mean", "sd", *own)]
     for whose in ([], ["fastest"]) if checked else ():
         fields += [[*whose, "check", name] for name in ("mean", "sd", "p95", *own)]
+    if queries.has_points(network_data(router.network)):
+        fields += [[name] for name in _DISTANCES]
     return {"_".join(names): names for names in fields}
 
 
 def _results(route: Route, columns: dict[str, list[str]]) -> dict[str, object]:
-    results: dict[str, object] = {"weight": route.weight}
+    results: dict[str, object] = {"weight": route.weight, "message": "; ".join(doubts_of(route))}
     for column, names in columns.items():
-        value: Any = None if route.status is Status.INFEASIBLE and len(names) == 1 else route
+        value: Any = None if route.status is Status.INFEASIBLE and column in _FIGURES else route
         for name in names:
             value = None if value is None else getattr(value, name)
         if value is not None and math.isfinite(value):

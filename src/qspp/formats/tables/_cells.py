@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 from qspp.formats._text import PathLike
@@ -64,6 +65,8 @@ def as_text(value: object) -> str:
         return "" if math.isnan(value) else spell(value)
     if isinstance(value, bytes):
         return value.hex()
+    if isinstance(value, np.ndarray):  # Its own text has no commas, and may leave items out.
+        value = value.tolist()
     return "" if value is None else unicodedata.normalize("NFC", str(value)).strip()
 
 

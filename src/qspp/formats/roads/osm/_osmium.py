@@ -36,7 +36,8 @@ def read_extract(
         ) from None
     # With a name such as "http:x" or "-", libosmium would download it or read standard input.
     file = osmium.io.File(str(Path(path).absolute()), packing.format)
-    places = osmium.NodeLocationsForWays(osmium.index.create_map("sparse_mem_array"))
+    index = osmium.index.create_map("sparse_mem_array")
+    places = osmium.NodeLocationsForWays(index)
     places.ignore_errors()
     with tempfile.TemporaryDirectory(prefix="qspp-") as folder:
 
@@ -66,13 +67,15 @@ def _write_roads(file: Any, handlers: tuple[Any, ...], text: Path) -> None:
     for each, kind in filters:
         each.enable_for(kind)
     nodes, ways, relations = (each for each, _ in filters)
-    chain = ways, relations, *handlers, nodes
+    some = KeyFilter("barrier", "bridge")  # It needs a name: the iterator does not keep it alive.
     with _reading(), osmium.io.Reader(file) as reader:
         if reader.header().has_multiple_object_versions:
             raise InputError("this is a file of changes or of history, not an extract")
         writer = osmium.SimpleWriter(osmium.io.File(str(text), FORMAT), overwrite=True)
         try:
-            for _ in osmium.OsmFileIterator(reader, *chain, writer, KeyFilter("barrier", "bridge")):
+            for _ in osmium.OsmFileIterator(
+                reader, ways, relations, *handlers, nodes, writer, some
+            ):
                 pass  # Only when Python runs now and then does it notice Ctrl-C.
         except BaseException:
             with suppress(Exception):
