@@ -116,7 +116,7 @@ def test_finds_the_optimum_unaided_on_any_budget(shape, budget):
         (_batch, "_PARKING_BYTES", 0),
         (_graph, "BEHIND", 1),
         (_setup, "_LARGE", 0),
-        (_setup, "_PAIR_RATIO", math.inf),
+        (_setup, "_PAIR_RATIO", 1e99),
         (_setup, "_TRIAL_ARCS", 1),
         (_setup, "_BALANCED_PATHS", math.inf),
         (_search, "_FIRST_ALLOWANCE", 1e3),

@@ -86,6 +86,12 @@ class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Part(_Unoptimised):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if len(function.blocks) > _MANY_BLOCKS and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")  # Or it is optimised twice.
+        super().add_ir_module(module)
+
     def finalize(self) -> None:
         self._finalized = True
 
@@ -105,16 +111,10 @@ class _Whole(_Unoptimised):
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
-                if sum(1 for _ in function.blocks) > _MANY_BLOCKS and not _always_inlined(function):
-                    function.add_function_attribute("noinline")  # Or it is optimised twice.
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
-
-
-def _always_inlined(function: Any) -> bool:
-    return b"alwaysinline" in b" ".join(function.attributes)
 
 
 def _extreme(relation: str) -> Any:
