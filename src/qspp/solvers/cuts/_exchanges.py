@@ -1,0 +1,161 @@
+"""Simulated annealing on covers, by exchanges of successors.
+
+In an *exchange*, a vertex takes another's successor, that one takes a third's, and so on until one
+takes the first vertex's. With the loops, this inserts, drops and moves vertices, swaps segments and
+takes detours. A subtour is allowed at a price, so that one exchange can cut it off and another can
+put it back elsewhere.
+"""
+
+import math
+from typing import NamedTuple
+
+from qspp._jit import inline, kernel
+from qspp.model._types import Floats, Ints
+from qspp.solvers.tours._lehmer import MODULUS, draw
+
+_ADAPTATION = 0.02
+
+
+class Landscape(NamedTuple):
+    tail: Ints
+    head: Ints
+    first: Ints
+    choice: Ints
+    """The columns worth trying out of v are ``choice[first[v]:first[v + 1]]``."""
+    first_pair: Ints
+    partner: Ints
+    pair: Floats
+
+
+class Cover(NamedTuple):
+    out: Ints
+    into: Ints
+    field: Floats
+    """What each column costs, with its pairs on the cover."""
+    guide: Floats
+    """What is added to that for a move's *energy*."""
+    best: Ints
+    """The cheapest tour met."""
+    ledger: Floats
+    """The numbers below. `PENALTY` is the price of a subtour, and `STRAY` a vertex on one."""
+
+
+COST, BEST_COST, SUBTOURS, PENALTY, STRAY, HEAT = range(6)
+
+
+class ExchangeTree(NamedTuple):
+    """Working memory, with an entry for each vertex. `via` is all -1 between calls."""
+
+    queue: Ints
+    via: Ints
+    rise: Floats
+    old: Ints
+    seen: Ints
+
+
+@kernel
+def anneal(land: Landscape, cover: Cover, tree: ExchangeTree, state: int, budget: int) -> None:
+    """Draw a vertex and a rise in energy, and search breadth first for an exchange within it.
+
+    As with Lin and Kernighan, every first part of the exchange must keep within it too. Half of
+    the searches start on a subtour if there is one, and may spend its price.
+    """
+    tail, head, first, choice = land.tail, land.head, land.first, land.choice
+    out, into, field, guide, ledger = cover.out, cover.into, cover.field, cover.guide, cover.ledger
+    queue, via, rise = tree.queue, tree.via, tree.rise
+    while budget > 0:
+        state = draw(state)
+        start = state * len(out) >> 31
+        stray = ledger[SUBTOURS] > 0 and state & 1 > 0
+        if stray:
+            start = int(ledger[STRAY])
+            ledger[STRAY] = head[out[start]]
+        state = draw(state)
+        allowed, goal = -ledger[HEAT] * math.log(state / MODULUS), head[out[start]]
+        most = allowed + (ledger[PENALTY] if stray else 0.0)
+        queue[0], rise[start], done, size = start, 0.0, 0, 1
+        while done < size:
+            a, done = queue[done], done + 1
+            state, degree = draw(state), first[a + 1] - first[a]
+            turn, before = state * degree >> 31, rise[a] - field[out[a]] - guide[out[a]]
+            budget -= 30 + 5 * degree
+            for _ in range(degree):
+                turn = turn + 1 if turn + 1 < degree else 0
+                e = choice[first[a] + turn]
+                after = before + field[e] + guide[e]
+                if after > most or e == out[a]:
+                    continue
+                b = tail[into[head[e]]]
+                if head[e] == goal:
+                    via[start] = e
+                    made, work = _exchange(land, cover, tree, start, allowed)
+                    budget -= work
+                    if made:
+                        done = len(out)
+                        break
+                elif via[b] < 0:
+                    via[b], rise[b], queue[size], size = e, after, b, size + 1
+        for k in range(size):
+            via[queue[k]] = -1
+        # The price of a subtour settles where about half of the covers are tours.
+        change = _ADAPTATION if ledger[SUBTOURS] else -_ADAPTATION
+        ledger[PENALTY] = max(0.0, ledger[PENALTY] + change * ledger[HEAT])
+        budget -= 60
+
+
+@kernel
+def _exchange(
+    land: Landscape, cover: Cover, tree: ExchangeTree, start: int, allowed: float
+) -> tuple[bool, int]:
+    """Make the exchange that ends at `start` if its whole rise is allowed. Also count the work."""
+    tail, out, old, ledger = land.tail, cover.out, tree.old, cover.ledger
+    count, v, dearer, rise, work = 0, start, 0.0, 0.0, 0
+    while count == 0 or v != start:
+        e, v = tree.via[v], tail[tree.via[v]]
+        old[count], count = out[v], count + 1
+        rise += cover.guide[e] - cover.guide[out[v]]
+        dearer += _replace(land, cover, e)
+        work += 60 + 8 * (land.first_pair[e + 1] - land.first_pair[e])
+    rise += dearer - ledger[PENALTY] * ledger[SUBTOURS]
+    if rise <= allowed:
+        subtours, stray = _subtours(land.head, out, tree.seen)
+        work += 6 * len(out)
+        if rise + ledger[PENALTY] * subtours <= allowed:
+            ledger[COST], ledger[SUBTOURS], ledger[STRAY] = ledger[COST] + dearer, subtours, stray
+            if not subtours and ledger[COST] < ledger[BEST_COST]:
+                ledger[BEST_COST] = ledger[COST]
+                for v in range(len(out)):
+                    cover.best[v] = out[v]
+            for k in range(count):
+                cover.into[land.head[out[tail[old[k]]]]] = out[tail[old[k]]]
+            return True, work
+    for k in range(count):
+        _replace(land, cover, old[k])
+    return False, work
+
+
+@kernel
+def _replace(land: Landscape, cover: Cover, new: int) -> float:
+    """Make this the column out of its tail, and return what that adds to the cost."""
+    field, partner, pair, old = cover.field, land.partner, land.pair, cover.out[land.tail[new]]
+    for k in range(land.first_pair[old], land.first_pair[old + 1]):
+        field[partner[k]] -= pair[k]
+    for k in range(land.first_pair[new], land.first_pair[new + 1]):
+        field[partner[k]] += pair[k]
+    cover.out[land.tail[new]] = new
+    return float(field[new] - field[old])
+
+
+@inline
+def _subtours(head: Ints, out: Ints, seen: Ints) -> tuple[int, int]:
+    """Their number, and a vertex on one."""
+    count = stray = 0
+    for v in range(len(out)):
+        seen[v] = 0
+    for start in range(len(out)):
+        v = start
+        if start > 0 and not seen[v] and head[out[v]] != v:
+            count, stray = count + 1, v
+        while not seen[v]:
+            seen[v], v = 1, head[out[v]]
+    return count, stray
