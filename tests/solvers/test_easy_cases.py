@@ -212,5 +212,5 @@ def test_inspect_takes_any_instance():
     for seed in range(100):
         case = random_case(seed, acyclic=seed % 2, most_vertices=5)
         report = inspect((case if seed % 9 else case._replace(target=case.source)).instance())
-        assert str(report).endswith(report.method)
+        assert str(report).endswith((report.method, *report.rivals)[-1])
         assert report.arcs == len(case.c)

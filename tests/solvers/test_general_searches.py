@@ -1,4 +1,4 @@
-"""The cyclic and the sparse search, which both take any graph and any costs."""
+"""The searches that take any graph and any costs."""
 
 import math
 import pickle
@@ -18,10 +18,13 @@ from qspp.solvers.cyclic import _search as cyclic_search
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
+from qspp.solvers.signed import _relax as signed_relax
+from qspp.solvers.signed import _search as signed_search
 from qspp.solvers.sparse import _relax as sparse_relax
 from qspp.solvers.sparse import _states as sparse_states
 
-both = pytest.mark.parametrize("method", ["cyclic search", "sparse search"])
+METHODS = ["convex search", "cut search", "cyclic search", "signed search", "sparse search"]
+each = pytest.mark.parametrize("method", METHODS)
 ROOT = Subtree(-math.inf, np.empty(0, np.int64))
 
 
@@ -52,7 +55,7 @@ def prepared(instance, method):
     return problem.prepare(run), run
 
 
-@both
+@each
 @pytest.mark.parametrize("kind", COST_KINDS)
 def test_agrees_with_enumeration(method, kind):
     for seed in range(40):
@@ -61,7 +64,7 @@ def test_agrees_with_enumeration(method, kind):
         assert_solved(case, end.status, end.cost, [] if end.path is None else end.path)
 
 
-@both
+@each
 @pytest.mark.parametrize("kind", COST_KINDS)
 def test_tiny_budgets_need_no_first_path(method, kind):
     for seed in range(100, 125):
@@ -75,6 +78,8 @@ def test_tiny_budgets_need_no_first_path(method, kind):
     [
         ("cyclic search", cyclic_relax, "_MOST_MATCHED", 2),
         ("cyclic search", cyclic_search, "_COPIED_ARCS", 0),
+        ("signed search", signed_relax, "_MOST_MATCHED", 2),
+        ("signed search", signed_search, "_COPIED_ARCS", 0),
         ("sparse search", sparse_states, "_TURNS_PER_ARC", 1),
         ("sparse search", sparse_relax, "_MOST_SWEEPS", 1),
     ],
@@ -85,7 +90,7 @@ def test_economies_for_large_graphs_stay_exact(monkeypatch, method, module, limi
         check_stepwise(random_case(seed, acyclic=False), method, 10**4)
 
 
-@both
+@each
 @pytest.mark.parametrize("penalty", [1e12, 1e30, 1e99])
 def test_huge_entries_do_not_hide_small_ones(method, penalty):
     for seed in range(8):
@@ -95,7 +100,7 @@ def test_huge_entries_do_not_hide_small_ones(method, penalty):
         check_stepwise(case, method, 10**5)
 
 
-@both
+@each
 def test_a_loop_is_no_way_round_a_ban(method):
     Q = np.zeros((5, 5))
     Q[0, 4] = np.inf
@@ -152,10 +157,9 @@ def test_a_hub_does_not_square_the_size():
     assert search(instance, "sparse search").cost == 2
 
 
-@both
+@each
 def test_a_prepared_search_can_be_pickled(method):
-    case = street_case(3, "whole", 1.0)
-    original, _ = prepared(case.instance(), method)
+    original, _ = prepared(generate("random-20x5-conflicts150-s1"), method)
     copy = pickle.loads(pickle.dumps(original))
     outcomes = [each.explorer()(ROOT, math.inf, 1) for each in (original, copy)]
     first, second = ([(part.bound, part.data.tolist()) for part in o.rest] for o in outcomes)

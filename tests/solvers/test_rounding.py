@@ -31,7 +31,8 @@ def graph_for(method):
         place = np.arange(25) // 5
         paths = [(5 * np.arange(5) + order).tolist() for order in itertools.permutations(range(5))]
         return place, place + 1, paths
-    plain = generate("grid-4x5-d0-s1" if method == "acyclic search" else "twoway-3x4-d0-s1")
+    shapes = {"acyclic search": "grid-4x5", "cut search": "twoway-2x4"}  # Its nodes are slow.
+    plain = generate(f"{shapes.get(method, 'twoway-3x4')}-d0-s1")
     tail, head = (np.array(ends + ends[::2]) for ends in (plain.tail, plain.head))
     return tail, head, list(paths_of(tail, head, 0, plain.target))
 
@@ -75,7 +76,10 @@ def check(method, instance, paths, terms):
 @pytest.mark.parametrize("method", [method for method in SEARCHES if method != "variance search"])
 def test_no_path_is_cheaper_than_an_optimal_one(method, kind):
     tail, head, paths = graph_for(method)
-    for seed in range(60 if "cancelling" in kind else 15):
+    seeds = 60 if "cancelling" in kind else 15
+    for seed in range(
+        seeds // {"convex search": 15, "cut search": 15, "signed search": 5}.get(method, 1)
+    ):
         c, Q = hard_costs(np.random.default_rng(seed), kind, tail, head, paths)
         if method == "assignment search":
             facility = np.arange(len(c)) % 5

@@ -46,6 +46,9 @@ class Interactions(ABC):
     """A number that the size of no entry off the diagonal is above. It is 0 only if all are."""
     divisor: int | None
     """A `common_divisor` of the pair costs, or of a factor's entries."""
+    pair_count: int
+    reward_count: int
+    """How many pairs have a cost, and how many a negative one. For a factor, at most so many."""
 
     @property
     @abstractmethod
@@ -66,7 +69,12 @@ class Interactions(ABC):
 
     def sparse_pairs(self, arcs: Ints) -> sparse.csr_array:
         """The same as `pairs`, as a sparse matrix with sorted indices and no stored zero."""
-        return sparse.csr_array(self.pairs(arcs))
+        blocks = [sparse.csr_array((0, len(arcs)))]
+        for i in range(0, len(arcs), _BLOCK):
+            block = self.rows(arcs[i : i + _BLOCK], arcs)
+            np.fill_diagonal(block[:, i:], 0.0)
+            blocks.append(sparse.csr_array(2 * block))
+        return sparse.csr_array(sparse.vstack(blocks, format="csr"))
 
     def path_terms(self, arcs: Ints) -> Floats:
         """Numbers that sum to ``x'Qx``."""
@@ -83,9 +91,12 @@ class Interactions(ABC):
     def _survey(self, pieces: Iterable[Floats]) -> None:
         """Look at the entries off the diagonal once, here, where no time limit is running."""
         self.least, self.largest, self.divisor = 0.0, 0.0, 0
+        self.pair_count = self.reward_count = 0
         for piece in pieces:
             self.least = min(self.least, float(piece.min(initial=0.0)))
             self.largest = max(self.largest, -self.least, float(piece.max(initial=0.0)))
+            self.pair_count += int(np.count_nonzero(piece != 0))
+            self.reward_count += int(np.count_nonzero(piece < 0)) if self.least else 0
             if self.divisor is not None:
                 self.divisor = common_divisor(piece + piece, self.divisor)
 
@@ -180,6 +191,8 @@ class FactorInteractions(Interactions):
         self.largest = max(float(self.diagonal.max()), math.ulp(0)) if shares_a_column else 0.0
         self.least = 0.0 if (self.F >= 0).all() else -self.largest
         self.divisor = common_divisor(self.F, 0)
+        self.pair_count = math.comb(len(self.F), 2)
+        self.reward_count = self.pair_count if self.least else 0
 
     @property
     def matrix(self) -> Factor:

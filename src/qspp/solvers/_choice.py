@@ -13,27 +13,24 @@ from qspp.model._data import InstanceData
 from qspp.model._interactions import DenseInteractions, FactorInteractions, SparseInteractions
 from qspp.model._rounding import error
 from qspp.model._types import Ints
+from qspp.solvers._candidates import candidates_for, is_signed
+from qspp.solvers._race import Candidate, race
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
-from qspp.structure._assignment import assignment_layout
 from qspp.structure._core import Core, core_of, shortest_path
-from qspp.structure._covariance import apparent_rank
-
-SMALL_ARCS = 2500
-"""Up to this many usable arcs, a search may expand a sparse or factored Q: 50 MB."""
-
-_FEW_PAIRS = 10
-"""With at most this many entries of Q for each arc, the sparse search beats the cyclic one."""
 
 SEARCHES = {
     "acyclic search": "qspp.solvers.prefix._search",
     "assignment search": "qspp.solvers.assignment._search",
+    "convex search": "qspp.solvers.convex._search",
+    "cut search": "qspp.solvers.cuts._search",
     "cyclic search": "qspp.solvers.cyclic._search",
+    "signed search": "qspp.solvers.signed._search",
     "sparse search": "qspp.solvers.sparse._search",
     "variance search": "qspp.solvers.variance._instance",
 }
-"""The module whose ``prepare(data, core, run)`` builds each search. Only one is imported."""
+"""The module whose ``prepare(data, core, run)`` builds each search. It is imported if tried."""
 
 
 class InstanceProblem(Problem):
@@ -92,37 +89,21 @@ class InstanceProblem(Problem):
             if shortcut.path is not None:
                 run.offer(shortcut.path)
             return None
-        resumed = run.resumed_method if run.resumed_method in SEARCHES else None
-        run.method = self.search or resumed or search_for(self.data, self.core)
-        run.check()
-        module = importlib.import_module(SEARCHES[run.method])
+        return race(self._candidates(run), lambda method: self._prepare(method, run), run)
+
+    def _candidates(self, run: Run) -> list[Candidate]:
+        """A checkpoint's subtrees belong to one search, so that one has no rival."""
+        if self.search:
+            return [Candidate(self.search)]
+        if run.resumed_method == "cyclic search" and is_signed(self.data, self.core):
+            with run.changed:
+                run.method = "signed search"  # It took these over, and has the same subtrees.
+                run.migrate(lambda prefix: [prefix])
+        if run.resumed_method in SEARCHES:
+            return [Candidate(run.resumed_method)]
+        return candidates_for(self.data, self.core)
+
+    def _prepare(self, method: str, run: Run) -> Search | None:
+        module = importlib.import_module(SEARCHES[method])
         search: Search | None = module.prepare(self.data, self.core, run)
         return search
-
-
-def search_for(data: InstanceData, core: Core) -> str:
-    """The search for an instance that is none of the easy cases."""
-    if _suits_variance_search(data, core):
-        return "variance search"
-    Q, m = data.Q, len(core.arcs)
-    if isinstance(Q, SparseInteractions) and m > SMALL_ARCS:
-        return "sparse search"
-    if assignment_layout(data, core) is not None:
-        return "assignment search"
-    if isinstance(Q, SparseInteractions) and not core.acyclic and Q.Q.nnz <= _FEW_PAIRS * m:
-        return "sparse search"
-    return "acyclic search" if core.acyclic else "cyclic search"
-
-
-def _suits_variance_search(data: InstanceData, core: Core) -> bool:
-    """Convexity gives the best bound with cycles, and without them if the rank is low."""
-    Q, rank = data.Q, None
-    if isinstance(Q, FactorInteractions):
-        if len(core.arcs) > SMALL_ARCS:
-            return True
-        rank = Q.F.shape[1]
-    elif isinstance(Q, DenseInteractions) and Q.least < 0:
-        rank = apparent_rank(Q, core.arcs)
-    if rank is None:
-        return False
-    return not core.acyclic or rank <= len(shortest_path(core, np.ones(len(core.arcs))))

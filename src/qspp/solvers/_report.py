@@ -13,7 +13,8 @@ from qspp.linearization._lengths import KindSums
 from qspp.linearization._linearize import linearize
 from qspp.model._data import InstanceData
 from qspp.model._instance import Instance, data_of
-from qspp.solvers._choice import InstanceProblem, search_for
+from qspp.solvers._candidates import candidates_for
+from qspp.solvers._choice import InstanceProblem
 from qspp.solvers._easy import find_shortcut
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
@@ -53,13 +54,15 @@ class Report:
     cp: dict[int, int | float] | None
     """CP_k by k, on a complete digraph."""
     method: str
+    rivals: tuple[str, ...] = ()
+    """The searches that are tried too, if that one seems slow."""
 
     def __str__(self) -> str:
         rows = {name.replace("_", " "): value for name, value in vars(self).items()}
         rows["grid"] = "no" if self.grid is None else "{}x{}".format(*self.grid)
-        del rows["cp"], rows["method"]
+        del rows["cp"], rows["method"], rows["rivals"]
         rows |= {f"CP_{k}": total for k, total in (self.cp or {}).items()}
-        rows["method"] = self.method
+        rows |= {"method": self.method, "rivals": ", ".join(self.rivals) or None}
         return "\n".join(
             f"{name:17}{_text(value)}" for name, value in rows.items() if value is not None
         )
@@ -76,6 +79,7 @@ def inspect(instance: Instance) -> Report:
     if complete and finite and usable.m <= MAX_SCANNED_ARCS:
         classes = KindSums(IntegerCosts(Usable(data.folded(), usable.core))).classes()
         totals = {paths.length: _plain(paths.total) for paths in classes}
+    method, *rivals = _methods(problem)
     return Report(
         vertices=len(data.graph.labels),
         arcs=len(data.c),
@@ -95,17 +99,20 @@ def inspect(instance: Instance) -> Report:
         convex=convexity(usable),
         linearizable=linearize(instance).linearizable if usable.core.acyclic and finite else None,
         cp=totals,
-        method=_method(problem),
+        method=method,
+        rivals=tuple(rivals),
     )
 
 
-def _method(problem: InstanceProblem) -> str:
+def _methods(problem: InstanceProblem) -> list[str]:
     run = Run(problem, Settings(threads=1))
     problem.begin(run)
     if run.over.is_set():
-        return run.method
+        return [run.method]
     shortcut = find_shortcut(problem.data, problem.core)
-    return search_for(problem.data, problem.core) if shortcut is None else shortcut.method
+    if shortcut is not None:
+        return [shortcut.method]
+    return [candidate.method for candidate in candidates_for(problem.data, problem.core)]
 
 
 def _is_acyclic(data: InstanceData) -> bool:

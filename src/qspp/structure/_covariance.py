@@ -34,7 +34,8 @@ def apparent_rank(Q: Interactions, arcs: Ints) -> int | None:
     block = Q.rows(sample, sample)
     variances = np.maximum(block.diagonal(), 1e-200)
     for scale in (np.sqrt(variances), np.full(len(sample), math.sqrt(variances.mean()))):
-        if (np.abs(block) <= len(sample) * scale * scale[:, None]).all():
+        sd = np.sqrt(variances + _NOISE * scale**2)
+        if (np.abs(block) <= sd * sd[:, None]).all():
             values = np.linalg.eigvalsh(block / scale / scale[:, None])
             if values[0] >= -_NOISE:
                 return int((values > max(1e-6, -2 * values[0])).sum())

@@ -16,7 +16,8 @@ import qspp
 from qspp.generators import generate
 from qspp.model._instance import data_of
 from qspp.reductions import from_qap
-from qspp.solvers._choice import InstanceProblem
+from qspp.solvers._choice import SEARCHES, InstanceProblem
+from qspp.solvers._report import inspect
 from qspp.solvers.driver._checkpoint import Checkpoint
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
@@ -35,9 +36,15 @@ INSTANCES = {
     "acyclic search": lambda: generate("grid-12x12-d80-s1"),
     "cyclic search": lambda: generate("twoway-7x7-d80-s1"),
     "assignment search": lambda: from_qap(*np.random.default_rng(1).integers(0, 9, (2, 9, 9))),
+    "signed search": SAVED["cyclic_signed"],
+    "convex search": lambda: like("twoway-5x5-d80-s1", lambda grid: grid.Q - 5),
+    "cut search": lambda: generate("random-20x5-conflicts150-s1"),
     "sparse search": lambda: like("twoway-5x5-d20-s1", lambda grid: sparse.csr_array(grid.Q)),
     "variance search": lambda: like("twoway-5x5-d20-s1", factor),
 }
+
+
+SPECIAL = {"assignment search", "variance search"}
 
 
 def sitting(instance, method, file, steps):
@@ -65,10 +72,10 @@ def test_subtrees_mean_the_same_in_another_sitting(method, tmp_path):
         assert not run.over.is_set()
         assert run.lower_bound() <= whole.cost
     assert all(len(subtree.data) for subtree in run.pool)
-    assert sitting(instance, method, file, math.inf).cost == whole.cost
+    assert sitting(instance, method, file, math.inf).cost + instance.constant == whole.cost
 
 
-@pytest.mark.parametrize("method", ["acyclic search", "cyclic search", "sparse search", None])
+@pytest.mark.parametrize("method", [*sorted(set(INSTANCES) - SPECIAL), None])
 def test_a_gap_and_then_none_on_one_checkpoint(method, tmp_path):
     for seed in range(40):
         case, file = random_case(seed, acyclic=method == "acyclic search"), tmp_path / str(seed)
@@ -114,6 +121,21 @@ def test_a_version_1_checkpoint_is_resumed(name, cost, bound, optimum, tmp_path)
     assert bound <= saved.lower_bound < saved.cost <= cost
     end = qspp.solve(instance, checkpoint=file)
     assert (end.status, end.cost) == ("optimal", pytest.approx(optimum, rel=1e-12))
+
+
+def test_a_resumed_search_has_no_rivals(tmp_path, monkeypatch):
+    instance, file = INSTANCES["convex search"](), tmp_path / "search.ckpt"
+    assert inspect(instance).method == "signed search"
+    sitting(instance, "convex search", file, 2)
+    monkeypatch.delitem(SEARCHES, "signed search")
+    end = qspp.solve(instance, checkpoint=file)
+    assert (end.status, end.method) == ("optimal", "convex search")
+
+
+def test_the_signed_search_takes_over_from_the_cyclic_search(tmp_path):
+    file = tmp_path / "search.ckpt"
+    shutil.copy(Path(__file__).with_name("samples") / "cyclic_signed_v1.ckpt", file)
+    assert qspp.solve(SAVED["cyclic_signed"](), checkpoint=file).method == "signed search"
 
 
 def test_the_command_saves_resumes_and_refuses(cli, tmp_path):

@@ -1,0 +1,87 @@
+"""Which searches suit an instance. How Q is stored counts only where a copy would be too large."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from qspp.model._checks import MAX_DENSE_ARCS
+from qspp.model._data import InstanceData
+from qspp.model._interactions import DenseInteractions, FactorInteractions
+from qspp.solvers._race import Candidate
+from qspp.structure._assignment import assignment_layout
+from qspp.structure._core import Core, shortest_path
+from qspp.structure._covariance import apparent_rank
+
+_TINY_ARCS = 150
+"""Up to here, tables for all pairs of arcs take no longer than the sparse search's preparation."""
+_SMALL_ARCS = 2500
+"""The same for the acyclic search. A factor is expanded only up to here: 50 MB."""
+_EXPANDED_ARCS = 5000
+"""Beyond this, a sparse Q is expanded only if a tenth of it is filled."""
+_CONVEX_COLUMNS = 2100
+"""Arcs and vertices. An eigendecomposition of that order holds up a limit for half a second."""
+_CUT_VERTICES, _CUT_ARCS = 10_000, 500_000
+_CUT_PARTNERS = 50
+"""For each arc. A pair that pays counts as five, since the program needs all of those at once."""
+
+
+def is_signed(data: InstanceData, core: Core) -> bool:
+    return bool(data.Q.least < 0 or data.linear[core.arcs].min() < 0)
+
+
+def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
+    """The searches for an instance that is none of the easy cases, in the order to try them."""
+    Q, m, n = data.Q, len(core.arcs), len(core.vertices)
+    partners, paying = 2 * Q.pair_count / m, 2 * Q.reward_count / m
+    few = partners <= max(10, m / 100)
+    filled = isinstance(Q, DenseInteractions) or 10 * partners >= m
+    expandable = m <= _EXPANDED_ARCS or (filled and not few and m <= MAX_DENSE_ARCS)
+    covariance = _is_covariance(data, core)
+    if not covariance and expandable and assignment_layout(data, core) is not None:
+        return [Candidate("assignment search")]
+    signed_cycles = not core.acyclic and is_signed(data, core)
+
+    found = []
+    if (not covariance and not expandable) or (
+        few and m > (_SMALL_ARCS if core.acyclic else _TINY_ARCS)
+    ):
+        found.append(Candidate("sparse search"))
+    if covariance:
+        found.append(Candidate("variance search", 2e7 + m**3 / 10))
+    elif expandable:
+        kind = "acyclic" if core.acyclic else "signed" if signed_cycles else "cyclic"
+        found.append(Candidate(f"{kind} search", 3e7 + 500 * m**2))
+    fits = n <= _CUT_VERTICES and m <= _CUT_ARCS and partners + 4 * paying <= _CUT_PARTNERS
+    if signed_cycles and fits and (few or not covariance):
+        cuts = Candidate("cut search", 1e9 + 3e6 * n * (1 + partners), sampled=False)
+        if m > _TINY_ARCS and _pays_to_tour(data, core):
+            found = []
+            if partners + 20 * paying <= 20:
+                return [cuts]
+        found.append(cuts)
+    if signed_cycles and m + n <= _CONVEX_COLUMNS:
+        found.append(Candidate("convex search", 2e8 + 8000 * (m + n) ** 2 + 8 * (m + n) ** 3))
+    return found
+
+
+def _is_covariance(data: InstanceData, core: Core) -> bool:
+    """Convexity gives the best bound with cycles, and without them if the rank is low."""
+    Q, rank = data.Q, None
+    if isinstance(Q, FactorInteractions):
+        if len(core.arcs) > _SMALL_ARCS:
+            return True
+        rank = Q.F.shape[1]
+    elif Q.least < 0:
+        rank = apparent_rank(Q, core.arcs)
+    if rank is None:
+        return False
+    return not core.acyclic or rank <= len(shortest_path(core, np.ones(len(core.arcs))))
+
+
+def _pays_to_tour(data: InstanceData, core: Core) -> bool:
+    """Whether most vertices lie on cycles of negative arcs, so that no shortest path is a guide."""
+    n, negative = len(core.vertices), data.linear[core.arcs] < 0
+    ends = core.tail[negative], core.head[negative]
+    matrix = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(n, n))
+    component = csgraph.connected_components(matrix, connection="strong")[1]
+    return bool(2 * (np.bincount(component)[component] > 1).sum() > n)

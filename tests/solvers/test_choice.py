@@ -1,0 +1,91 @@
+"""Which searches are candidates, and which of them goes on."""
+
+import itertools
+
+import numpy as np
+import pytest
+from oracle import assert_solved, random_case
+from scipy import sparse
+
+import qspp
+from qspp.generators import generate
+from qspp.model._instance import data_of
+from qspp.solvers import _choice, _race
+from qspp.solvers._choice import InstanceProblem
+from qspp.solvers._race import Candidate
+from qspp.solvers._report import inspect
+from qspp.solvers._trial import Trial
+from qspp.solvers.driver._protocol import Outcome, Subtree
+from qspp.solvers.driver._run import Run
+from qspp.solvers.driver._settings import Settings
+
+
+def changed(name, c=lambda c: c, Q=lambda Q: Q):
+    plain = generate(name)
+    matrix = plain.Q.toarray() if sparse.issparse(plain.Q) else plain.Q
+    return plain.tail, plain.head, c(plain.c), Q(matrix), plain.source, plain.target
+
+
+def covariance(Q):
+    return np.rint((Q - Q.mean()) @ (Q - Q.mean()).T / 10)
+
+
+@pytest.mark.parametrize(
+    ("parts", "methods"),
+    [
+        (lambda: changed("grid-12x12-d2-s1", Q=lambda Q: 9 * Q), "acyclic"),
+        (lambda: changed("twoway-5x5-d10-s1"), "cyclic"),
+        (lambda: changed("twoway-12x12-d1-s1", Q=lambda Q: 9 * Q), "sparse cyclic"),
+        (lambda: changed("twoway-5x5-d5-s1", Q=np.negative), "signed cut convex"),
+        (lambda: changed("twoway-8x8-d80-s1", Q=lambda Q: Q - 1), "signed convex"),
+        (lambda: changed("twoway-9x9-d2-s1", c=lambda c: c - 2), "sparse signed cut convex"),
+        (lambda: changed("twoway-6x6-d80-s1", Q=covariance), "variance convex"),
+        (lambda: changed("random-50x8-conflicts300-s1"), "cut"),
+    ],
+)
+def test_the_candidates_do_not_depend_on_the_storage(parts, methods):
+    tail, head, c, Q, *ends = parts()
+    for stored in (Q, sparse.csr_array(Q)):
+        report = inspect(qspp.Instance(tail, head, c, stored, *ends))
+        assert [report.method, *report.rivals] == [f"{name} search" for name in methods.split()]
+
+
+def test_a_small_tree_wakes_no_rival(monkeypatch):
+    monkeypatch.delitem(_choice.SEARCHES, "convex search")
+    result = qspp.solve(qspp.Instance(*changed("twoway-8x8-d80-s1", Q=lambda Q: Q - 1)))
+    assert (result.status, result.method) == ("optimal", "signed search")
+
+
+@pytest.mark.slow
+def test_a_hopeless_tree_loses_to_a_better_bound():
+    result = qspp.solve(qspp.Instance(*changed("twoway-8x8-d80-s1", Q=lambda Q: Q - 3)), threads=1)
+    assert (result.status, result.method) == ("optimal", "convex search")
+
+
+def test_any_race_ends_with_the_optimum(monkeypatch, tmp_path):
+    """Every rival is tried, and the winner's trial is left unfinished for the driver."""
+    monkeypatch.setattr(_race, "_TRIAL", 1)
+    monkeypatch.setattr("qspp.solvers._trial._FIRST_BUDGET", 1)
+    names, winners = ["sparse", "signed", "cut", "convex"], set()
+    for seed, order in enumerate([*itertools.permutations(names, 2)] * 2):
+        candidates = [Candidate(f"{name} search", sampled=name != "cut") for name in order]
+        monkeypatch.setattr(_choice, "candidates_for", lambda *_, given=candidates: given)
+        case = random_case(seed, acyclic=False, kind="signed", most_vertices=9)
+        options = {"threads": 1 + seed % 2, "checkpoint": tmp_path / str(seed)}
+        rough = qspp.solve(case.instance(), gap=0.5 * (seed % 3 == 0), **options)
+        assert rough.lower_bound <= case.optimum()
+        end = qspp.solve(case.instance(), **options)
+        assert_solved(case, end.status, end.cost, end.arcs)
+        winners.add(end.method)
+    assert len(winners & {f"{name} search" for name in names}) >= 3
+
+
+def test_the_estimate_of_an_even_tree_is_its_size():
+    def explore(subtree, cutoff, budget):
+        children = [Subtree(0.0, np.append(subtree.data, k)) for k in range(3)]
+        return Outcome(1, None, children if len(subtree.data) < 12 else [])
+
+    trial = Trial(explore, Run(InstanceProblem(data_of(generate("example-1"))), Settings()))
+    trial.advance(1)  # One node, for a budget of a million steps.
+    assert trial.estimate(1e9) == np.inf
+    assert trial.estimate(1e15) == pytest.approx(1e6 * (3**13 - 1) / 2)
