@@ -71,6 +71,8 @@ def directions(router):
         ("bicycle=use_sidepath", "><", "", "><"),
         ("motorcar:conditional=no@wet", "><", "><", "><"),
         ("oneway=yes", ">", ">", "><"),
+        ("highway=footway oneway=yes", "", "", ">"),
+        ("highway=footway oneway=yes bicycle=yes", "", ">", "><"),
         ("oneway=-1", "<", "<", "><"),
         ("oneway=reversible", "", "", "><"),
         ("oneway=alternating", "><", "><", "><"),

@@ -17,6 +17,8 @@ GEOMETRY = Column("geometry", "wkt geom the_geom", "geom_way wkb_geometry wkt_ge
 _WKT = re.compile(
     r"(?:SRID=(\d+);)?\s*(?:MULTI)?(?:LINESTRING|POINT)\s*[ZM]{0,2}\s*\((.*)\)", re.I | re.S
 )
+_PLAIN = re.compile(r"LINESTRING ?\((-?\d[-+.,\deE ]*)\)")
+_BLOCK = 10_000
 _NOTHING = re.compile(r"|null|none|nan?|\w+ empty", re.I)
 _POINT, _LINE, _MULTILINE = 1, 2, 5
 _HAS_Z, _HAS_M, _HAS_SRID = 1 << 31, 1 << 30, 1 << 29
@@ -24,6 +26,8 @@ _HAS_Z, _HAS_M, _HAS_SRID = 1 << 31, 1 << 30, 1 << 29
 
 def as_lines(texts: Sequence[str]) -> Lines:
     """Anything but a line counts as not known, with a warning unless it is blank."""
+    if (plain := _plain_lines(texts)) is not None:
+        return plain
     lines, unread = [], []
     for text in map(str.strip, texts):
         line = shape_of(text)[0]
@@ -36,6 +40,26 @@ def as_lines(texts: Sequence[str]) -> Lines:
             f"links, such as {unread[0]!r:.40}"
         )
     return Lines.of(lines)
+
+
+def _plain_lines(texts: Sequence[str]) -> Lines | None:
+    """Many times quicker, if every text is a WKT line in two dimensions."""
+    parts, counts = [], [0]
+    for start in range(0, len(texts), _BLOCK):
+        matches = list(map(_PLAIN.fullmatch, texts[start : start + _BLOCK]))
+        bodies = [match[1] for match in matches if match]
+        if len(bodies) < len(matches):
+            return None
+        counts += [body.count(",") + 1 for body in bodies]
+        try:
+            parts.append(np.loadtxt(",".join(bodies).split(","), ndmin=2))
+        except ValueError:
+            return None
+    if not parts or min(counts[1:]) < 2 or any(part.shape[1] != 2 for part in parts):
+        return None
+    lines = Lines(np.concatenate(parts), np.cumsum(counts))
+    whole = len(lines.points) == lines.start[-1] and np.abs(lines.points).max() < MAX_COORDINATE
+    return lines if whole else None
 
 
 def declared_crs(texts: Sequence[str]) -> str | None:

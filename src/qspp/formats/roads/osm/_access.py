@@ -144,13 +144,19 @@ def _directions(tags: Tags, who: Traveller) -> tuple[bool, bool]:
     for key in who.keys:
         if (own := tags.get(f"oneway:{key}", "")) in _DIRECTIONS:
             return _DIRECTIONS[own]
-    if who.mode == "walk":
+    if who.mode == "walk" and not _is_for_walkers_alone(tags):
         return _BOTH
     implied = is_roundabout(tags) or road_class(tags) in _MOTORWAYS
     usual = _DIRECTIONS.get(tags.get("oneway", ""), _FORWARD if implied else _BOTH)
     if who.mode == "bike" and usual in (_FORWARD, _BACKWARD) and _has_contraflow(tags, usual):
         return _BOTH
     return usual
+
+
+def _is_for_walkers_alone(tags: Tags) -> bool:
+    """Then ``oneway`` can only be meant for them."""
+    narrow = road_class(tags) in ("footway", "steps", "corridor")
+    return narrow and not _first(tags, ["bicycle"]) and not _first(tags, TRAVELLERS["car"].keys)
 
 
 def _has_contraflow(tags: Tags, usual: tuple[bool, bool]) -> bool:
