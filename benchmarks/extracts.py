@@ -69,22 +69,27 @@ def generate(links: int, path: Path) -> None:
 
 
 def measure(path: str) -> dict[str, float]:
-    """Loading covers the imports, the reading and the router. A query goes from point to point."""
+    """Loading covers the reading and the router. A query goes from point to point."""
     start = time.perf_counter()
     import qspp
     from qspp.routing import Router
+    from qspp.routing._network import network_data
 
-    network = qspp.read_network(path)
-    router = Router(network)
-    loaded = time.perf_counter() - start
-    points, times = random.Random(1).sample(list(network.coordinates.values()), 2 * QUERIES + 2), []
+    read, imported, busy = qspp.read_network, time.perf_counter(), time.process_time()
+    router = Router(read(path))
+    loaded, busy = time.perf_counter() - imported, time.process_time() - busy
+    network, imports = network_data(router.network), imported - start
+    places = network.shapes.places
+    points, times = places[random.Random(1).sample(range(len(places)), 2 * QUERIES + 2)], []
     for origin, destination in zip(points[::2], points[1::2], strict=True):
         start = time.perf_counter()
         router.route(origin, destination)
         times.append(time.perf_counter() - start)
     return {
-        "links": len(network.link_ids),
+        "links": len(network.links),
+        "imports": imports,
         "load": loaded,
+        "busy": busy,
         "first": times[0],
         "median": statistics.median(times[1:]),
         "slowest": max(times[1:]),
@@ -100,7 +105,7 @@ def row(name: str, path: Path) -> list[str]:
     return [
         name,
         f"{seen['links']:,}",
-        f"{seen['load']:.2f} s",
+        *(f"{seen[key]:.2f} s" for key in ("imports", "load", "busy")),
         f"{1e6 * seen['load'] / seen['links']:.1f}",
         f"{seen['memory']:,.0f}",
         f"{seen['first']:.2f} s",
@@ -125,16 +130,8 @@ def main() -> None:
         for links in options.links:
             generate(links, path)
             rows.append(row("Generated", path))
-    header = [
-        "Extract",
-        "Links",
-        "Load",
-        "µs / link",
-        "Peak MB",
-        "First query",
-        "Median",
-        "Slowest",
-    ]
+    header = ["Extract", "Links", "Imports", "Load", "In processor time", "µs / link", "Peak MB"]
+    header += ["First query", "Median", "Slowest"]
     print(table := markdown(header, rows))
     if options.write:
         write_table("extracts", table)

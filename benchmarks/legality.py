@@ -140,7 +140,8 @@ class Comparison:
             state, cost = self.local.step(state, np.array([arc]))
             if cost[0]:
                 return "through private roads or gates"
-        return "unexplained"
+        turns = (b for a, b, c in zip(nodes, nodes[1:], nodes[2:], strict=False) if a == c)
+        return "a U-turn between junctions" if set(turns) - self.places.keys() else "unexplained"
 
     def _their_objection(self, arcs: tuple[int, ...]) -> str:
         if any(self.data.link[e] == self.data.link[f] for e, f in pairwise(arcs)):

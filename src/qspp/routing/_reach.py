@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspp.model._types import Bools, Ints
 from qspp.routing._data import NetworkData
@@ -13,8 +14,9 @@ class Reach:
     """The graph whose vertices are the arcs, and whose edges are the `allowed` moves."""
 
     def __init__(self, pairs: Consecutive, allowed: Bools) -> None:
-        counts = np.bincount(pairs.before[allowed], minlength=len(pairs.start))
-        self._graph = _graph(np.r_[0, counts.cumsum()], pairs.after[allowed])
+        first = np.r_[pairs.start, len(allowed)]
+        first -= np.flatnonzero(~allowed).searchsorted(first)
+        self._graph = _graph(first, pairs.after.astype(np.int32)[allowed])
 
     def parts(self, *, strong: bool) -> Ints:
         """A number for each arc. In a `strong` part, every arc leads to every other."""
@@ -38,10 +40,11 @@ def pieces(network: NetworkData, arcs: Bools) -> Ints:
     return _parts(_graph(first, head[np.argsort(tail)]), "weak")
 
 
-def _graph(first: Ints, onto: Ints) -> Any:
+def _graph(first: Ints, onto: NDArray[np.integer]) -> Any:
     from scipy.sparse import csr_array
 
-    arrays = np.ones(len(onto)), onto.astype(np.int32), first.astype(np.int32)
+    ones = np.broadcast_to(1.0, len(onto))
+    arrays = ones, onto.astype(np.int32, copy=False), first.astype(np.int32)
     return csr_array(arrays, (len(first) - 1,) * 2)
 
 

@@ -82,13 +82,12 @@ def price_turns(network: NetworkData, costs: ArcCosts, rules: TurnRules) -> Pric
 
 def open_moves(network: NetworkData, is_open: Bools) -> tuple[Consecutive, Bools]:
     """Every move, and whether its arcs, its node and the network's own tables allow it."""
-    turns = _all_turns(network)
-    stated = network.turn_table.spelled_out(network.tail, network.head)
-    _set(turns, network.movements | _of_pairs(stated))
-    onward = is_open & ~network.zones[network.head]
-    return turns.pairs, (turns.cost < np.inf) & onward[turns.pairs.before] & is_open[
-        turns.pairs.after
-    ]
+    pairs = _all_moves(network)
+    allowed = (is_open & ~network.zones[network.head])[pairs.before] & is_open[pairs.after]
+    stated = network.movements | network.turn_table.spelled_out(network.tail, network.head)
+    bans = {way: cost for way, cost in _of_pairs(stated).items() if cost == np.inf}
+    allowed[_positions(pairs, bans)] = False
+    return pairs, allowed
 
 
 def _price_moves(
@@ -141,10 +140,15 @@ def _following(arcs: PricedArcs, automaton: Automaton) -> PricedArcs:
 
 
 def _all_turns(network: NetworkData) -> TurnCosts:
+    pairs = _all_moves(network)
+    return TurnCosts(pairs, np.zeros(len(pairs.before)))
+
+
+def _all_moves(network: NetworkData) -> Consecutive:
     graph = len(network.nodes), network.tail, network.head
     if (count := count_consecutive(*graph)) > MAX_TURNS:
         raise InputError(f"the network has {count:,} turns; the limit is {MAX_TURNS:,}")
-    return TurnCosts(consecutive(*graph), np.zeros(count))
+    return consecutive(*graph)
 
 
 def _of_pairs(table: Turns) -> Turns:
@@ -165,12 +169,12 @@ def _spread(table: Turns, original: Ints) -> Turns:
     }
 
 
-def _positions(turns: TurnCosts, table: Turns) -> Ints:
-    return turns.pairs.position(*np.array(list(table), np.int64).reshape(-1, 2).T)
+def _positions(pairs: Consecutive, table: Turns) -> Ints:
+    return pairs.position(*np.array(list(table), np.int64).reshape(-1, 2).T)
 
 
 def _set(turns: TurnCosts, table: Turns) -> None:
-    turns.cost[_positions(turns, table)] = list(table.values())
+    turns.cost[_positions(turns.pairs, table)] = list(table.values())
 
 
 def _penalties(network: NetworkData, time_unit: str | None, costs: ArcCosts) -> Turns:
@@ -206,7 +210,7 @@ def _listed(network: NetworkData) -> Turns:
 
 def _unlisted(network: NetworkData, turns: TurnCosts, allowed: Turns) -> Bools:
     """The moves that nothing allows, at the nodes where some move is listed as allowed."""
-    listed, node = _positions(turns, allowed), network.head[turns.pairs.before]
+    listed, node = _positions(turns.pairs, allowed), network.head[turns.pairs.before]
     unlisted = np.isin(node, node[listed])
     unlisted[listed] = False
     return unlisted
