@@ -3,12 +3,13 @@ BIN := .venv/bin
 
 .PHONY: demo test lint test-kernels test-install signatures benchmark
 
-## Prove the best of 3e16 paths, then find a reliable route through a small town.
+## Prove the best of 3e16 paths, then find a reliable route and a legal one through small towns.
 demo: .venv/.installed
 	$(BIN)/qspp generate grid-30x30-d80-s1 -o .venv/grid.npz
 	$(BIN)/qspp solve .venv/grid.npz
 	$(BIN)/qspp route examples/town/links.csv --samples examples/town/samples.csv \
 		--from Station --to Hospital --on-time 0.95
+	$(BIN)/qspp route examples/harbour.osm --from-point -29.9968,45.0001 --to-point -29.9936,45.0054
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
@@ -44,7 +45,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet -e ".[plot]"
+	$(BIN)/pip install --quiet -e ".[plot,osm]"
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
