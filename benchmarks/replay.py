@@ -1,12 +1,12 @@
 """Estimate the speed-up on a large cluster, by playing its tasks one after another.
 
-    python benchmarks/replay.py NAME [--workers 16 128] [--task-ms 6] [--alone SECONDS]
+    python benchmarks/replay.py NAME [--workers 16 128] [--task-ms 6] [--once]
 
 NAME is a generated instance or a file. The real search runs, preparation and all, with the real
 rules for dealing and leasing. But each task runs here, and its answer is held back until a
 simulated worker would have sent it. The client and the scheduler count as one queue, in which a
 task costs --task-ms, beside all that the client really does. The comparison is with a plain solve
-on one thread, whose processor time --alone gives if it is known.
+on one thread. --once saves that run, and takes the sum of all tasks' times in its place.
 
 The estimate leaves out the time to start workers, to compile, and to send them the instance.
 """
@@ -118,22 +118,25 @@ def main() -> None:
     parser.add_argument("name")
     parser.add_argument("--workers", type=int, nargs="+", default=[16, 128])
     parser.add_argument("--task-ms", type=float, default=6.0)
-    parser.add_argument("--alone", type=float)
+    parser.add_argument("--once", action="store_true")
     options = parser.parse_args()
     instance = load(options.name)
     qspp.compile()
     qspp.solve(instance, time_limit=1)
-    if (alone := options.alone) is None:
+    alone = None
+    if not options.once:
         started = time.process_time()
         qspp.solve(instance, threads=1)
         alone = time.process_time() - started
-    print(f"one thread: {alone:.0f} s. Estimates:")
+        print(f"One thread takes {alone:.0f} s.")
+    print("Estimates:")
     print("workers  seconds  speed-up  client's work  workers' work   tasks     cost")
     for workers in options.workers:
         cluster = Cluster(workers, options.task_ms / 1000)
         cost = replay(instance, cluster).cost
+        speed_up = (alone or cluster.work) / cluster.seconds
         print(
-            f"{workers:7} {cluster.seconds:8.1f} {alone / cluster.seconds:9.1f} "
+            f"{workers:7} {cluster.seconds:8.1f} {speed_up:9.1f} "
             f"{cluster.client:12.1f} s {cluster.work:12.0f} s {cluster.tasks:7} {cost:8g}",
             flush=True,
         )

@@ -13,8 +13,6 @@ import qspp
 from qspp.generators import generate
 from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
-from qspp.solvers.cyclic import _relax as cyclic_relax
-from qspp.solvers.cyclic import _search as cyclic_search
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
@@ -23,7 +21,7 @@ from qspp.solvers.signed import _search as signed_search
 from qspp.solvers.sparse import _relax as sparse_relax
 from qspp.solvers.sparse import _states as sparse_states
 
-METHODS = ["convex search", "cut search", "cyclic search", "signed search", "sparse search"]
+METHODS = ["convex search", "cut search", "signed search", "sparse search"]
 each = pytest.mark.parametrize("method", METHODS)
 ROOT = Subtree(-math.inf, np.empty(0, np.int64))
 
@@ -76,8 +74,6 @@ def test_tiny_budgets_need_no_first_path(method, kind):
 @pytest.mark.parametrize(
     ("method", "module", "limit", "value"),
     [
-        ("cyclic search", cyclic_relax, "_MOST_MATCHED", 2),
-        ("cyclic search", cyclic_search, "_COPIED_ARCS", 0),
         ("signed search", signed_relax, "_MOST_MATCHED", 2),
         ("signed search", signed_search, "_COPIED_ARCS", 0),
         ("sparse search", sparse_states, "_TURNS_PER_ARC", 1),
@@ -135,14 +131,15 @@ def test_a_plateau_of_ties_is_not_enumerated(noise):
     assert end.nodes < 500  # There are 705,432 shortest paths.
 
 
-def test_sparse_search_agrees_with_cyclic_search_beyond_enumeration():
+def test_sparse_search_agrees_with_the_dense_ones_beyond_enumeration():
     tail, head = streets(7, 7)
     for seed in range(8):
         rng, m = np.random.default_rng(seed), len(tail)
         Q = rng.integers(-3 * (seed % 2), 20, (m, m)) * (rng.random((m, m)) < 0.03) * 1.0
         Q[(head[:, None] == tail) & (rng.random((m, m)) < 0.3)] = np.inf
         instance = qspp.Instance(tail, head, rng.integers(1, 9, m), Q, 0, 48)
-        ends = [search(instance, method) for method in ("cyclic search", "sparse search")]
+        tables = "signed search" if seed % 2 else "cyclic search"
+        ends = [search(instance, method) for method in (tables, "sparse search")]
         assert (ends[0].status, ends[0].cost) == (ends[1].status, ends[1].cost)
 
 

@@ -11,7 +11,6 @@ from stepping import search, step_through
 import qspp
 from qspp.generators import generate
 from qspp.model._instance import data_of
-from qspp.solvers import _choice
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
@@ -30,7 +29,6 @@ SHAPES = pytest.mark.parametrize("shape", ["layered", "grid", "streets"])
 
 @pytest.fixture(autouse=True)
 def balance_small_graphs(monkeypatch):
-    monkeypatch.setitem(_choice.SEARCHES, "cyclic search", _choice.SEARCHES["acyclic search"])
     monkeypatch.setattr(_setup, "_BALANCED_PATHS", 0)
 
 

@@ -14,7 +14,8 @@ from qspp.generators import generate
 from qspp.model._instance import data_of
 from qspp.solvers._choice import SEARCHES, InstanceProblem
 
-KINDS = ["cancelling arcs", "cancelling pairs", "unpaid reward", "big M", "near ties"]
+REWARDING = ["cancelling arcs", "cancelling pairs", "unpaid reward"]
+KINDS = [*REWARDING, "big M", "near ties"]
 
 
 def paths_of(tail, head, at, target, seen=()):
@@ -46,7 +47,7 @@ def hard_costs(rng, kind, tail, head, paths):
     path = good[rng.integers(3)]
     arc = path[rng.integers(1, len(path))]
     before = np.flatnonzero(head == tail[arc])
-    if kind in ("cancelling arcs", "cancelling pairs", "unpaid reward"):
+    if kind in REWARDING:
         c[arc] -= huge
     if kind == "cancelling arcs":
         c[before] += huge
@@ -76,10 +77,10 @@ def check(method, instance, paths, terms):
 @pytest.mark.parametrize("method", [method for method in SEARCHES if method != "variance search"])
 def test_no_path_is_cheaper_than_an_optimal_one(method, kind):
     tail, head, paths = graph_for(method)
-    seeds = 60 if "cancelling" in kind else 15
-    for seed in range(
-        seeds // {"convex search": 15, "cut search": 15, "signed search": 5}.get(method, 1)
-    ):
+    fewer = {"convex search": 15, "cut search": 15, "signed search": 5}.get(method, 1)
+    if method == "cyclic search" and kind in REWARDING:
+        fewer = 15  # The signed search stands in for it.
+    for seed in range((60 if "cancelling" in kind else 15) // fewer):
         c, Q = hard_costs(np.random.default_rng(seed), kind, tail, head, paths)
         if method == "assignment search":
             facility = np.arange(len(c)) % 5

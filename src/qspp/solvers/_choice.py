@@ -25,7 +25,7 @@ SEARCHES = {
     "assignment search": "qspp.solvers.assignment._search",
     "convex search": "qspp.solvers.convex._search",
     "cut search": "qspp.solvers.cuts._search",
-    "cyclic search": "qspp.solvers.cyclic._search",
+    "cyclic search": "qspp.solvers.prefix._search",
     "signed search": "qspp.solvers.signed._search",
     "sparse search": "qspp.solvers.sparse._search",
     "variance search": "qspp.solvers.variance._instance",
@@ -93,14 +93,15 @@ class InstanceProblem(Problem):
 
     def _candidates(self, run: Run) -> list[Candidate]:
         """A checkpoint's subtrees belong to one search, so that one has no rival."""
-        if self.search:
-            return [Candidate(self.search)]
-        if run.resumed_method == "cyclic search" and is_signed(self.data, self.core):
+        method = self.search or run.resumed_method
+        if method == "cyclic search" and is_signed(self.data, self.core):
+            # In a checkpoint of version 1 that name covers both, and the subtrees are the same.
             with run.changed:
-                run.method = "signed search"  # It took these over, and has the same subtrees.
-                run.migrate(lambda prefix: [prefix])
-        if run.resumed_method in SEARCHES:
-            return [Candidate(run.resumed_method)]
+                method = run.method = "signed search"
+                if run.resumed_method == "cyclic search":
+                    run.migrate(lambda prefix: [prefix])
+        if method in SEARCHES:
+            return [Candidate(method)]
         return candidates_for(self.data, self.core)
 
     def _prepare(self, method: str, run: Run) -> Search | None:

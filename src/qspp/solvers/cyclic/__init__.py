@@ -1,1 +1,0 @@
-"""Branch and bound on graphs with cycles, for a dense Q."""
