@@ -20,12 +20,13 @@ _OUTLIER = 50  # In median costs. Larger ones are cut off, since they would set 
 
 def null_space(graph: Successors) -> Floats:
     """An orthonormal basis for the differences of covers."""
-    shared = (graph.tail == graph.tail[:, None]) * 1.0 + (graph.head == graph.head[:, None])
-    values, vectors = np.linalg.eigh(shared)
-    return np.ascontiguousarray(vectors[:, values < 1e-9])
+    ends = np.eye(2 * graph.n)[graph.tail] + np.eye(2 * graph.n)[graph.n + graph.head]
+    values, vectors = np.linalg.eigh(ends.T @ ends)
+    independent = ends @ vectors[:, values > 1e-9]
+    return np.ascontiguousarray(np.linalg.qr(independent, "complete").Q[:, independent.shape[1] :])
 
 
-def usual_size(costs: Floats) -> float:
+def _largest_usual(costs: Floats) -> float:
     sizes = np.abs(costs[(costs != 0) & (costs < np.inf)])
     return _OUTLIER * float(np.median(sizes)) if len(sizes) else 0.0
 
@@ -37,8 +38,8 @@ class LiftedRelaxation:
     """
 
     def __init__(self, own: Floats, pairs: Floats, null: Floats, tour: Floats) -> None:
-        cap = usual_size(pairs)
-        most = max(usual_size(own), len(own) * cap)
+        cap = _largest_usual(pairs)
+        most = max(_largest_usual(own), len(own) * cap)
         C = np.where(pairs < np.inf, pairs.clip(-cap, cap), 0.0)
         np.fill_diagonal(C, own.clip(-most, most))
         largest = max(float(np.abs(C).max()), np.finfo(np.float64).tiny)

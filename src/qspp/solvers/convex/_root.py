@@ -1,5 +1,6 @@
 """The root: ever better convex underestimates."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -13,7 +14,7 @@ from qspp.solvers.convex._relax import ConvexCosts, new_stepper, tighten
 from qspp.solvers.tours._detours import DenseCore
 from qspp.solvers.tours._successors import Successors
 
-_ROUND = 15
+_FIRST_ROUND, _ROUND = 3, 15
 _ROOT_STEPS = 200
 
 
@@ -27,8 +28,8 @@ def underestimates(
     centre[tour] = 1.0
     check()
     lifted = LiftedRelaxation(own, pairs, null, centre)
-    while True:
-        for _ in range(_ROUND):
+    for count in itertools.chain([_FIRST_ROUND], itertools.repeat(_ROUND)):
+        for _ in range(count):
             check()
             lifted.step()
         check()

@@ -5,9 +5,9 @@ import numpy as np
 from qspp.model._types import Floats, Ints
 from qspp.solvers.cuts._lp import LinearProgram, Work
 
-_CANDIDATES = 8
-_PATIENCE = 4
-_PIVOTS = 20
+_CANDIDATES = 16
+_PATIENCE = 6
+_PIVOTS = 30
 _PRIOR = 0.01
 
 

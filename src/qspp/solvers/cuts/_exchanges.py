@@ -14,6 +14,7 @@ from qspp.model._types import Floats, Ints
 from qspp.solvers.tours._lehmer import MODULUS, draw
 
 _ADAPTATION = 0.02
+_WIDEST = 150  # The vertices that one search may go on from.
 
 
 class Landscape(NamedTuple):
@@ -74,7 +75,7 @@ def anneal(land: Landscape, cover: Cover, tree: ExchangeTree, state: int, budget
         allowed, goal = -ledger[HEAT] * math.log(state / MODULUS), head[out[start]]
         most = allowed + (ledger[PENALTY] if stray else 0.0)
         queue[0], rise[start], done, size = start, 0.0, 0, 1
-        while done < size:
+        while done < min(size, _WIDEST):
             a, done = queue[done], done + 1
             state, degree = draw(state), first[a + 1] - first[a]
             turn, before = state * degree >> 31, rise[a] - field[out[a]] - guide[out[a]]
@@ -91,7 +92,7 @@ def anneal(land: Landscape, cover: Cover, tree: ExchangeTree, state: int, budget
                     made, work = _exchange(land, cover, tree, start, allowed)
                     budget -= work
                     if made:
-                        done = len(out)
+                        done = _WIDEST
                         break
                 elif via[b] < 0:
                     via[b], rise[b], queue[size], size = e, after, b, size + 1

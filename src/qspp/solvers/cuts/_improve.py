@@ -28,7 +28,7 @@ _CHOICES = 10
 _STAGES = 20
 _LARGEST = 1e5  # In the program's units. Larger costs would drown the others in a column's field.
 _HOT, _COLD = 0.45, 0.1  # In typical reduced costs.
-_TRUTH = 0.04, 0.4  # The range of the true cost's share at the start.
+_TRUTH = 0.04, 0.7  # The range of the true cost's share at the start.
 _FIRST_PENALTY, _STUCK = 4.0, 15.0  # The price of a subtour, in heats.
 
 
@@ -84,5 +84,5 @@ class Improver:
 
 
 def attempt_budget(program: TourProgram) -> int:
-    """Each vertex should start many searches, and a search may visit every vertex."""
+    """Each vertex should start many searches, and a search may visit many vertices."""
     return min(400_000_000, 5000 * program.graph.n**2)

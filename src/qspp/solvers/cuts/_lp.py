@@ -123,7 +123,10 @@ class LinearProgram:
             while status == _Status.kIterationLimit:
                 yield self._pivot(max(20, _SLICE // self._pivot_steps()))
                 status = self._highs.getModelStatus()
-            prices, gain = self._refutation() if status == _Status.kInfeasible else self._prices()
+            if status == _Status.kInfeasible:
+                prices, gain = self._refutation()
+            else:
+                gain = -(prices := self.prices()).reduced / program.unit
             yield self.steps()
             if prices.bound >= cutoff:
                 return Solution(prices, None)
@@ -135,6 +138,13 @@ class LinearProgram:
                 enough = np.inf
             else:
                 return Solution(prices, self._point() if status == _Status.kOptimal else None)
+
+    def prices(self) -> Priced:
+        """The bound from the present duals. It can be had at any pause of `solve`."""
+        program = self._program
+        duals = self._signed(np.array(self._highs.getSolution().row_dual)) * program.unit
+        duals[0] += program.offset
+        return priced(program.cost, self.rows, duals, self._allowed)
 
     def probe(self, column: int, value: int, pivots: int) -> Work[float]:
         """A guess at the bound with a column of the solution fixed. It proves nothing."""
@@ -184,16 +194,11 @@ class LinearProgram:
     def _pivot_steps(self) -> int:
         return 5000 + 70 * len(self._idle) + 3 * int(self._highs.getNumNz())
 
-    def _prices(self) -> tuple[Priced, Floats]:
-        """The bound from the present duals, and what each variable promises."""
-        program = self._program
-        duals = self._signed(np.array(self._highs.getSolution().row_dual)) * program.unit
-        duals[0] += program.offset
-        prices = priced(program.cost, self.rows, duals, self._allowed)
-        return prices, -prices.reduced / program.unit
-
     def _refutation(self) -> tuple[Priced, Floats]:
-        """The same from a dual ray. A positive bound on the cost 0 shows that there is no tour."""
+        """The bound from a dual ray, and how much each variable stands in its way.
+
+        A positive bound on the cost 0 shows that there is no tour.
+        """
         ray, nothing = self._signed(np.array(self._highs.getDualRay()[2])), 0 * self._program.scaled
         prices = priced(nothing, self.rows, ray, self._allowed)
         return Priced(np.inf if prices.bound > 0 else -np.inf, nothing, 0 * ray), -prices.reduced

@@ -15,6 +15,7 @@ from qspp.solvers.driver._run import Run
 _T = TypeVar("_T")
 
 _MOST_ROUNDS = 200
+_PACE = 1_000_000_000
 _FIRST_ATTEMPT = 4  # By this round, the duals know enough of the pairs to guide local search.
 _WINDOW, _WORTHWHILE = 5, 0.02  # Stop when so many rounds close less than this share of the gap.
 
@@ -28,27 +29,10 @@ class CutRoot(NamedTuple):
 
 def cut_root(program: TourProgram, tour: Ints, run: Run) -> CutRoot:
     """`tour` stands in for the run's path while there is none."""
-    graph, random = program.graph, np.random.default_rng(0)
-
-    def finish(work: Work[_T]) -> _T:
-        while True:
-            run.check()
-            try:
-                next(work)
-            except StopIteration as stop:
-                result: _T = stop.value
-                return result
-
-    def improve(budget: int) -> None:
-        start = tour if run.path is None else graph.tour_of(run.path)
-        found = finish(Improver(program, prices).attempt(start, budget, random))
-        if found is not None:
-            run.offer(graph.path_of(found))
-
-    part = first_part(program)
-    lp, bounds = LinearProgram(program, part), []
+    graph, part, bounds = program.graph, first_part(program), []
+    lp, pacer = LinearProgram(program, part), _Pacer(program, tour, run)
     while True:
-        prices, x = finish(lp.solve(math.inf))
+        prices, x = pacer.finish(lp.solve(math.inf), lp)
         bounds.append(prices.bound)
         if x is not None and not len(fractional(program, x)):
             cover = np.flatnonzero(x[: len(graph.tail)] > 0.5)
@@ -58,14 +42,45 @@ def cut_root(program: TourProgram, tour: Ints, run: Run) -> CutRoot:
         if x is None:
             break
         if len(bounds) == _FIRST_ATTEMPT:
-            improve(attempt_budget(program) // 4)
+            pacer.improve(prices, attempt_budget(program) // 4)
         last = len(bounds) == _MOST_ROUNDS or _stalled(bounds, run.cost)
-        if last or not finish(separate(program, lp, x, parity=True)):
+        if last or not pacer.finish(separate(program, lp, x, parity=True)):
             part = lp.part(prices, math.inf)
-            improve(attempt_budget(program))
+            pacer.improve(prices, attempt_budget(program))
             break
     run.count(1)
-    return CutRoot(part, prices, tour if run.path is None else graph.tour_of(run.path))
+    return CutRoot(part, prices, pacer.tour)
+
+
+class _Pacer:
+    """Runs the root's work, and sees that a slow root still gives bounds and paths on its way."""
+
+    def __init__(self, program: TourProgram, tour: Ints, run: Run) -> None:
+        self._program, self._first, self._run = program, tour, run
+        self._random, self._spent = np.random.default_rng(0), 0
+
+    @property
+    def tour(self) -> Ints:
+        path = self._run.path
+        return self._first if path is None else self._program.graph.tour_of(path)
+
+    def finish(self, work: Work[_T], solving: LinearProgram | None = None) -> _T:
+        while True:
+            self._run.check()
+            try:
+                self._spent += next(work)
+            except StopIteration as stop:
+                result: _T = stop.value
+                return result
+            if solving is not None and self._spent > _PACE:
+                self._run.raise_bound((prices := solving.prices()).bound)
+                self.improve(prices, attempt_budget(self._program))
+
+    def improve(self, prices: Priced, budget: int) -> None:
+        attempt = Improver(self._program, prices).attempt(self.tour, budget, self._random)
+        if (found := self.finish(attempt)) is not None:
+            self._run.offer(self._program.graph.path_of(found))
+        self._spent = 0
 
 
 def _stalled(bounds: list[float], cost: float) -> bool:
