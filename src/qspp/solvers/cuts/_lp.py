@@ -30,7 +30,7 @@ _SLICE = 100_000_000  # Steps in one call of HiGHS, during which no limit or sig
 _TOLERANCE = 1e-6
 _IDLE = 3  # A row goes once this many solutions in a row leave it slack.
 _FIRST_CHOICES = 4
-_SPARE = 2.0
+_SPARE = 4  # For each vertex, the variables at 0 that a child starts with.
 
 
 class Part(NamedTuple):
@@ -162,21 +162,21 @@ class LinearProgram:
 
     def part(self, prices: Priced, cutoff: float) -> Part:
         """What is worth keeping of the last solution, for the tours below the cutoff."""
-        allowed, variables = self._allowed & prices.affordable(cutoff), self._variables
-        reduced, basic = prices.reduced[variables], self._highs.getBasicVariables()[1]
-        high = np.array(self._highs.getSolution().col_value) > 0.5
-        basis = np.concatenate([np.where(high, _UPPER, _LOWER), np.full(len(self._idle), _UPPER)])
-        basis[np.where(basic < 0, len(variables) - 1 - basic, basic)] = _BASIC
-        kept = basis[: len(variables)] != _LOWER
-        spare = np.flatnonzero(allowed[variables] & ~kept)
-        kept[spare[np.argsort(reduced[spare], kind="stable")[: int(_SPARE * self._equations)]]] = (
-            True
-        )
-        needed = (self._idle < _IDLE) | (basis[len(variables) :] != _BASIC)
-        present = allowed.copy()
-        present[variables[kept]] = True
-        rows = self.rows.take(needed).among(present)
-        return Part(allowed, rows, variables[kept], basis[np.concatenate([kept, needed])])
+        allowed, held = self._allowed & prices.affordable(cutoff), self._variables
+        status = np.full(len(allowed) + len(self._idle), _UPPER)
+        status[: len(allowed)] = _LOWER
+        status[held[np.array(self._highs.getSolution().col_value) > 0.5]] = _UPPER
+        basic = self._highs.getBasicVariables()[1]  # Row i is given as -1 - i.
+        status[held[basic[basic >= 0]]] = status[len(allowed) - 1 - basic[basic < 0]] = _BASIC
+        kept = status[: len(allowed)] != _LOWER
+        spare = np.flatnonzero(allowed & ~kept)
+        cheapest = np.argsort(prices.reduced[spare], kind="stable")[
+            : _SPARE * self._program.graph.n
+        ]
+        kept[spare[cheapest]] = True
+        needed = (self._idle < _IDLE) | (status[len(allowed) :] != _BASIC)
+        rows = self.rows.take(needed).among(allowed | kept)
+        return Part(allowed, rows, np.flatnonzero(kept), status[np.concatenate([kept, needed])])
 
     def steps(self) -> int:
         """What a pass over the rows takes in Python."""

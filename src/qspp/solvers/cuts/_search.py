@@ -86,7 +86,7 @@ class _Explorer:
     def _improve(self, spent: int, seed: Ints) -> Ints | None:
         """Go on with local search for its share of the steps. Returns a path if a new best."""
         program = self._search.program
-        self._credit += self._allowance.earn(spent)
+        self._credit += self._allowance.earn(spent // 2)
         if self._attempt is None:
             if self._credit < _LEAST_BUDGET:
                 return None
