@@ -13,7 +13,7 @@ from qspp.model._errors import InputError
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats
 from qspp.routing._times import MAX_TIME, Covariance, Samples
-from qspp.solvers.sampled._goals import LateShare, OrderStatistic, TailMean
+from qspp.solvers.sampled._goals import LateShare, OrderStatistic, TailMean, late_chance
 from qspp.solvers.variance._risk import SD, VARIANCE, Risk, value
 
 MAX_RISK_WEIGHT = 1e30
@@ -168,13 +168,6 @@ class MaxSd(Objective):
 
     def identity(self) -> list[object]:
         return ["max_sd", self.cap]
-
-
-def late_chance(mean: float, variance: float, deadline: float) -> float:
-    """Under a normal law."""
-    if variance <= 0:
-        return LateShare(deadline).cost(np.array([mean]), mean)
-    return math.erfc((deadline - mean) / math.sqrt(2 * variance)) / 2
 
 
 def with_variance(L: float) -> MeanAndRisk:

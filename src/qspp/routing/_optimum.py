@@ -8,9 +8,8 @@ from qspp.model._result import Progress, Status
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Ints
 from qspp.routing._frontier import Hull
-from qspp.routing._normal import GambleProblem
 from qspp.routing._objective import Cvar, Deadline, MaxSd, MeanAndRisk, Objective, OnTail
-from qspp.routing._observed import ObservedProblem
+from qspp.routing._observed import GambleProblem, GoalProblem
 from qspp.routing._reliable import CappedProblem
 from qspp.routing._searches import Query, Searches
 from qspp.routing._times import Covariance, Samples, within_cap
@@ -30,9 +29,15 @@ class Optimum:
         self._searches, self._times, self._query, self._first = searches, times, query, fastest
 
     def find(self, objective: Objective) -> Finish:
-        first = self._first
         if isinstance(objective, MeanAndRisk):
             return self._least_risk(objective)
+        finish = self._searched(objective)
+        if finish.path is not None and self._cost(objective, finish.path) <= finish.lower_bound:
+            return replace(finish, status=Status.OPTIMAL)
+        return finish
+
+    def _searched(self, objective: Objective) -> Finish:
+        first = self._first
         if first.path is not None and not len(first.path):
             return self._only(objective, first.path)
         if isinstance(objective, MaxSd):
@@ -98,21 +103,21 @@ class Optimum:
         assert isinstance(self._times, Samples)
         trip = self._searches.trip(self._query, self._first)
         bound = trip.least_mean if isinstance(objective, Cvar) else 0.0
-        problem = ObservedProblem(trip, objective.goal(self._times.count), trip.fastest, bound)
+        problem = GoalProblem(trip, objective.goal(self._times.count), trip.fastest, bound)
         finish = drive(problem, self._query.settings())
         return replace(finish, lower_bound=max(finish.lower_bound, bound))
 
     def _least_late(self, deadline: float, observations: int) -> Finish:
         """A second search breaks ties. A limit that stops only that one leaves the share proved."""
         trip = self._searches.trip(self._query, self._first)
-        problem = ObservedProblem(trip, LateShare(deadline), trip.fastest, 0.0)
+        problem = GoalProblem(trip, LateShare(deadline), trip.fastest, 0.0)
         finish = drive(problem, self._query.settings())
         assert finish.path is not None
         if finish.status is Status.LIMIT or finish.interrupted:
             late = math.ceil(max(finish.lower_bound, 0.0) * observations * (1 - TOLERANCE))
             return replace(finish, lower_bound=late / observations)
         goal = PunctualMean(deadline, round(finish.cost * observations))
-        problem = ObservedProblem(trip, goal, finish.path, trip.least_mean)
+        problem = GoalProblem(trip, goal, finish.path, trip.least_mean)
         tied = drive(problem, self._query.settings(shown=(finish.cost, finish.cost)))
         nodes = finish.nodes + tied.nodes
         return replace(finish, path=tied.path, nodes=nodes, interrupted=tied.interrupted)
@@ -120,11 +125,9 @@ class Optimum:
     def _best_chance(self, objective: Deadline, covariance: Covariance) -> Finish:
         if self._first.status is Status.LIMIT:  # Which side of the deadline is the least mean on?
             self._query.close_gap()
-            self._first = min(
-                self._searches.fastest(self._query), self._first, key=lambda finish: finish.cost
-            )
-            if self._first.status is Status.LIMIT:
-                return self._stopped(0.0)
+            if (exact := self._searches.fastest(self._query)).status is Status.LIMIT:
+                return replace(self._stopped(0.0), interrupted=exact.interrupted)
+            self._first = exact
         trip = self._searches.trip(self._query, self._first)
         self._check_variance(trip.fastest)
         if trip.least_mean > objective.time * (1 + TOLERANCE):

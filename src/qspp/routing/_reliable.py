@@ -12,15 +12,19 @@ from qspp.model._types import Floats, Ints
 from qspp.routing._roads import Roads
 from qspp.routing._times import Covariance, Samples, within_cap
 from qspp.routing._trip import Trip
+from qspp.solvers.capped._bound import Cap
+from qspp.solvers.capped._ceilings import UnderCeilings
+from qspp.solvers.capped._search import CappedSearch
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
-from qspp.solvers.variance._ceilings import UnderCeilings
 from qspp.solvers.variance._costs import LinkCosts
-from qspp.solvers.variance._risk import CAP, Risk, own_risk, value
+from qspp.solvers.variance._risk import SD, Risk, own_risk, value
 from qspp.solvers.variance._search import VarianceSearch
 from qspp.solvers.variance._subgraph import ARC, HEAD, PATHS, TAIL, TARGET, Indices
 from qspp.structure._core import shortest_arcs
+
+_FIRST_WEIGHTS = (4.0, 60.0)
 
 
 class RouteProblem(Problem):
@@ -61,16 +65,13 @@ class RouteProblem(Problem):
             run.offer(np.empty(0, np.int64))
             run.raise_bound(math.inf)
             return
-        arcs, spread = self.table[:, ARC], self.roads.spread
-        length = np.maximum(self.roads.mean, 0.0)
-        length[: len(spread)] += own_risk(self.risk, spread)
-        self._first = _shortest(self.table, length[arcs])
+        self._first, path = _first_route(self.roads, self.table, self.risk)
         if not len(self._first):
             run.raise_bound(math.inf)
             return
         run.method = "variance search"
-        path = arcs[self._first].astype(np.int64)
-        run.offer(path[path < len(spread)])
+        run.offer(path)
+        arcs = self.table[:, ARC]
         negative = float(np.minimum(self.roads.mean[arcs], 0.0).sum())
         run.raise_bound(negative - error(len(arcs), -negative))
 
@@ -89,6 +90,7 @@ class CappedProblem(Problem):
 
     def __init__(self, trip: Trip, times: Samples | Covariance, cap: float) -> None:
         self.trip, self.times, self.cap = trip, times, cap
+        self.table = trip.roads.table(trip.source, trip.target, trip.simple)
 
     def cost(self, path: Ints) -> float:
         allowed = self.trip.allows(path) and within_cap(self.times, path, self.cap)
@@ -98,32 +100,45 @@ class CappedProblem(Problem):
         yield from self.trip.identity(self.cap)
 
     def begin(self, run: Run) -> None:
-        run.method = "variance search"
+        """Look for a first route among those on which each link bears a multiple of its own sd."""
+        run.method = "capped search"
         run.raise_bound(self.trip.least_mean)
+        for weight in _FIRST_WEIGHTS:
+            if run.path is None:
+                risk = Risk(SD, weight).of_scaled(self.trip.roads.divisor)
+                run.offer(_first_route(self.trip.roads, self.table, risk)[1])
 
     def prepare(self, run: Run) -> Search:
-        roads, source, target, simple, _, least = self.trip
+        roads, table, least = self.trip.roads, self.table, self.trip.least_mean
+        risk = Risk(SD, 0.0)
         costs = LinkCosts(
-            roads.mean, roads.factor, roads.centre, roads.spread, self.trip.claim, Risk(CAP, 0.0)
+            roads.mean, roads.factor, roads.centre, roads.spread, self.trip.claim, risk
         )
-        bar, give = self._linear_cap()
-        table = roads.table(source, target, simple)
         most = 2 * float(roads.mean[table[:, ARC]].sum()) or 1.0
-        search = VarianceSearch(self, costs._replace(risk=Risk(CAP, bar), give=give), table)
-        return UnderCeilings(search, max(least, 0.0), most)
+        return UnderCeilings(
+            CappedSearch(self, costs, table, self._linear_cap()), max(least, 0.0), most
+        )
 
-    def _linear_cap(self) -> tuple[float, Floats]:
-        """A bar and a give for each link, with ``|F'x| <= bar + give'x`` on every allowed route.
+    def _linear_cap(self) -> Cap:
+        """The give covers rounding, and a shift.
 
-        The give covers rounding. A shift adds ``shift'x`` to the variance, and the square root of
-        that sum lies below its tangent.
+        That adds ``shift'x`` to the variance, and the square root of the sum is below its tangent.
         """
         roads, scale = self.trip.roads, math.sqrt(self.trip.roads.divisor)
         give = 3 * math.sqrt(TOLERANCE) * roads.spread + 2 * TOLERANCE * scale * roads.centre
         if isinstance(self.times, Samples) or not (shift := self.times.shift).any():
-            return self.cap * scale, give
+            return Cap(self.cap * scale, give)
         pivot = math.sqrt(self.cap**2 + max(shift[self.trip.fastest].sum(), shift.mean()))
-        return (pivot + self.cap**2 / pivot) / 2, give + shift / (2 * pivot)
+        return Cap((pivot + self.cap**2 / pivot) / 2, give + shift / (2 * pivot))
+
+
+def _first_route(roads: Roads, table: Indices, risk: Risk) -> tuple[Ints, Ints]:
+    """The rows and the links of the best path if each link bore its own risk."""
+    length, links = np.maximum(roads.mean, 0.0), len(roads.spread)
+    length[:links] += own_risk(risk, roads.spread)
+    rows = _shortest(table, length[table[:, ARC]])
+    arcs: Ints = table[rows, ARC].astype(np.int64)
+    return rows, arcs[arcs < links]
 
 
 def _shortest(table: Indices, length: Floats) -> Ints:

@@ -144,8 +144,9 @@ class Roads:
         else:
             number = self._numbers(source, target)
             tail, head, turn = number[self.tail[links]], number[self.head[links]], np.zeros(1)
-        mean = self.mean[links]
-        return Steps(tail, head, links, mean + turn, mean - self.centre[links] + turn)
+        table, claim = new_table(np.arange(len(links)), tail, head), self.claims(simple)[links]
+        mean, fixed = self.mean[links] + turn, self.mean[links] - self.centre[links] + turn
+        return Steps(table, links, claim, mean, fixed, self.spread[links])
 
     def _usable_between(self, source: int, target: int, simple: bool) -> Bools:
         tail, head = self.tail, self.head

@@ -89,10 +89,13 @@ class Covariance:
 
 def within_cap(times: Samples | Covariance, arcs: Ints, cap: float) -> bool:
     """Whether the sd of these arcs' total is at most `cap`, or only rounding puts it above."""
-    if isinstance(times, Samples):  # Even a constant time differs a little from its mean.
-        cap += TOLERANCE * float(np.nansum(times.mean[arcs]))
-    rounding = TOLERANCE * float(np.sqrt(times.variances(arcs)).sum()) ** 2
-    return times.variance(arcs) <= cap**2 + rounding
+    sds = float(np.sqrt(times.variances(arcs)).sum())
+    if isinstance(times, Covariance):
+        return times.variance(arcs) <= cap**2 + TOLERANCE * sds**2
+    means = float(
+        np.nansum(times.mean[arcs])
+    )  # Even a constant time differs a little from its own.
+    return math.sqrt(times.variance(arcs)) <= cap + TOLERANCE * (sds + means)
 
 
 def as_samples(values: object, ids: list[Label], link: Ints) -> Samples:

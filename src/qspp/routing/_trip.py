@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from qspp.model._types import Ints
 from qspp.routing._roads import Roads
-from qspp.solvers.sampled._region import Region, region_of
 
 
 class Trip(NamedTuple):
@@ -27,21 +26,11 @@ class Trip(NamedTuple):
     def claim(self) -> Ints:
         return self.roads.claims(self.simple)
 
-    @property
-    def may_cut_loops(self) -> bool:
-        """Whether every walk becomes a route once its loops are cut out."""
-        return not (self.simple and self.roads.has_turns)
-
     def allows(self, path: Ints) -> bool:
         return len(set(self.claim[path].tolist())) == len(path)
 
     def mean(self, path: Ints) -> float:
         return math.fsum(self.roads.mean_terms(path).tolist())
-
-    def region(self) -> Region:
-        region = region_of(self.roads.steps(self.source, self.target, self.simple))
-        assert region is not None
-        return region
 
     def identity(self, *levels: float) -> Iterator[NDArray[Any]]:
         roads = self.roads

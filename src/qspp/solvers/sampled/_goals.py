@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +24,11 @@ class Screen(NamedTuple):
     """If not 0, the mean of this many of its worst totals is below the limit."""
     daring: float = 0.0
     """The cap rises by this many times the norm of its totals."""
-    stale: int = 0
-    """How many of the first prices do not hold at this cutoff."""
 
 
 @dataclass(frozen=True)
 class Goal(ABC):
-    """A cost that does not fall when a total or the mean rises."""
+    """A cost on a route's totals and its mean."""
 
     @abstractmethod
     def cost(self, totals: Floats, mean: float) -> float: ...
@@ -92,6 +91,27 @@ class PunctualMean(Goal):
 
     def screen(self, cutoff: float, observations: int) -> Screen:
         return Screen(_surely_late(self.deadline), self.late, cutoff)
+
+
+@dataclass(frozen=True)
+class Gamble(Goal):
+    """The chance of missing a deadline, from 0.5 up, if the norm of the totals is a normal sd."""
+
+    deadline: float
+
+    def cost(self, totals: Floats, mean: float) -> float:
+        return late_chance(mean, float(totals @ totals), self.deadline)
+
+    def screen(self, cutoff: float, observations: int) -> Screen:
+        score = NormalDist().inv_cdf(min(max(cutoff, 0.5), 1 - TOLERANCE / 4))
+        return Screen(math.inf, 0, self.deadline * (1 + TOLERANCE), 0.0, score)
+
+
+def late_chance(mean: float, variance: float, deadline: float) -> float:
+    """Under a normal law."""
+    if variance <= 0:
+        return float(count_late(np.array([mean]), deadline))
+    return math.erfc((deadline - mean) / math.sqrt(2 * variance)) / 2
 
 
 def count_late(totals: Floats, deadline: float) -> int:

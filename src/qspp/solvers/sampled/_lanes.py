@@ -1,114 +1,94 @@
-"""Shortest paths under many sets of link times at once, with a column, or *lane*, for each."""
+"""Shortest paths under many sets of lengths at once, with a column, or *lane*, for each."""
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qspp._jit import kernel
-from qspp.model._rounding import error
+from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.sampled._region import Region
+from qspp.solvers.sampled._region import Region, Survey
 from qspp.solvers.variance._subgraph import SOURCE, TARGET, Star
 
-_BLOCK = 64  # Lanes at a time. More would spoil the cache, and hold up a time limit.
+BLOCK = 32
+"""Lanes at a time. More would spoil the cache, and take much memory on a large network."""
 _ADVANCES = 100
 
 
-class Blends(NamedTuple):
-    """Weighted means of observations. Blend j has the entries ``first[j]:first[j + 1]``."""
+class Tally(NamedTuple):
+    """For each row, a number of lanes."""
 
-    first: Ints
-    member: Ints
-    weight: Floats
-
-    @property
-    def size(self) -> int:
-        return len(self.first) - 1
-
-    def part(self, start: int, stop: int) -> "Blends":
-        return self._replace(first=self.first[start : stop + 1])
+    over: Ints
+    """Those in which every path through it reaches a limit."""
+    using: Ints
+    """Those, among the voters, whose shortest path takes it and stays below the limit."""
 
 
-def blends_of(members: Sequence[Ints], weights: Sequence[Floats] | None = None) -> Blends:
-    """With equal weights by default. They are lowered so that no rounding can overstate a mean."""
-    sizes = np.array(list(map(len, members)), np.int64)
-    size = np.repeat(sizes, sizes)
-    weight = 1 / size if weights is None else np.concatenate([np.empty(0), *weights])
-    member = np.concatenate([np.empty(0, np.int64), *members])
-    return Blends(np.r_[0, sizes.cumsum()], member, weight * (1 - error(2, 1.0) * size))
-
-
-class Lengths(NamedTuple):
-    """In lane k, step i has the length ``table[row[i], k] + fixed[i]``."""
-
-    table: Floats
-    row: Ints
-    fixed: Floats
-
-
-def blended(region: Region, times: Floats, blends: Blends) -> Floats:
-    """The length of each step under each blend."""
-    table = np.empty((len(region), blends.size))
-    _blend(Lengths(times, region.steps.link, region.steps.fixed), blends, table)
+def observed(region: Region, times: Floats, observations: Ints) -> Floats:
+    """The time of each row in each of these observations."""
+    table = np.empty((len(region), len(observations)))
+    _pick(times, region.link, region.fixed, observations, table)
     return table
 
 
-def own_rows(table: Floats) -> Lengths:
-    return Lengths(table, np.arange(len(table)), np.zeros(len(table)))
+def blended(region: Region, times: Floats, weights: Floats) -> Floats:
+    """The time of each row, as a weighted mean of the observations."""
+    length, members = np.empty(len(region)), np.flatnonzero(weights)
+    _blend(times, region.link, members, weights[members], length)
+    return length + region.fixed
 
 
-def distances(region: Region, lengths: Lengths, end: int, check: Callable[[], None]) -> Floats:
-    """For each state and lane, the distance from the SOURCE or to the TARGET."""
+def distances(region: Region, table: Floats, end: int, guide: Survey) -> Floats:
+    """For each vertex and lane, the distance from the SOURCE or to the TARGET.
+
+    It is fastest if the lanes are like the lengths of the guide.
+    """
     star = region.graph.leaving if end == SOURCE else region.graph.entering
-    distance = np.full((region.states, lengths.table.shape[1]), np.inf)
+    order = np.argsort(guide.before if end == SOURCE else guide.after)
+    distance = np.full((region.vertices, table.shape[1]), np.inf)
     distance[end] = 0.0
-    for start in range(0, distance.shape[1], _BLOCK):
-        check()
-        waiting = np.arange(region.states) == end
-        _settle(star, region.orders[end], lengths, start, distance, waiting)
+    for start in range(0, table.shape[1], BLOCK):
+        _settle(star, order, table, start, distance, np.arange(region.vertices) == end)
     return distance
 
 
-def overruns(
-    region: Region, times: Floats, blends: Blends, limit: float, check: Callable[[], None]
-) -> tuple[Ints, Floats]:
-    """For each step, in how many blends all routes through it reach the limit.
-
-    Also the length of a shortest route in each blend.
-    """
-    steps, counts, least = region.steps, np.zeros(len(region), np.int64), []
-    for start in range(0, blends.size, _BLOCK):
-        table = blended(region, times, blends.part(start, start + _BLOCK))
-        before, after = (distances(region, own_rows(table), end, check) for end in (SOURCE, TARGET))
-        table += before[steps.tail]
-        table += after[steps.head]
-        counts += (table >= limit).sum(axis=1)
-        least.append(after[SOURCE].copy())
-    return counts, np.concatenate(least)
+def count_lanes(
+    region: Region, table: Floats, guide: Survey, limit: float, voters: int, tally: Tally
+) -> Floats:
+    """Add these lanes to the tally, the first of them as voters. Returns their shortest lengths."""
+    before, after = (distances(region, table, end, guide) for end in (SOURCE, TARGET))
+    least: Floats = after[SOURCE].copy()
+    votes = (np.arange(len(least)) < voters) & (least < limit)
+    shortest = np.where(votes, least * (1 + TOLERANCE), -np.inf)
+    _count(region.graph.leaving, table, (before, after), limit, shortest, tally)
+    return least
 
 
 @kernel
-def _blend(lengths: Lengths, blends: Blends, table: Floats) -> None:
-    first, member, weight = blends.first, blends.member, blends.weight
-    for step in range(len(table)):
-        times = lengths.table[lengths.row[step]]
-        for j in range(len(first) - 1):
-            total = 0.0
-            for i in range(first[j], first[j + 1]):
-                total += weight[i] * times[member[i]]
-            table[step, j] = total + lengths.fixed[step]
+def _pick(times: Floats, link: Ints, fixed: Floats, observations: Ints, table: Floats) -> None:
+    for a in range(len(table)):
+        for k in range(len(observations)):
+            table[a, k] = times[link[a], observations[k]] + fixed[a]
+
+
+@kernel
+def _blend(times: Floats, link: Ints, members: Ints, weights: Floats, length: Floats) -> None:
+    for a in range(len(length)):
+        total = 0.0
+        for k in range(len(members)):
+            total += weights[k] * times[link[a], members[k]]
+        length[a] = total
 
 
 @kernel
 def _settle(
-    star: Star, order: Ints, lengths: Lengths, start: int, distance: Floats, waiting: Bools
+    star: Star, order: Ints, table: Floats, start: int, distance: Floats, waiting: Bools
 ) -> None:
     """Bellman and Ford's algorithm on a block of lanes, in sweeps over a growing part of `order`.
 
-    Lanes mostly agree with that order, so a state is scanned only a few times.
+    Lanes mostly agree with that order, so a vertex is scanned only two to four times.
     """
-    stop, reach, moved = start + _BLOCK, 0, True
+    stop, reach, moved = start + BLOCK, 0, True
     while moved or reach < len(order):
         moved, reach = False, reach + 1 + len(order) // _ADVANCES
         for v in order[:reach]:
@@ -116,11 +96,31 @@ def _settle(
                 continue
             waiting[v], moved, here = False, True, distance[v][start:stop]
             for i in range(star.first[v], star.first[v + 1]):
-                step, there = star.row[i], distance[star.far[i]][start:stop]
-                length, fixed = lengths.table[lengths.row[step]][start:stop], lengths.fixed[step]
+                length, there = table[star.row[i]][start:stop], distance[star.far[i]][start:stop]
                 shorter = False
                 for k in range(len(here)):
-                    total = here[k] + length[k] + fixed
+                    total = here[k] + length[k]
                     shorter |= total < there[k]
                     there[k] = min(there[k], total)
                 waiting[star.far[i]] |= shorter
+
+
+@kernel
+def _count(
+    leaving: Star,
+    table: Floats,
+    distance: tuple[Floats, Floats],
+    limit: float,
+    shortest: Floats,
+    tally: Tally,
+) -> None:
+    for v in range(len(distance[0])):
+        for i in range(leaving.first[v], leaving.first[v + 1]):
+            a, over, using = leaving.row[i], 0, 0
+            before, length, after = distance[0][v], table[a], distance[1][leaving.far[i]]
+            for k in range(len(length)):
+                through = before[k] + length[k] + after[k]
+                over += through >= limit
+                using += through <= shortest[k]
+            tally.over[a] += over
+            tally.using[a] += using

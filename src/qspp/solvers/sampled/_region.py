@@ -1,80 +1,98 @@
 """The part of a network that may still hold a better route, and shortest paths in it."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._types import Bools, Floats, Ints
+from qspp.model._types import Floats, Ints
 from qspp.solvers.variance._subgraph import (
     ARC,
     HEAD,
     SOURCE,
     TAIL,
     TARGET,
+    Indices,
     ShortestPathTree,
     Subgraph,
     grow,
-    new_table,
     new_trees,
-    subgraph_of,
 )
 
 
 class Steps(NamedTuple):
-    """A graph from SOURCE to TARGET. A step drives one link, after any turn into it."""
+    """A graph whose paths include every route. A step drives one link, after any turn into it."""
 
-    tail: Ints
-    head: Ints
+    table: Indices
+    """Row i is step i. The other fields have an entry for each."""
     link: Ints
+    claim: Ints
+    """What the step uses up. No route has two steps with the same claim."""
     mean: Floats
     """Of the link and the turn."""
     fixed: Floats
-    """What the step takes in every observation, besides the link's observed time."""
+    """What it takes in every observation, besides the link's observed time."""
+    spread: Floats
+    """In proportion to the link's sd."""
+
+
+class Survey(NamedTuple):
+    """Shortest paths under one length for each row."""
+
+    rows: Ints
+    """Of a shortest path."""
+    before: Floats
+    """For each vertex, the distance from the source."""
+    after: Floats
+    through: Floats
+    """For each row, the length of the shortest path that takes it."""
+
+    @property
+    def least(self) -> float:
+        return float(self.before[TARGET])
 
 
 class Region:
-    """The steps that lie on a walk from the source to the target, with their states renumbered."""
+    """A subgraph of the steps, with their fields for each of its rows."""
 
     def __init__(self, steps: Steps, graph: Subgraph) -> None:
-        rows, tail, head = (graph.table[:, column].astype(np.int64) for column in (ARC, TAIL, HEAD))
-        self.graph, self.states = graph, len(graph.order)
-        self.steps = Steps(tail, head, steps.link[rows], steps.mean[rows], steps.fixed[rows])
+        self.graph, self.vertices = graph, len(graph.order)
+        self.tail: Ints = graph.table[:, TAIL].astype(np.int64)
+        self.head: Ints = graph.table[:, HEAD].astype(np.int64)
+        self._step: Ints = graph.table[:, ARC].astype(np.int64)
+        self._steps = steps
+        self.link: Ints = steps.link[self._step]
+        self.fixed: Floats = steps.fixed[self._step]
 
     def __len__(self) -> int:
-        return len(self.graph.table)
+        return len(self.link)
 
-    def only(self, keep: Bools) -> "Region | None":
-        tail, head, link, mean, fixed = self.steps
-        return region_of(Steps(tail[keep], head[keep], link[keep], mean[keep], fixed[keep]))
+    @property
+    def claim(self) -> Ints:
+        return self._steps.claim[self._step]
 
-    def trees(self, length: Floats) -> tuple[ShortestPathTree, ShortestPathTree]:
-        """Shortest paths from the source, and to the target."""
-        forward, backward = new_trees(self.graph)
-        return self._grown(forward, length), self._grown(backward, length)
+    @property
+    def mean(self) -> Floats:
+        return self._steps.mean[self._step]
+
+    @property
+    def spread(self) -> Floats:
+        return self._steps.spread[self._step]
 
     def shortest(self, length: Floats) -> Ints:
-        """The steps of a shortest path."""
-        return self.path_in(self._grown(new_trees(self.graph)[0], length))
+        """The rows of a shortest path."""
+        return self._rows(self._grown(new_trees(self.graph)[0], length))
 
-    def path_in(self, forward: ShortestPathTree) -> Ints:
-        steps = [forward.via[TARGET]]
-        while (state := self.steps.tail[steps[-1]]) != SOURCE:
-            steps.append(forward.via[state])
-        return np.array(steps[::-1], np.int64)
-
-    @cached_property
-    def orders(self) -> tuple[Ints, Ints]:
-        """The states by their mean distance from the source, and by that to the target."""
-        forward, backward = self.trees(self.steps.mean)
-        return np.argsort(forward.distance), np.argsort(backward.distance)
+    def survey(self, length: Floats) -> Survey:
+        forward, backward = (self._grown(tree, length) for tree in new_trees(self.graph))
+        through = forward.distance[self.tail] + length + backward.distance[self.head]
+        return Survey(self._rows(forward), forward.distance, backward.distance, through)
 
     def _grown(self, tree: ShortestPathTree, length: Floats) -> ShortestPathTree:
-        grow(tree, self.graph.order, self.graph.component, length, np.zeros(self.states), np.inf)
+        grow(tree, self.graph.order, self.graph.component, length, np.zeros(self.vertices), np.inf)
         return tree
 
-
-def region_of(steps: Steps) -> Region | None:
-    """None if the target cannot be reached."""
-    graph = subgraph_of(new_table(np.arange(len(steps.link)), steps.tail, steps.head))
-    return None if graph is None else Region(steps, graph)
+    def _rows(self, forward: ShortestPathTree) -> Ints:
+        rows = [forward.via[TARGET]]
+        while (v := self.tail[rows[-1]]) != SOURCE:
+            rows.append(forward.via[v])
+        return np.array(rows[::-1], np.int64)

@@ -1,120 +1,128 @@
-"""The walk over prefixes, as the driver takes it. A subtree is the steps of a prefix."""
+"""Each node is a region. It is narrowed, walked for a moment, and split if that is not enough."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._types import Floats, Ints
+from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.driver._cost_function import CostFunction
-from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
-from qspp.solvers.sampled._goals import Screen
-from qspp.solvers.sampled._walk import (
-    ARRIVED,
-    DEPTH,
-    DONE,
-    HEIGHT,
-    NODES,
-    STEPS,
-    TOO_DEEP,
-    Prospects,
-    Scratch,
-    Trail,
-    Witnesses,
-    advance,
-    branch,
-    look_ahead,
-    walk,
-)
+from qspp.solvers.driver._protocol import Explore
+from qspp.solvers.sampled._goals import Goal, Screen
+from qspp.solvers.sampled._lanes import distances, observed
+from qspp.solvers.sampled._region import Region, Steps, Survey
+from qspp.solvers.sampled._walk import Prospects, walk
+from qspp.solvers.variance._branch import first_choice, only_path
+from qspp.solvers.variance._node import Node
+from qspp.solvers.variance._splitting import Splitter
+from qspp.solvers.variance._subgraph import TARGET, subgraph_of
 
-_FIRST_DEPTH = 64
-_SLOTS = 8
-_WITNESS_CELLS = 2**21
-_ARRIVAL = 50_000  # The steps that Python takes to cost a route.
+_SLICE = 50_000_000  # The steps that one node may take before it is handed back unfinished.
+_OVERHEAD = 400_000  # The steps that Python takes for a round.
+_SMALLER = 0.7  # Narrow again as long as a round leaves no more than this share of the rows.
+_WALK_CELLS = 2**20  # The largest table, as rows times observations, that is built for a walk.
+_WALK_NODES = 60_000
 
 
 @dataclass(frozen=True)
-class PrefixWalk(ABC):
-    """A search whose subclass says what the tables' numbers mean."""
+class SampleSearch:
+    """The routes of some steps, judged by a goal."""
 
     problem: CostFunction
-    tables: Prospects
-    may_splice: bool
-    """Whether any prefix may replace one that is nowhere faster and ends in the same state."""
-
-    @abstractmethod
-    def screen(self, cutoff: float) -> Screen: ...
-
-    @abstractmethod
-    def bound(self, times: Floats, lanes: Floats) -> float:
-        """On the cost of the routes whose totals and lanes are at least these."""
+    steps: Steps
+    times: Floats
+    """A row for each link. It is not copied."""
+    goal: Goal
+    kind: Callable[["SampleSearch"], "RegionExplorer"]
 
     def explorer(self) -> Explore:
-        return _Walker(self).explore
+        return self.kind(self).explore
 
 
-class _Walker:
-    def __init__(self, search: PrefixWalk) -> None:
-        self._search, tables = search, search.tables
-        (states, n), (steps, lanes) = tables.times_ahead.shape, tables.lanes.shape
-        self._trail = Trail(
-            np.zeros(STEPS + 1, np.int64),
-            np.empty(states, np.int64),
-            np.zeros(tables.claim.max() + 1, np.bool_),
-            np.zeros((_FIRST_DEPTH, n)),
-            np.zeros((_FIRST_DEPTH, lanes)),
-            np.empty((steps, 2), np.int64),
-            np.empty(steps),
-        )
-        self._scratch = Scratch(
-            np.empty(n), np.empty(lanes), np.empty(n, np.bool_), np.empty(n), np.empty(n, np.int64)
-        )
-        rows = min(states, 1 + _WITNESS_CELLS // (_SLOTS * n)) if search.may_splice else 0
-        self._seen = Witnesses(
-            np.full((rows, _SLOTS), -1),
-            np.empty((rows, _SLOTS)),
-            np.empty((rows, _SLOTS, n)),
-            np.zeros(rows, np.int64),
-        )
+class Verdict(NamedTuple):
+    """What a round has found out about a region."""
 
-    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
-        problem, tables, counts = self._search.problem, self._search.tables, self._trail.counts
-        screen, best = self._search.screen(cutoff), None
-        self._enter(subtree.data, screen)
-        while True:
-            state = walk(tables, screen, self._trail, self._seen, self._scratch, budget)
-            if state == TOO_DEEP:
-                self._deepen()
-                continue
-            if state == ARRIVED:
-                counts[STEPS] += _ARRIVAL
-                path = tables.times.row[self._trail.path[: counts[DEPTH]]]
-                if problem.cost(path) < cutoff:
-                    best, cutoff = path, problem.cutoff(path)
-                    screen = self._search.screen(cutoff)
-            if state == DONE or counts[STEPS] >= budget:
-                return Outcome(int(counts[NODES]), best, self._rest(cutoff))
+    bound: float
+    keep: Bools
+    """False for the rows that no route below the cutoff takes."""
+    guide: Survey
+    prices: list[Floats]
+    """Lengths for the walk: one that orders it, and then any that the screen's cap applies to."""
+    shares: Floats | None = None
+    """For each row, the share of the bounding paths that take it."""
 
-    def _enter(self, prefix: Ints, screen: Screen) -> None:
-        while len(self._trail.times) <= len(prefix):
-            self._deepen()
-        tables, trail = self._search.tables, self._trail
-        trail.counts[:], trail.claimed[:] = 0, False
-        if not len(prefix):
-            branch(tables, screen, trail, self._scratch)
-            return
-        for depth, step in enumerate(prefix[:-1].tolist()):
-            advance(tables, trail, depth, step)
-        trail.waiting[0], trail.counts[HEIGHT] = (len(prefix) - 1, prefix[-1]), 1
 
-    def _deepen(self) -> None:
-        times, lanes = (np.vstack([rows, rows]) for rows in (self._trail.times, self._trail.lanes))
-        self._trail = self._trail._replace(times=times, lanes=lanes)
+class RegionExplorer(Splitter):
+    def __init__(self, search: SampleSearch) -> None:
+        steps, self.times, self.goal = search.steps, search.times, search.goal
+        super().__init__(search.problem, steps.table, steps.claim, self.times.shape[1])
+        self.steps = steps
 
-    def _rest(self, cutoff: float) -> list[Subtree]:
-        trail, scratch, rest = self._trail, self._scratch, []
-        for depth, step in trail.waiting[: trail.counts[HEIGHT]].tolist():
-            look_ahead(self._search.tables, trail, depth, step, scratch)
-            if (bound := self._search.bound(scratch.times, scratch.lanes)) < cutoff:
-                rest.append(Subtree(bound, np.append(trail.path[:depth], step)))
-        return rest
+    @abstractmethod
+    def narrow(self, region: Region, y: Floats) -> Verdict:
+        """One round. It keeps in y what is worth knowing for the next, and y is 0 at first."""
+
+    @property
+    def screen(self) -> Screen:
+        return self.goal.screen(self.cutoff, self.columns)
+
+    def attempt(self, region: Region, rows: Ints) -> Floats:
+        """Offer a path of the region, and return its totals."""
+        self.offer(links := region.link[rows])
+        return np.asarray(self.times[links].sum(axis=0) + region.fixed[rows].sum())
+
+    def charge(self, region: Region, lanes: int) -> None:
+        """Count the work of finding shortest paths in this many lanes."""
+        self.spent += len(region) * (150 + 12 * lanes)
+
+    def prospects(self, region: Region, verdict: Verdict) -> Prospects:
+        totals = observed(region, self.times, np.arange(self.columns))
+        table = np.column_stack([*verdict.prices, totals])
+        ahead = distances(region, table, TARGET, verdict.guide)
+        return Prospects(table, ahead, len(verdict.prices) - 1)
+
+    def expand(self, node: Node) -> list[Node]:
+        end = self.spent + _SLICE
+        while (graph := subgraph_of(node.table)) is not None:
+            region = Region(self.steps, graph)
+            verdict = self.narrow(region, node.y)
+            node.bound, node.rounds = max(node.bound, verdict.bound), node.rounds + 1
+            self.spent += _OVERHEAD
+            if node.bound >= self.cutoff:
+                break
+            if verdict.keep.mean() > _SMALLER:
+                return (
+                    [] if self._walked(region, verdict) else self._children(node, region, verdict)
+                )
+            node.table = graph.table.compress(verdict.keep, axis=0)
+            if self.spent >= end:
+                return [node]
+        return []
+
+    def _walked(self, region: Region, verdict: Verdict) -> bool:
+        """Whether a short walk has met every route below the cutoff."""
+        if len(region) * self.columns > _WALK_CELLS:
+            return False
+
+        def arrive(links: Ints) -> Screen:
+            self.offer(links)
+            return self.screen
+
+        most = min(_WALK_NODES, _SLICE // self.columns)
+        done, nodes = walk(region, self.prospects(region, verdict), self.screen, arrive, most)
+        self.charge(region, self.columns // 2)
+        self.nodes, self.spent = self.nodes + nodes, self.spent + nodes * (40 + self.columns)
+        return done
+
+    def _children(self, node: Node, region: Region, verdict: Verdict) -> list[Node]:
+        """Split where the bounding paths disagree most, weighed by how much the link varies."""
+        graph, row = region.graph, first_choice(region.graph)
+        if row < 0:
+            self.offer(self.steps.link[only_path(graph)])
+            return []
+        if verdict.shares is not None and self.may_double(graph):
+            score = verdict.shares * (1 - verdict.shares) * region.spread * verdict.keep
+            row = int(score.argmax()) if score.any() else row
+        return self.split(node, graph, verdict.keep, row)[::-1]

@@ -1,218 +1,168 @@
-"""Depth-first search over prefixes, each of which carries its time in every observation."""
+"""A short depth-first search over the prefixes of a region, which often finishes it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from qspp._jit import kernel
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers._heap import pop, push
 from qspp.solvers.sampled._goals import Screen
-from qspp.solvers.sampled._lanes import Blends, Lengths
+from qspp.solvers.sampled._region import Region
 from qspp.solvers.variance._subgraph import SOURCE, TARGET, Star
 
-DONE, SPENT, ARRIVED, TOO_DEEP = range(4)
-"""Why `walk` returns."""
-DEPTH, HEIGHT, NODES, STEPS = range(4)
-"""The entries of `Trail.counts`."""
-RANK, GUIDE, PRICES = range(3)
-"""The first lanes of `Prospects.lanes`. The groups come after the last price."""
+_DEPTH, _HEIGHT, _NODES = range(3)
+_ARRIVAL = 300  # The nodes that fit in the time that Python takes to cost a route.
 
 
 class Prospects(NamedTuple):
-    """A region, with the shortest way on from each state in each observation and each lane."""
+    """Lanes of lengths. The first orders the search, then come prices, and then the totals."""
 
+    table: Floats
+    ahead: Floats
+    """For each vertex and lane, a bound on the rest of the way."""
+    prices: int
+
+
+class _Moves(NamedTuple):
     leaving: Star
     head: Ints
     claim: Ints
-    """What each step uses up. No route has two steps with the same claim."""
-    times: Lengths
-    times_ahead: Floats
-    lanes: Floats
-    """For each step: a whole number above 0; what orders the search; prices; means of groups."""
-    lanes_ahead: Floats
-    groups: Blends
 
 
-class Trail(NamedTuple):
-    """The present prefix, and the steps that wait to extend it or a shorter one."""
+class _Trail(NamedTuple):
+    """The present prefix, and the rows that wait to extend it or a shorter one."""
 
     counts: Ints
     path: Ints
     claimed: Bools
-    times: Floats
-    """Row d has the totals of the first d steps."""
-    lanes: Floats
+    sums: Floats
+    """Row d has the lengths of the first d rows of the path."""
     waiting: Ints
-    """A stack of rows (depth, step)."""
+    """A stack of (depth, row)."""
     keys: Floats
-    """Beside each of those, its bound in the GUIDE lane."""
+    """Beside each of those, its bound in the first lane."""
 
 
-class Scratch(NamedTuple):
-    times: Floats
-    """A bound on each total of the routes that are being judged."""
-    lanes: Floats
-    taken: Bools
+class _Scratch(NamedTuple):
+    bounds: Floats
     keys: Floats
     items: Ints
 
 
-class Witnesses(NamedTuple):
-    """Some prefixes that were met, in rows of slots. A state uses one row, which others share."""
-
-    state: Ints
-    rank: Floats
-    times: Floats
-    cursor: Ints
-
-
-@kernel
 def walk(
-    tables: Prospects, screen: Screen, trail: Trail, seen: Witnesses, scratch: Scratch, budget: int
-) -> int:
-    """Take steps off the stack until it is empty, the budget is spent, or a route passes."""
-    counts, waiting = trail.counts, trail.waiting
-    while counts[HEIGHT]:
-        depth, step = waiting[counts[HEIGHT] - 1, 0], waiting[counts[HEIGHT] - 1, 1]
-        if depth + 1 >= len(trail.times):
-            return TOO_DEEP
-        counts[HEIGHT] -= 1
-        advance(tables, trail, depth, step)
-        state = tables.head[step]
-        if state == TARGET:
-            return ARRIVED
-        if not (len(seen.state) and _is_beaten(seen, state, trail)):
-            branch(tables, screen, trail, scratch)
-        if counts[STEPS] >= budget:
-            return SPENT
-    return DONE
+    region: Region,
+    prospects: Prospects,
+    screen: Screen,
+    arrive: Callable[[Ints], Screen],
+    nodes: int,
+) -> tuple[bool, int]:
+    """Show `arrive` the links of each route that passes the screen, which it may tighten.
+
+    Returns whether that was finished within about this many nodes, and how many it took.
+    """
+    (rows, lanes), claim = prospects.table.shape, region.claim
+    moves = _Moves(region.graph.leaving, region.head, claim)
+    trail = _Trail(
+        np.zeros(3, np.int64),
+        np.empty(region.vertices, np.int64),
+        np.zeros(claim.max() + 1, np.bool_),
+        np.zeros((region.vertices + 1, lanes)),
+        np.empty((rows, 2), np.int64),
+        np.empty(rows),
+    )
+    scratch = _Scratch(np.empty(lanes), np.empty(lanes), np.empty(lanes, np.int64))
+    while _next_route(moves, prospects, screen, trail, scratch, nodes):
+        screen = arrive(region.link[trail.path[: trail.counts[_DEPTH]]])
+        nodes -= _ARRIVAL
+    return not trail.counts[_HEIGHT], int(trail.counts[_NODES])
 
 
 @kernel
-def advance(tables: Prospects, trail: Trail, depth: int, step: int) -> None:
-    """Go back to this depth, and take a step from there."""
-    for d in range(depth, trail.counts[DEPTH]):
-        trail.claimed[tables.claim[trail.path[d]]] = False
-    trail.path[depth], trail.claimed[tables.claim[step]] = step, True
-    trail.counts[DEPTH] = depth + 1
-    before, after = trail.times[depth], trail.times[depth + 1]
-    times, fixed = tables.times.table[tables.times.row[step]], tables.times.fixed[step]
-    for k in range(len(after)):
-        after[k] = before[k] + times[k] + fixed
-    before, after, lanes = trail.lanes[depth], trail.lanes[depth + 1], tables.lanes[step]
-    for k in range(len(after)):
-        after[k] = before[k] + lanes[k]
-    trail.counts[STEPS] += 50 + len(times) + len(lanes)
+def _next_route(
+    moves: _Moves,
+    prospects: Prospects,
+    screen: Screen,
+    trail: _Trail,
+    scratch: _Scratch,
+    nodes: int,
+) -> bool:
+    """Go on until the prefix is a route. False if the stack is empty or the nodes are used up."""
+    counts, path = trail.counts, trail.path
+    v = TARGET if counts[_DEPTH] else SOURCE
+    while True:
+        _branch(moves, prospects, screen, trail, scratch, v)
+        if not counts[_HEIGHT] or counts[_NODES] >= nodes:
+            return False
+        counts[_HEIGHT] -= 1
+        depth, row = trail.waiting[counts[_HEIGHT], 0], trail.waiting[counts[_HEIGHT], 1]
+        for left in path[depth : counts[_DEPTH]]:
+            trail.claimed[moves.claim[left]] = False
+        path[depth], trail.claimed[moves.claim[row]], counts[_DEPTH] = row, True, depth + 1
+        before, after, length = trail.sums[depth], trail.sums[depth + 1], prospects.table[row]
+        for k in range(len(after)):
+            after[k] = before[k] + length[k]
+        v = moves.head[row]
+        if v == TARGET:
+            return True
 
 
 @kernel
-def branch(tables: Prospects, screen: Screen, trail: Trail, scratch: Scratch) -> None:
-    """Stack the steps from the end of the prefix that pass the screen, the most promising last."""
-    counts, waiting, keys, leaving = trail.counts, trail.waiting, trail.keys, tables.leaving
-    depth, bottom = counts[DEPTH], counts[HEIGHT]
-    state = tables.head[trail.path[depth - 1]] if depth else SOURCE
-    for i in range(leaving.first[state], leaving.first[state + 1]):
-        step = int(leaving.row[i])
-        if trail.claimed[tables.claim[step]]:
+def _branch(
+    moves: _Moves, prospects: Prospects, screen: Screen, trail: _Trail, scratch: _Scratch, v: int
+) -> None:
+    """Stack the rows out of v that pass the screen, the most promising last."""
+    counts, waiting, keys, bounds = trail.counts, trail.waiting, trail.keys, scratch.bounds
+    depth, bottom = counts[_DEPTH], counts[_HEIGHT]
+    for i in range(moves.leaving.first[v], moves.leaving.first[v + 1]):
+        row = int(moves.leaving.row[i])
+        if trail.claimed[moves.claim[row]]:
             continue
-        counts[NODES] += 1
-        counts[STEPS] += 50 + len(scratch.times) + len(scratch.lanes)
-        look_ahead(tables, trail, depth, step, scratch)
-        if _fails(screen, tables.groups, scratch):
+        counts[_NODES] += 1
+        before, length = trail.sums[depth], prospects.table[row]
+        ahead = prospects.ahead[moves.head[row]]
+        for k in range(len(bounds)):
+            bounds[k] = before[k] + length[k] + ahead[k]
+        if _fails(
+            screen, bounds[1 : 1 + prospects.prices], bounds[1 + prospects.prices :], scratch
+        ):
             continue
-        at, key = counts[HEIGHT], scratch.lanes[GUIDE]
-        while at > bottom and keys[at - 1] < key:
+        at = counts[_HEIGHT]
+        while at > bottom and keys[at - 1] < bounds[0]:
             waiting[at, 0], waiting[at, 1], keys[at] = depth, waiting[at - 1, 1], keys[at - 1]
             at -= 1
-        waiting[at, 0], waiting[at, 1], keys[at] = depth, step, key
-        counts[HEIGHT] += 1
+        waiting[at, 0], waiting[at, 1], keys[at] = depth, row, bounds[0]
+        counts[_HEIGHT] += 1
 
 
 @kernel
-def look_ahead(tables: Prospects, trail: Trail, depth: int, step: int, scratch: Scratch) -> None:
-    """Bound the routes that take this step at this depth: each lane goes on by its own best way."""
-    bound, before, ahead = scratch.times, trail.times[depth], tables.times_ahead[tables.head[step]]
-    times, fixed = tables.times.table[tables.times.row[step]], tables.times.fixed[step]
-    for k in range(len(bound)):
-        bound[k] = before[k] + times[k] + fixed + ahead[k]
-    bound, before, ahead = scratch.lanes, trail.lanes[depth], tables.lanes_ahead[tables.head[step]]
-    lanes = tables.lanes[step]
-    for k in range(len(bound)):
-        bound[k] = before[k] + lanes[k] + ahead[k]
-
-
-@kernel
-def _fails(screen: Screen, groups: Blends, scratch: Scratch) -> bool:
-    """Whether the bounds show that no route passes the screen.
-
-    A group that reaches the limit on average has a member that does. So each such group counts as
-    one late observation, as long as it shares none with another that was counted.
-    """
-    times, lanes, taken, first = scratch.times, scratch.lanes, scratch.taken, groups.first
-    prices, cap, late = len(lanes) - len(first) + 1, screen.cap, 0
+def _fails(screen: Screen, prices: Floats, totals: Floats, scratch: _Scratch) -> bool:
+    """Whether these bounds show that no route passes the screen."""
+    cap, late = screen.cap, 0
     if screen.daring:
         square = 0.0
-        for total in times:
+        for total in totals:
             square += total * total
         cap += screen.daring * math.sqrt(square)
-    for price in lanes[PRICES + screen.stale : prices]:
+    for price in prices:
         if price >= cap:
             return True
-    for k in range(len(times)):
-        taken[k] = times[k] >= screen.limit
-        late += taken[k]
-    for j in range(len(first) - 1):
-        if late > screen.late:
-            return True
-        if lanes[prices + j] >= screen.limit:
-            members, free = groups.member[first[j] : first[j + 1]], True
-            for k in members:
-                if taken[k]:
-                    free = False
-                    break
-            if free:
-                late += 1
-                for k in members:
-                    taken[k] = True
+    for k in range(len(totals)):
+        late += totals[k] >= screen.limit
     if late > screen.late:
         return True
-    return screen.tail > 0 and late > 0 and _tail_mean(screen.tail, scratch) >= screen.limit
+    return screen.tail > 0 and late > 0 and _tail_mean(totals, screen.tail, scratch) >= screen.limit
 
 
 @kernel
-def _tail_mean(tail: float, scratch: Scratch) -> float:
+def _tail_mean(totals: Floats, tail: float, scratch: _Scratch) -> float:
     keys, items, size = scratch.keys, scratch.items, 0
-    for total in scratch.times:
-        if size < tail:
-            size = push(keys, items, size, total, 0)
-        elif total > keys[0]:
-            size = push(keys, items, pop(keys, items, size)[2], total, 0)
+    for total in totals:
+        if size < tail or total > keys[0]:
+            size = push(keys, items, size if size < tail else pop(keys, items, size)[2], total, 0)
     excess = 0.0
     for total in keys[:size]:
         excess += total - keys[0]
     return float(keys[0] + excess / tail)
-
-
-@kernel
-def _is_beaten(seen: Witnesses, state: int, trail: Trail) -> bool:
-    """Whether another prefix came here no later in any observation, and with a lower rank.
-
-    Each route through this prefix then has a rival that is no worse and has a lower rank: the
-    other prefix and the same suffix, less any loop. So the best route with the lowest rank is never
-    dropped, wherever and whenever the other prefix is searched. If not, this one is noted.
-    """
-    depth, row = trail.counts[DEPTH], state % len(seen.state)
-    times, rank = trail.times[depth], trail.lanes[depth, RANK]
-    for slot in range(seen.state.shape[1]):
-        if seen.state[row, slot] == state and seen.rank[row, slot] < rank:
-            other, k = seen.times[row, slot], 0
-            while k < len(times) and other[k] <= times[k]:
-                k += 1
-            trail.counts[STEPS] += 10 + k
-            if k == len(times):
-                return True
-    slot = seen.cursor[row] = (seen.cursor[row] + 1) % seen.state.shape[1]
-    seen.state[row, slot], seen.rank[row, slot], other = state, rank, seen.times[row, slot]
-    for k in range(len(times)):
-        other[k] = times[k]
-    return False

@@ -23,7 +23,7 @@ from qspp.solvers.variance._mixture import (
     take,
     vacate,
 )
-from qspp.solvers.variance._risk import CAP, conjugate, value
+from qspp.solvers.variance._risk import conjugate, value
 from qspp.solvers.variance._subgraph import (
     ARC,
     EXTRAS,
@@ -93,8 +93,6 @@ def _set_prices(
             if square and arc < len(F) and spread[arc]:
                 price += dot_about(F[arc], costs.centre[arc], y)
                 price -= error(roundings, spread[arc] * norm)
-            if arc < len(costs.give):
-                price -= norm * costs.give[arc]
             unpaid = price
         prices[a] = length[a] = price
         if price < 0 and component[table[a, TAIL]] == component[table[a, HEAD]]:
@@ -127,7 +125,6 @@ def _join(
     """Add the shortest path to the mixture. If it is a route below the cutoff, note it.
 
     Returns the new cutoff and its number of links in that case, and otherwise the cutoff and -1.
-    Only the problem can tell for certain that a route meets a cap, so there the cutoff stays.
     """
     via, price, length = work.forward.via, work.price, work.length
     j, v, links = vacate(table, mix), TARGET, -1
@@ -139,13 +136,10 @@ def _join(
         count, size = count + 1, size + abs(costs.mean[arc])
         spread += costs.spread[arc] if arc < len(costs.F) else 0.0
         v = table[via[v], TAIL]
-    variance, capped = dot(mix.z[j], mix.z[j]), costs.risk.kind == CAP
-    cost = mix.mean[j] + value(costs.risk, variance)
-    if capped and math.sqrt(variance) > costs.risk.weight + mix.give[j]:
-        cost = np.inf
+    cost = mix.mean[j] + value(costs.risk, dot(mix.z[j], mix.z[j]))
     if cost < cutoff and clash(costs.claim, table, j, work.holder) < 0:
         cost += costs.understatement + error(2 * count, size + value(costs.risk, spread**2))
-        cutoff, v, links = cutoff if capped else min(cutoff, cost), TARGET, 0
+        cutoff, v, links = min(cutoff, cost), TARGET, 0
         while v != SOURCE:
             if table[via[v], ARC] < len(costs.F):
                 work.route[links] = table[via[v], ARC]
@@ -165,7 +159,7 @@ def _join(
 
 
 @kernel
-def _rule_out(table: Indices, share: Floats, work: Work, allowed: float) -> bool:
+def rule_out(table: Indices, share: Floats, work: Work, allowed: float) -> bool:
     """Keep the rows on a path shorter than `allowed`. Is a new subgraph worth building?"""
     before, after = work.forward.distance, work.backward.distance
     length, keep, kept, lost = work.length, work.keep, 0, 0
@@ -196,10 +190,11 @@ def tighten(
     y, length, forward = work.y, work.length, work.forward
     best_y, bound, cutoff, rounds = start.y, start.bound, start.cutoff, start.rounds
     links, tested = -1, np.inf
-    for k in range(len(y)):
-        y[k] = best_y[k]
     if rounds and members_in_use(mix.share):
-        balance(costs.risk, mix, _slack(bound, cutoff), cutoff, y)
+        balance(costs.risk, mix, _slack(bound, cutoff), y)
+    else:
+        for k in range(len(y)):
+            y[k] = best_y[k]
     while rounds < pause:
         rounds += 1
         offset, credit = _set_prices(costs, table, component, y, work.price, length)
@@ -213,15 +208,13 @@ def tighten(
                 best_y[k] = y[k]
         cutoff, found = _join(costs, table, mix, work, cutoff)
         links = found if found >= 0 else links
-        mixed = balance(costs.risk, mix, _slack(bound, cutoff), cutoff, y)
+        mixed = balance(costs.risk, mix, _slack(bound, cutoff), y)
         near = max(_CLOSE * (cutoff - mixed), _CONVERGED * abs(mixed))
         settled = mixed - now <= near or rounds >= _MOST_ROUNDS
-        if found >= 0 and costs.risk.kind == CAP and not settled:
-            break
         if settled or cutoff - now < _NARROWER * tested:
             tested = cutoff - now
             grow(work.backward, order, component, length, forward.distance, cutoff - offset)
-            shrunk = _rule_out(table, mix.share, work, cutoff - offset)
+            shrunk = rule_out(table, mix.share, work, cutoff - offset)
             if shrunk or settled:
                 return SHRUNK if shrunk else SETTLED, bound, rounds, links
     return PAUSED, bound, rounds, links

@@ -25,8 +25,6 @@ class LinkCosts(NamedTuple):
     risk: Risk
     understatement: float = 0.0
     """A route's true cost is at least its cost by these numbers, and at most this much more."""
-    give: Floats = np.empty(0)
-    """Under a cap, how much each link of a route raises it. Otherwise empty."""
 
 
 def row_norms(F: Floats, centre: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._types import Floats
 from qspp.solvers.variance._costs import LinkCosts, dot
-from qspp.solvers.variance._risk import CAP, Risk, gradient, slope, value
+from qspp.solvers.variance._risk import Risk, gradient, slope, value
 from qspp.solvers.variance._subgraph import (
     ARC,
     EXTRAS,
@@ -27,9 +27,7 @@ from qspp.solvers.variance._subgraph import (
 SLOTS = 32
 """A mixture has at most this many members: one for each bit of a table's entry."""
 EMPTY = -1.0
-_STEPS = 200
-_CURVES = 24  # How many multipliers of a cap are tried at a time.
-_STEEPEST = 1e100
+STEPS = 200
 _ALL = 2**SLOTS - 1
 
 
@@ -39,7 +37,6 @@ class Mixture(NamedTuple):
     share: Floats
     """EMPTY where there is no member."""
     mean: Floats
-    give: Floats
     z: Floats
     """The sum of the member's rows of F."""
     gram: Floats
@@ -49,8 +46,8 @@ class Mixture(NamedTuple):
 
 def new_mixture(share: Floats, columns: int) -> Mixture:
     """With these shares, and ready for `carry_over`."""
-    mean, give, pull = np.zeros((3, SLOTS))
-    return Mixture(share, mean, give, np.zeros((SLOTS, columns)), np.zeros((SLOTS, SLOTS)), pull)
+    mean, pull = np.zeros(SLOTS), np.zeros(SLOTS)
+    return Mixture(share, mean, np.zeros((SLOTS, columns)), np.zeros((SLOTS, SLOTS)), pull)
 
 
 @kernel
@@ -67,8 +64,6 @@ def members_in_use(share: Floats) -> int:
 def take(costs: LinkCosts, arc: int, mix: Mixture, j: int) -> None:
     """Add an arc to member j."""
     mix.mean[j] += costs.mean[arc]
-    if arc < len(costs.give):
-        mix.give[j] += costs.give[arc]
     if arc < len(costs.F) and costs.spread[arc]:
         z, F, centre = mix.z, costs.F, costs.centre[arc]
         for k in range(F.shape[1]):
@@ -130,20 +125,32 @@ def vacate(table: Indices, mix: Mixture) -> int:
         for a in range(len(table)):
             table[a, PATHS] &= others
             table[a, EXTRAS] &= others
-    mix.share[j] = mix.mean[j] = mix.give[j] = 0.0
+    mix.share[j] = mix.mean[j] = 0.0
     for k in range(mix.z.shape[1]):
         mix.z[j, k] = 0.0
     return j
 
 
 @kernel
-def balance(risk: Risk, mix: Mixture, slack: float, cutoff: float, y: Floats) -> float:
+def balance(risk: Risk, mix: Mixture, slack: float, y: Floats) -> float:
     """Improve the shares to well within `slack`. Returns the mixture's cost, and its gradient in y.
 
-    Each step replaces the risk by the parabola that touches it. Under a cap, the cost counts any
-    excess at its price, and the y that comes in tells where to look for that price.
+    Each step replaces the risk by the parabola that touches it.
     """
-    share, mean, z, gram, pull = mix.share, mix.mean, mix.z, mix.gram, mix.pull
+    slots = normalise(mix)
+    for _ in range(STEPS):
+        if trade(mix, slots, slope(risk, sd_of(mix.share, mix.pull), slack)) <= 0.01 * slack:
+            break
+    mixed_mean = combine(mix, y)
+    variance = dot(y, y)
+    gradient(risk, y, math.sqrt(variance), slack)
+    return mixed_mean + value(risk, variance)
+
+
+@kernel
+def normalise(mix: Mixture) -> int:
+    """Make the shares sum to 1, and bring `pull` up to date. Returns how many slots matter."""
+    share, gram, pull = mix.share, mix.gram, mix.pull
     total, slots = 0.0, 0
     for i in range(SLOTS):
         pull[i] = 0.0
@@ -156,71 +163,33 @@ def balance(risk: Risk, mix: Mixture, slack: float, cutoff: float, y: Floats) ->
             share[j] /= total
             for i in range(slots):
                 pull[i] += gram[j, i] * share[j]
-    curve = 0.0
-    if risk.kind == CAP:
-        curve = _meet_cap(risk.weight, mix, slots, math.sqrt(dot(y, y)), slack, cutoff)
-    else:
-        for _ in range(_STEPS):
-            if _trade(mix, slots, slope(risk, sd_of(share, pull), slack)) <= 0.01 * slack:
-                break
-    mixed_mean = 0.0
-    for k in range(len(y)):
-        y[k] = 0.0
-    for j in range(slots):
-        if share[j] > 0:
-            mixed_mean += share[j] * mean[j]
-            for k in range(len(y)):
-                y[k] += share[j] * z[j, k]
-    variance = dot(y, y)
-    sd = math.sqrt(variance)
-    if risk.kind == CAP:
-        gradient(curve, y, sd)
-        return mixed_mean + curve * sd * (sd - risk.weight - _blend(share, mix.give))
-    gradient(slope(risk, sd, slack), y, sd)
-    return mixed_mean + value(risk, variance)
+    return slots
 
 
 @kernel
-def _meet_cap(
-    cap: float, mix: Mixture, slots: int, price: float, slack: float, cutoff: float
-) -> float:
-    """Bisect for the parabola under which the best mixture just meets the cap; return its curve.
-
-    If no mixture meets it, the curve rises until every member is priced beyond the cutoff.
-    """
-    share, sd = mix.share, max(sd_of(mix.share, mix.pull), cap, 1 / _STEEPEST)
-    curve, low, high = min(max(price, 0.1 * slack / sd) / sd, _STEEPEST), 0.0, np.inf
-    for tried in range(_CURVES):
-        if tried:
-            curve = curve / 4 if not low else min(4 * curve, math.sqrt(low * high), _STEEPEST)
-        for _ in range(_STEPS):
-            if _trade(mix, slots, curve) <= 0.01 * slack:
-                break
-        sd = sd_of(share, mix.pull)
-        excess = curve * sd * (sd - cap - _blend(share, mix.give))
-        low, high = (curve, high) if excess > 0 else (low, curve)
-        if abs(excess) <= 0.02 * slack and high < np.inf:
-            break
-        if excess > 0 and _blend(share, mix.mean) + excess > cutoff + slack:
-            break
-    return curve
-
-
-@kernel
-def _blend(share: Floats, values: Floats) -> float:
-    total = 0.0
+def combine(mix: Mixture, z: Floats) -> float:
+    """Write the mixture's z, and return its mean."""
+    share, mean = mix.share, 0.0
+    for k in range(len(z)):
+        z[k] = 0.0
     for j in range(SLOTS):
-        total += max(share[j], 0.0) * values[j]
-    return total
+        if share[j] > 0:
+            mean += share[j] * mix.mean[j]
+            for k in range(len(z)):
+                z[k] += share[j] * mix.z[j, k]
+    return mean
 
 
 @kernel
 def sd_of(share: Floats, pull: Floats) -> float:
-    return math.sqrt(max(_blend(share, pull), 0.0))
+    variance = 0.0
+    for j in range(SLOTS):
+        variance += max(share[j], 0.0) * pull[j]
+    return math.sqrt(max(variance, 0.0))
 
 
 @kernel
-def _trade(mix: Mixture, slots: int, curve: float) -> float:
+def trade(mix: Mixture, slots: int, curve: float) -> float:
     """One step on ``mean + curve * variance / 2``, from the dearest member to the best taker.
 
     Returns the most that could be saved per unit, which is 0 at the minimum.

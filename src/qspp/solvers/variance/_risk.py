@@ -12,8 +12,8 @@ from typing import NamedTuple
 from qspp._jit import plain
 from qspp.model._types import Floats
 
-VARIANCE, SD, CAP = range(3)
-"""``weight * |z|^2``; ``weight * |z|``; and 0 while ``|z| <= weight``, but infinite beyond."""
+VARIANCE, SD = range(2)
+"""``weight * |z|^2`` and ``weight * |z|``."""
 
 _TINY = 1e-140  # This and its inverse can be squared.
 
@@ -24,23 +24,19 @@ class Risk(NamedTuple):
     """From 0 to 1e100."""
 
     def of_scaled(self, divisor: float) -> "Risk":
-        """The same weight, for a z whose square is this many times the variance. Not for a cap."""
+        """The same risk, for a z whose square is this many times the variance."""
         return Risk(self.kind, self.weight / (math.sqrt(divisor) if self.kind == SD else divisor))
 
 
 @plain
 def value(risk: Risk, variance: float) -> float:
-    """The risk of a route with ``|z|^2 = variance``, which must be within a cap."""
-    if risk.kind == CAP:
-        return 0.0
+    """The risk of a route with ``|z|^2 = variance``."""
     return risk.weight * (math.sqrt(variance) if risk.kind == SD else variance)
 
 
 @plain
 def conjugate(risk: Risk, square: float) -> float:
     """At a y that `gradient` gave, with ``|y|^2 = square``."""
-    if risk.kind == CAP:
-        return risk.weight * math.sqrt(square)
     return square / (4 * risk.weight) if square and risk.kind == VARIANCE else 0.0
 
 
@@ -56,9 +52,9 @@ def slope(risk: Risk, sd: float, slack: float) -> float:
 
 
 @plain
-def gradient(curve: float, z: Floats, sd: float) -> None:
-    """Turn z, whose norm is `sd`, into the y that prices the links, given the risk's `slope`."""
-    scale = min(curve, 1 / _TINY / max(sd, _TINY))
+def gradient(risk: Risk, z: Floats, sd: float, slack: float) -> None:
+    """Turn z, whose norm is `sd`, into the y that prices the links."""
+    scale = min(slope(risk, sd, slack), 1 / _TINY / max(sd, _TINY))
     for k in range(len(z)):
         z[k] *= scale
 

@@ -1,23 +1,20 @@
-"""Branch and bound over subgraphs."""
+"""Branch and bound over subgraphs, for a mean plus a risk."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from qspp.model._types import Ints
 from qspp.solvers.driver._cost_function import CostFunction
-from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
+from qspp.solvers.driver._protocol import Explore
 from qspp.solvers.variance._bound import PAUSED, PRUNED, SETTLED, Start, Work, tighten
-from qspp.solvers.variance._branch import choose, first_choice, only_path, requiring
+from qspp.solvers.variance._branch import choose, first_choice, only_path
 from qspp.solvers.variance._costs import LinkCosts
 from qspp.solvers.variance._mixture import Mixture, carry_over, new_mixture
 from qspp.solvers.variance._node import Node
-from qspp.solvers.variance._risk import CAP, SD, Risk
+from qspp.solvers.variance._splitting import Splitter
 from qspp.solvers.variance._subgraph import Indices, Subgraph, new_trees, subgraph_of
 
 _SLICE = 50_000_000  # The steps that one node may take before it is handed back unfinished.
-_LARGE, _GROWTH = 300_000, 2  # Beyond both, in rows and in roots, a subgraph is not doubled.
 _OVERHEAD = 100_000  # The steps that Python takes to build a subgraph.
 
 
@@ -33,44 +30,25 @@ class VarianceSearch:
     table: Indices
 
     def explorer(self) -> Explore:
-        return _Explorer(self).explore
+        return SubgraphExplorer(self).explore
 
 
-class _Explorer:
+class SubgraphExplorer(Splitter):
+    """A subclass may bound the nodes in another way."""
+
     def __init__(self, search: VarianceSearch) -> None:
-        self.problem, self.costs, self.root = search.problem, search.costs, search.table
-        self.columns = self.costs.F.shape[1]
-        self.holder = np.full(self.costs.claim.max(initial=0) + 1, -1, np.int64)
-        self.cutoff, self.spent, self.nodes = math.inf, 0, 0
-        self.path: Ints | None = None
+        self.costs = costs = search.costs
+        super().__init__(search.problem, search.table, costs.claim, costs.F.shape[1])
+        self.holder = np.full(costs.claim.max(initial=0) + 1, -1, np.int64)
 
-    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
-        self.cutoff, self.spent, self.nodes, self.path = cutoff, 0, 0, None
-        stack = [Node.unpacked(subtree, self.root, self.columns)]
-        while stack and self.spent < budget:
-            node = stack.pop()
-            if node.bound < self.cutoff:
-                stack += self._expand(node)
-        rest = [node.packed() for node in stack if node.bound < self.cutoff]
-        return Outcome(self.nodes, self.path, rest)
-
-    def _expand(self, node: Node) -> list[Node]:
-        """What is left of a node after bounding it, with the part to search first at the end."""
-        self.nodes += not node.rounds
+    def expand(self, node: Node) -> list[Node]:
         end = self.spent + _SLICE
         while (graph := subgraph_of(node.table)) is not None:
-            mix = new_mixture(node.share, self.columns)
-            carry_over(self.costs, graph, mix, np.zeros(len(graph.order), np.uint32))
-            work, before = self._work(graph), node.rounds
-            steps = len(graph.table) * (100 + self.columns // 2)
-            pause = before + max(1, (end - self.spent) // steps)
-            start = Start(node.y, node.bound, self.cutoff, before)
-            state, node.bound, node.rounds, links = tighten(
-                self.costs, graph, mix, work, start, pause
-            )
-            self.spent += _OVERHEAD + (node.rounds - before + 1) * steps
+            mix, work = new_mixture(node.share, self.columns), self._work(graph)
+            state, links = self._tighten(node, graph, mix, work, end - self.spent)
+            self.spent += _OVERHEAD
             if links >= 0:
-                self._keep(work.route[:links][::-1].copy())
+                self.offer(work.route[:links][::-1].copy())
             if state == PRUNED or node.bound >= self.cutoff:
                 break
             if state == SETTLED:
@@ -80,24 +58,31 @@ class _Explorer:
                 return [node]
         return []
 
+    def _tighten(
+        self, node: Node, graph: Subgraph, mix: Mixture, work: Work, budget: int
+    ) -> tuple[int, int]:
+        """Raise the node's bound. Returns why that ended, and the links in ``work.route`` or -1."""
+        carry_over(self.costs, graph, mix, np.zeros(len(graph.order), np.uint32))
+        steps, before = len(graph.table) * (100 + self.columns // 2), node.rounds
+        start, pause = (
+            Start(node.y, node.bound, self.cutoff, before),
+            before + max(1, budget // steps),
+        )
+        state, node.bound, node.rounds, links = tighten(self.costs, graph, mix, work, start, pause)
+        self.spent += (node.rounds - before + 1) * steps
+        return state, links
+
     def _children(self, node: Node, graph: Subgraph, work: Work, mix: Mixture) -> list[Node]:
-        if len(graph.table) > max(_LARGE, _GROWTH * len(self.root)):
+        if not self.may_double(graph):
             row, likely = first_choice(graph), False
         else:
-            costs = self.costs
-            if costs.risk.kind == CAP:  # Near this y, a cap acts as a weight on the sd.
-                costs = costs._replace(risk=Risk(SD, float(np.linalg.norm(node.y))))
-            row, likely = choose(costs, graph, mix, work.price, self.holder)
+            row, likely = choose(self.costs, graph, mix, work.price, self.holder)
         if row < 0:  # Rounding may have hidden it from the bound's own test.
             path = only_path(graph)
-            self._keep(path[path < len(self.costs.F)])
+            self.offer(path[path < len(self.costs.F)])
             return []
-        rows = np.empty((2 * len(graph.table), graph.table.shape[1]), np.uint32)
-        m = requiring(self.costs.claim, graph.table, len(graph.order), work.keep, row, rows)
-        through = node.child(rows[:m])
-        work.keep[row] = False
-        around = node.child(graph.table.compress(work.keep, axis=0))
-        return [around, through] if likely else [through, around]
+        children = self.split(node, graph, work.keep, row)
+        return children[::-1] if likely else children
 
     def _work(self, graph: Subgraph) -> Work:
         m, trees = len(graph.table), new_trees(graph)
@@ -112,8 +97,3 @@ class _Explorer:
             route,
             self.holder,
         )
-
-    def _keep(self, path: Ints) -> None:
-        cost = self.problem.cost(path)
-        if cost < self.cutoff:
-            self.path, self.cutoff = path, min(cost, self.problem.cutoff(path))

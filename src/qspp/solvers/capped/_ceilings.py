@@ -9,7 +9,8 @@ import numpy as np
 
 from qspp.solvers.driver._protocol import Explore, Outcome, Search, Subtree
 
-_FIRST, _GROWTH = 0.02, 3
+_CEILINGS = (1.02, 1.1, 1.5, 3.5)
+"""As multiples of the least cost. After them comes one that every route is under."""
 
 
 @dataclass(frozen=True)
@@ -40,5 +41,5 @@ class UnderCeilings:
         return explore
 
     def _after(self, ceiling: float) -> float:
-        step = _FIRST * max(self.least, 1e-9 * self.most)
-        return min(self.most, self.least + _GROWTH * max(0.0, ceiling - self.least) + step)
+        higher = [times * self.least for times in _CEILINGS if times * self.least > max(ceiling, 0)]
+        return min([*higher, self.most])
