@@ -128,7 +128,7 @@ def test_a_plateau_of_ties_is_not_enumerated(noise):
     instance = qspp.Instance(tail, head, c, np.full((len(tail),) * 2, 0.1), 0, 143)
     end = search(instance, "cyclic search", threads=1)
     assert end.status == "optimal"
-    assert end.nodes < 500  # There are 705,432 shortest paths.
+    assert end.nodes < 2 * len(tail)  # There are 705,432 shortest paths.
 
 
 def test_sparse_search_agrees_with_the_dense_ones_beyond_enumeration():

@@ -11,6 +11,7 @@ from stepping import search, step_through
 import qspp
 from qspp.generators import generate
 from qspp.model._instance import data_of
+from qspp.reductions import from_disjoint_paths
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
@@ -90,6 +91,19 @@ def set_up(case):
 def test_agrees_with_enumeration(shape, kind):
     for seed in range(10):
         check(case_of(shape, seed, kind), threads=1 + seed % 2)
+
+
+def test_paths_that_double_back_by_many_levels_agree_with_the_sparse_search():
+    """The only free path in such an instance often runs far back from just before the target."""
+    for seed in range(130):
+        rng = np.random.default_rng(seed)
+        n = int(rng.integers(4, 12))
+        tail, head = rng.integers(0, n, (2, rng.integers(2 * n, 3 * n))).tolist()
+        ends = rng.integers(0, n, (2, 2)).tolist()
+        instance = from_disjoint_paths(tail, head, *ends, vertices=range(n))
+        if not InstanceProblem(data_of(instance)).core.acyclic:
+            ours, theirs = (search(instance, f"{kind} search") for kind in ("cyclic", "sparse"))
+            assert ours.cost == theirs.cost
 
 
 @pytest.mark.parametrize("acyclic", [True, False])

@@ -149,8 +149,11 @@ def add_up(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, v: 
     size, lanes, zero = batches.about[block, SIZE], tiles.shape[1], spread(0, load(added, 0))
     work = 0
     for run in range(graph.first_run[v], graph.first_run[v + 1]):
+        start = graph.runs[run, 0]
+        for e in range(graph.back[v], graph.back[v + 1]):  # Their bounds look further behind.
+            start = min(start, graph.runs[graph.head[e], 0])
         for group in range(2):
-            f = int(tables.first[group, graph.runs[run, 0]])
+            f = int(tables.first[group, start])
             stop = int(tables.first[group, graph.runs[run, 1]])
             while f < stop:
                 for lane in range(np.uint64(lanes)):
