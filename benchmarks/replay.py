@@ -14,6 +14,7 @@ The estimate leaves out the time to start workers, to compile, and to send them 
 import argparse
 import heapq
 import itertools
+import resource
 import threading
 import time
 from collections.abc import Callable
@@ -130,14 +131,15 @@ def main() -> None:
         alone = time.process_time() - started
         print(f"One thread takes {alone:.0f} s.")
     print("Estimates:")
-    print("workers  seconds  speed-up  client's work  workers' work   tasks     cost")
+    print("workers  seconds  speed-up  client's work  workers' work   tasks     cost  peak MB")
     for workers in options.workers:
         cluster = Cluster(workers, options.task_ms / 1000)
         cost = replay(instance, cluster).cost
         speed_up = (alone or cluster.work) / cluster.seconds
         print(
             f"{workers:7} {cluster.seconds:8.1f} {speed_up:9.1f} "
-            f"{cluster.client:12.1f} s {cluster.work:12.0f} s {cluster.tasks:7} {cost:8g}",
+            f"{cluster.client:12.1f} s {cluster.work:12.0f} s {cluster.tasks:7} {cost:8g} "
+            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:8.0f}",
             flush=True,
         )
 

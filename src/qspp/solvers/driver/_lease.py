@@ -15,7 +15,7 @@ from qspp.solvers.driver._threads import Explorer
 TASKS_PER_THREAD = 2  # One runs and one waits, so that no thread waits for the client.
 _TASKS_PER_SECOND = 100  # Well within what a Dask scheduler and one client keep up with.
 _SHARING, _SHORT, _LONG = 0.004, 0.02, 0.5
-_ROOM = 100
+_ROOM = 50
 
 
 class Lease(NamedTuple):
@@ -34,7 +34,7 @@ class Returned(NamedTuple):
     rest: Packed
 
     def outcome(self) -> Outcome:
-        return Outcome(self.nodes, self.path, unpack(self.rest))
+        return Outcome(self.nodes, self.path, unpack(self.rest, widen=False))
 
 
 def task_seconds(threads: int) -> float:

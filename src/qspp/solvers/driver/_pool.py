@@ -74,15 +74,20 @@ class Packed(NamedTuple):
 
 
 def pack(subtrees: list[Subtree]) -> Packed:
+    """Small numbers get 16 bits, since a large cluster passes gigabytes of them around."""
+    data = np.concatenate([np.empty(0, np.int16), *(subtree.data for subtree in subtrees)])
+    if data.dtype != np.int16 and -(2**15) <= data.min(initial=0) <= data.max(initial=0) < 2**15:
+        data = data.astype(np.int16)
     return Packed(
         np.array([subtree.bound for subtree in subtrees], np.float64),
         np.cumsum([len(subtree.data) for subtree in subtrees], dtype=np.int64),
-        np.concatenate([np.empty(0, np.int64), *(subtree.data for subtree in subtrees)]),
+        data,
     )
 
 
-def unpack(packed: Packed) -> list[Subtree]:
-    data, ends = packed.data.astype(np.int64), packed.ends.tolist()
+def unpack(packed: Packed, *, widen: bool = True) -> list[Subtree]:
+    """Only subtrees that will be packed again, and not explored here, may stay narrow."""
+    data, ends = packed.data.astype(np.int64) if widen else packed.data, packed.ends.tolist()
     return [
         Subtree(bound, data[start:end])
         for bound, start, end in zip(packed.bounds.tolist(), [0, *ends], ends, strict=False)

@@ -222,7 +222,7 @@ class SuffixBounds:
         search.cutoff, search.nodes = min(search.cutoff, answer.cutoff), search.nodes + answer.nodes
         search.work += answer.work
         self._usual_work = max(self._usual_work, search.work / 2)
-        search.pool.replace_hand(hand, unpack(answer.subtrees))
+        search.pool.replace_hand(hand, unpack(answer.subtrees, widen=False))
         search.pool.prune(search.cutoff)
         if answer.best_cost < self.known.best_cost[v]:
             self.known.best_cost[v], self.known.best[v] = answer.best_cost, answer.best
