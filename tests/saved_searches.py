@@ -31,6 +31,8 @@ SAVED = {
     "acyclic": lambda: generate("grid-12x12-d80-s1"),
     "acyclic_large": lambda: generate("grid-18x18-d80-s1"),
     "assignment": _assignment,
+    "convex": lambda: _like("twoway-5x5-d80-s1", lambda Q: Q - 5),
+    "cut": lambda: generate("random-20x5-conflicts150-s1"),
     "cyclic": lambda: generate("twoway-9x9-d80-s1"),
     "cyclic_signed": lambda: _like("twoway-5x5-d80-s1", lambda Q: Q - 4 * (Q > 0) - 1),
     "sparse": lambda: _like("twoway-12x12-d9-s1", _thinned),

@@ -37,8 +37,8 @@ INSTANCES = {
     "cyclic search": lambda: generate("twoway-7x7-d80-s1"),
     "assignment search": lambda: from_qap(*np.random.default_rng(1).integers(0, 9, (2, 9, 9))),
     "signed search": SAVED["cyclic_signed"],
-    "convex search": lambda: like("twoway-5x5-d80-s1", lambda grid: grid.Q - 5),
-    "cut search": lambda: generate("random-20x5-conflicts150-s1"),
+    "convex search": SAVED["convex"],
+    "cut search": SAVED["cut"],
     "sparse search": lambda: like("twoway-5x5-d20-s1", lambda grid: sparse.csr_array(grid.Q)),
     "variance search": lambda: like("twoway-5x5-d20-s1", factor),
 }
@@ -98,24 +98,28 @@ def test_no_method_takes_a_gap_for_a_proof(method):
 
 
 @pytest.mark.parametrize(
-    ("name", "cost", "bound", "optimum"),
+    ("name", "version", "cost", "bound", "optimum"),
     [
-        ("acyclic", 2253, 1598, 1741),
-        ("acyclic_large", 4860, 2933, 4143),
-        ("assignment", 39372, 1357, 1441),
-        ("cyclic", 1146, 648, 854),
-        ("cyclic_signed", 38, -662, -47),
-        ("sparse", 135, 81, 82),
-        ("sparse_signed", -23, -247, -71),
-        ("variance", 654, 34, 426),
-        ("variance_dense", 534, 34, 426),
-        ("variance_rounded", 98, -2, 97.8),
+        ("acyclic", 1, 2253, 1598, 1741),
+        ("acyclic_large", 1, 4860, 2933, 4143),
+        ("assignment", 1, 39372, 1357, 1441),
+        ("cyclic", 1, 1146, 648, 854),
+        ("cyclic_signed", 1, 38, -662, -47),
+        ("sparse", 1, 135, 81, 82),
+        ("sparse_signed", 1, -23, -247, -71),
+        ("variance", 1, 654, 34, 426),
+        ("variance_dense", 1, 534, 34, 426),
+        ("variance_rounded", 1, 98, -2, 97.8),
+        ("acyclic", 2, 2253, 1569, 1741),
+        ("convex", 2, 39, -618, -473),
+        ("cut", 2, 15661, 8444, 8829),
+        ("cyclic", 2, 1146, 805, 854),
     ],
 )
-def test_a_version_1_checkpoint_is_resumed(name, cost, bound, optimum, tmp_path):
-    """Release 2c9dc4f wrote these in mid-search. If one fails, the format needs a migration."""
+def test_a_checkpoint_of_each_version_is_resumed(name, version, cost, bound, optimum, tmp_path):
+    """These were saved in mid-search. If one fails, the format needs a migration."""
     instance, file = SAVED[name](), tmp_path / "search.ckpt"
-    shutil.copy(Path(__file__).with_name("samples") / f"{name}_v1.ckpt", file)
+    shutil.copy(Path(__file__).with_name("samples") / f"{name}_v{version}.ckpt", file)
     saved = qspp.solve(instance, checkpoint=file, time_limit=0)
     assert saved.nodes > 0
     assert bound <= saved.lower_bound < saved.cost <= cost
