@@ -1,4 +1,4 @@
-"""Towns with awkward samples, and the objectives by their definitions. No helper of qspp is used."""
+"""Towns with awkward samples, and the objectives by their definitions, with no help from qspp."""
 
 import math
 from fractions import Fraction

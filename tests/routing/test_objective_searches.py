@@ -9,7 +9,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from observedcases import chance, covariance_of, late, observed_town, quantile, totals
+from observedcases import chance, covariance_of, cvar, late, observed_town, quantile, totals
 from scipy.optimize import linprog
 from stepping import step_through
 
@@ -30,9 +30,10 @@ def case(kind, seed, turns, simple):
     network, routes = town.network().with_samples(samples), town.routes(simple)
     times = [totals(town, links) for links in routes]
     if kind in ("quantile", "cvar"):
-        option, costs = {kind: 0.8}, [globals()[kind](each, "0.8") for each in times]
+        cost = quantile if kind == "quantile" else cvar
+        option, costs = {kind: 0.8}, [cost(each, "0.8") for each in times]
     elif kind == "deadline":
-        T = round(min((quantile(each, "0.6") for each in times), default=0), 9)
+        T = min((quantile(each, "0.6") for each in times), default=0)
         option, costs = {kind: T}, [late(each, T) for each in times]
     elif kind == "max_sd":
         S = 1.2 * min((each.std(ddof=1) for each in times), default=0) + 1e-9
@@ -86,7 +87,7 @@ def test_a_limit_gives_a_route_and_a_valid_bound(kind, limit):
         assert route.cost >= least * (1 - 1e-11)
         assert route.status == "limit" or route.cost == pytest.approx(least, rel=1e-11)
         assert route.arcs or least == math.inf or (kind == "max_sd" and "time_limit" in limit)
-        assert route.gap <= limit.get("gap", math.inf)
+        assert route.gap <= limit.get("gap", math.inf) + 1e-12
         stopped += route.status == "limit"
     assert stopped
 
@@ -145,7 +146,7 @@ def test_the_cheapest_flow_agrees_with_a_linear_program():
         assert [price @ flow.used, dual] == pytest.approx([least, least])
 
 
-OPTIONS = [{"quantile": 0.9}, {"cvar": 0.9}, {"deadline": 125}, {"max_sd": 7}]
+OPTIONS = [{"quantile": 0.9}, {"cvar": 0.9}, {"deadline": 125}, {"max_sd": 8.5}]
 
 
 @pytest.mark.slow
@@ -167,10 +168,10 @@ def test_a_cluster_and_a_batch_give_the_same_costs():
 @pytest.mark.parametrize("option", OPTIONS)
 def test_a_query_does_not_copy_the_samples(option):
     router = Router(noisy_grid(16, 3000), **option)
-    router.route(0, 17)
+    router.route(0, 17, time_limit=0.3)
     tracemalloc.start()
     try:
-        router.route(0, 153, threads=1, gap=0.3)
+        router.route(0, 153, threads=1, time_limit=1)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

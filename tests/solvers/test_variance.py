@@ -22,7 +22,7 @@ from qspp.routing._roads import Moves, Roads
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.variance import _search
+from qspp.solvers.variance import _search, _splitting
 from qspp.solvers.variance._risk import SD, VARIANCE, Risk
 
 KINDS = ["plain", "opposed", "whole", "zeros", "negative means", "ninth digit", "wide"]
@@ -270,8 +270,8 @@ def test_a_gap_ends_the_search_with_a_bound_that_close():
 
 
 def test_large_subgraphs_branch_at_their_first_fork(monkeypatch):
-    monkeypatch.setattr(_search, "_LARGE", 0)
-    monkeypatch.setattr(_search, "_GROWTH", 0)
+    monkeypatch.setattr(_splitting, "_LARGE", 0)
+    monkeypatch.setattr(_splitting, "_GROWTH", 0)
     for seed in range(SEEDS // 2):
         town = random_town(seed, seed % 2 == 0, ["none", "turns", "simple"][seed % 3])
         town.check(town.solve())

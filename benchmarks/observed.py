@@ -1,0 +1,171 @@
+"""The objectives on observed times: their speed, and how their routes do on new observations.
+
+    QSPP_DATA=FOLDER python benchmarks/observed.py [speed] [highs] [memory] [heldout] [--write]
+
+FOLDER holds manhattan, los-angeles and tntp/ChicagoRegional. Queries are random, on one thread.
+A query's deadline is the time that its fastest route keeps in 80% of the observations, and its cap
+is 90% of that route's sd.
+"""
+
+import argparse
+import logging
+import os
+import resource
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from observed_highs import solve_with_highs
+from pages import markdown, write_table
+from release import call
+from reliability import ZONES, chicago
+
+import qspp
+from qspp.routing import Network, Route, Router
+from qspp.routing._network import network_data
+
+LIMIT = 5
+
+
+class Query(NamedTuple):
+    ends: tuple[Any, Any]
+    fastest: Route
+    deadline: float
+
+
+OBJECTIVES: dict[str, Callable[[Query], dict[str, float]]] = {
+    "`--quantile 0.95`": lambda _: {"quantile": 0.95},
+    "`--cvar 0.9`": lambda _: {"cvar": 0.9},
+    "`--deadline`": lambda query: {"deadline": query.deadline},
+    "`--max-sd`": lambda query: {"max_sd": 0.9 * query.fastest.sd},
+}
+RIVALS = OBJECTIVES | {
+    "`--cvar 0.8`": lambda _: {"cvar": 0.8},
+    "`--on-time 0.95`": lambda _: {"on_time": 0.95},
+}
+
+
+def measured(city: str) -> Network:
+    folder = Path(os.environ["QSPP_DATA"], city)
+    return qspp.read_network(folder / "links.csv", samples=folder / "samples.csv")
+
+
+def queries(network: Network, count: int, ends: Any = None) -> list[Query]:
+    """Random pairs that have a route."""
+    ends, router, rng, found = ends or network.nodes, Router(network), np.random.default_rng(1), []
+    while len(found) < count:
+        a, b = (ends[i] for i in rng.choice(len(ends), 2, replace=False))
+        if (route := router.route(a, b)).arcs:
+            found.append(Query((a, b), route, float(np.quantile(router.sampled_times(route), 0.8))))
+    return found
+
+
+def answer(network: Network, query: Query, option: dict[str, float]) -> tuple[Route, float]:
+    """The time is that of the query alone, on a router that has answered another."""
+    router = Router(network, **option)
+    router.route(*query.fastest.vertices[:2], threads=1, time_limit=0.1)
+    start = time.perf_counter()
+    route = router.route(*query.ends, threads=1, time_limit=LIMIT)
+    return route, time.perf_counter() - start - route.compile_seconds
+
+
+def speed() -> str:
+    rows = []
+    for name, network, count, ends in [
+        ("Manhattan", measured("manhattan"), 100, None),
+        ("Chicago Regional", chicago("ChicagoRegional"), 60, range(1, ZONES + 1)),
+    ]:
+        asked = queries(network, count, ends)
+        for title, option in OBJECTIVES.items():
+            routes, seconds = zip(*(answer(network, q, option(q)) for q in asked), strict=True)
+            proved = f"{sum(route.status != 'limit' for route in routes)} of {count}"
+            times = f"{np.median(seconds) * 1e3:.0f} ms", f"{max(seconds):.2f} s"
+            rows.append([name, title, *times, proved])
+    return markdown(["Network", "Objective", "Median", "Slowest", f"Proved in {LIMIT} s"], rows)
+
+
+def highs() -> str:
+    network, rows = measured("manhattan"), []
+    for query in queries(network, 2):
+        for title, option in list(OBJECTIVES.items())[:3]:
+            ours, seconds = answer(network, query, option(query))
+            theirs = solve_with_highs(network, *query.ends, option(query), 30)
+            if max(ours.lower_bound, theirs.lower_bound) > min(ours.cost, theirs.cost) + 1e-4:
+                raise SystemExit(f"the solvers disagree on {query.ends}: {ours}, {theirs}")
+            ended = f"{theirs.cost:.5g} / {theirs.lower_bound:.5g} at {theirs.seconds:.0f} s"
+            ended = f"{theirs.seconds:.1f} s" if theirs.optimal else ended
+            ends = "{} to {}".format(*query.ends)
+            rows.append([ends, title, f"{ours.cost:.5g}", f"{seconds * 1e3:.0f} ms", ended])
+    return markdown(["Query", "Objective", "Optimum", "qspp", "HiGHS"], rows)
+
+
+def on_many_days(days: int) -> list[list[str]]:
+    network, rows = chicago("ChicagoRegional", days), []
+    asked, size = queries(network, 5, range(1, ZONES + 1)), 8 * days * len(network.link_ids)
+    for title, option in OBJECTIVES.items():
+        routes = [answer(network, query, option(query))[0] for query in asked]
+        gaps = [route.gap for route in routes if route.status == "limit"]
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        facts = f"{len(asked) - len(gaps)} of {len(asked)}", f"{max(gaps, default=0):.1%}"
+        rows.append([title, *facts, f"{peak / 1e6:.0f}", f"{peak / size:.1f}"])
+    return rows
+
+
+def memory() -> str:
+    header = ["Objective", f"Proved in {LIMIT} s", "Largest gap", "Peak MB", "Times the samples"]
+    return markdown(header, call(None, on_many_days, 1000))
+
+
+def heldout() -> str:
+    """Choose on half of the rows and judge on the others, and then the other way round."""
+    rows = []
+    for name, city in [("Los Angeles", "los-angeles"), ("Manhattan", "manhattan")]:
+        whole = measured(city)
+        samples = network_data(whole).times.times.T
+        halves = [whole.with_samples(half) for half in np.array_split(samples, 2)]
+        changes: dict[str, list[list[float]]] = {title: [] for title in RIVALS}
+        for known, later in (halves, halves[::-1]):
+            judge = Router(later)
+            for query in queries(known, 150):
+                fastest = _figures(judge.sampled_times(query.fastest), query.deadline)
+                for title, option in RIVALS.items():
+                    route = Router(known, **option(query)).route(*query.ends, time_limit=LIMIT)
+                    if route.arcs and route.arcs != query.fastest.arcs:
+                        new = _figures(judge.sampled_times(route), query.deadline)
+                        changes[title].append([*(new[:3] / fastest[:3] - 1), (new - fastest)[3]])
+        for title in sorted(RIVALS):
+            change = np.array(changes[title])
+            means = [f"{100 * mean:+.1f}" for mean in change.mean(axis=0)]
+            rows.append([name, title, len(change), *means, f"{np.mean(change[:, 1] < 0):.0%}"])
+    figures = ["Mean %", "95th pct %", "CVaR 0.9 %", "Late, points", "Lower 95th pct"]
+    return markdown(["City", "Chosen by", "Other route", *figures], rows)
+
+
+def _figures(totals: np.ndarray, deadline: float) -> np.ndarray:
+    tail = len(totals) / 10
+    weights = np.clip(tail - np.arange(len(totals)), 0, 1) / tail
+    worst = np.sort(totals)[::-1] @ weights
+    return np.array([totals.mean(), np.quantile(totals, 0.95), worst, np.mean(totals > deadline)])
+
+
+def main() -> None:
+    # A child process inherits its parent's peak, so memory comes first.
+    parts = {"memory": memory, "speed": speed, "highs": highs, "heldout": heldout}
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--write", action="store_true", help="put the tables in docs/")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part named {unknown.pop()!r}")
+    logging.disable(logging.WARNING)  # Of thin tails.
+    for name, part in parts.items():
+        if name in options.parts or not options.parts:
+            print(table := part(), end="\n\n", flush=True)
+            if options.write:
+                write_table(f"observed-{name}", table)
+
+
+if __name__ == "__main__":
+    main()
