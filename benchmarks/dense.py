@@ -17,14 +17,18 @@ from negative import arguments_of, check, shown
 from pages import markdown, write_table
 from release import RELEASE, call
 from scenarios import columns
+from startup import compile_by_solving
 from tours import with_qspp
 
-ONE_WAY = ["grid-35x35-d80-s1", "grid-34x34-d80-s2", "grid-30x30-d20-s1", "layers-16-d80-s1"]
+SIDES = {"signed": 36, "rewards": 33, "kernel": 48, "wishart": 35, "lowrank": 48, "groups": 42}
+SIDES |= {"conflicts": 54, "heavy": 32}
+ONE_WAY = ["grid-35x35-d80-s1", "grid-34x34-d20-s2", "layers-16-d80-s1"]
+ONE_WAY += [f"grid-{p}x{p}-{kind}-s1" for kind, p in SIDES.items()]
 TWO_WAY = ["twoway-25x25-d80-s1", "twoway-20x20-d20-s1", "twoway-30x30-d80-s1"]
 TWO_WAY += ["twoway-15x15-d80-s1", "complete-60-d80-s1"]
 STREETS = ["Anaheim-33-25-80", "Anaheim-100-400-20"]
 STREETS += ["ChicagoSketch-198-105-80", "ChicagoSketch-1-387-20"]
-TABLES = {"one-way": (ONE_WAY, 60), "two-way": (TWO_WAY, 15), "streets": (STREETS, 15)}
+TABLES = {"one-way": (ONE_WAY, 45), "two-way": (TWO_WAY, 15), "streets": (STREETS, 15)}
 """The instances, and the release's time limit."""
 
 
@@ -45,6 +49,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="instances to run in place of the table's own")
     parser.add_argument("--write", action="store_true", help="put it in docs/performance.md")
     options = parser.parse_args()
+    call(RELEASE, compile_by_solving)
     (names, limit), rows, gains = TABLES[options.table], [], []
     for name in options.names or names:
         arguments = on_streets(name) if options.table == "streets" else arguments_of(name)

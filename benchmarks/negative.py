@@ -17,6 +17,7 @@ import kinds
 from pages import markdown, write_table
 from release import RELEASE, call
 from scipy import sparse
+from startup import compile_by_solving
 from tours import Ending, with_cp_sat, with_qspp, with_scip
 
 import qspp
@@ -101,6 +102,7 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, help="for qspp and the release")
     parser.add_argument("--write", action="store_true", help="put it in docs/performance.md")
     options = parser.parse_args()
+    call(RELEASE, compile_by_solving)
     names, limit, measure = TABLES[options.table]
     header = ["Best cost", "qspp", "CP-SAT", "SCIP", "Release", "Gap at 2 s", "Peak MB"]
     if measure is beside_release:

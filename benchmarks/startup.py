@@ -42,6 +42,12 @@ def instances() -> dict[str, qspp.Instance]:
     }
 
 
+def compile_by_solving() -> None:
+    """For the release, which counts compiling against a time limit."""
+    for instance in [*instances().values(), generate("grid-25x25-d80-s1")]:
+        qspp.solve(instance)
+
+
 def commands(folder: Path) -> dict[str, list[object]]:
     made: dict[str, list[object]] = {}
     for number, (title, instance) in enumerate(instances().items()):
@@ -51,6 +57,22 @@ def commands(folder: Path) -> dict[str, list[object]]:
     made["Route with turn costs"] = [*route, "--left-turn", 1]
     made["Reliable route"] = [*route, "--samples", TOWN / "samples.csv", "--on-time", 0.95]
     return made
+
+
+def new_commands(folder: Path) -> dict[str, list[object]]:
+    """For methods that the release lacks."""
+    plain = generate("twoway-7x7-d80-s1")
+    signed = qspp.Instance(plain.tail, plain.head, plain.c, plain.Q - 3, plain.source, plain.target)
+    qspp.write(signed, folder / "convex.npz")
+    qspp.write(generate("random-30x8-conflicts100-s1"), folder / "cuts.npz")
+    route = commands(folder)["Reliable route"][:-2]
+    return {
+        "Convex bound": ["solve", folder / "convex.npz", "--gap", 0.5],
+        "Branch and cut": ["solve", folder / "cuts.npz"],
+        "Route by a quantile": [*route, "--quantile", 0.95],
+        "Route by CVaR": [*route, "--cvar", 0.9],
+        "Route under a cap": [*route, "--max-sd", 1],
+    }
 
 
 def shell(commit: str | None, arguments: list[object], cache: str) -> float:
@@ -80,6 +102,10 @@ def main() -> None:
             figures = f"{first:.1f} s", f"{before:.1f} s", f"{first / before:.2f}", f"{later:.2f} s"
             rows.append([title, *figures])
             print(*rows[-1], file=sys.stderr)
+        for title, arguments in new_commands(Path(folder)).items():
+            runs = [first_and_later(None, arguments) for _ in range(options.runs)]
+            first, later = np.min(runs, axis=0)
+            rows.append([title, f"{first:.1f} s", "", "", f"{later:.2f} s"])
     rows.append(
         ["`qspp compile`", "{:.0f} s".format(first_and_later(None, ["compile"])[0]), "", "", ""]
     )

@@ -31,7 +31,7 @@ def with_qspp(arguments: dict[str, Any], limit: float) -> Ending:
     import qspp
 
     instance = qspp.Instance(**arguments)
-    qspp.solve(instance, threads=1, time_limit=min(limit, 3))
+    qspp.solve(instance, threads=1, time_limit=min(limit, 2))
     results = [qspp.solve(instance, threads=1, time_limit=limit)]
     while len(results) < 9 and sum(result.seconds for result in results) < 1:
         results.append(qspp.solve(instance, threads=1, time_limit=limit))
