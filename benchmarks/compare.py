@@ -3,7 +3,7 @@
     QSPP_DATA=FOLDER python benchmarks/compare.py [--time-limit 20] [--write]
 
 Every run has a process of its own, and one thread unless the table says two. Times leave out
-loading, building a peer's model, and compiling. Without QSPP_DATA there are no QAPLIB or road rows.
+loading, building a peer's model, and compiling. Without QSPP_DATA there are only generated rows.
 """
 
 import argparse
@@ -30,13 +30,11 @@ from qspp.generators import generate
 
 PEERS = {"gurobi": "gurobipy", "scip": "pyscipopt"}
 SOLVERS = {"qspp": "qspp", "gurobi": "Gurobi (free licence)", "scip": "SCIP"}
-SHARED = ["grid-10x10-d20-s1", "grid-10x10-d80-s1", "layers-6-d80-s1", "twoway-7x7-d80-s1"]
-SHARED += ["complete-14-d80-s1", "nug12", "chr12a", "England", "Chicago Sketch"]
-LARGE = [f"grid-{p}x{p}-d80-s1" for p in (20, 30, 36, 40)]
-LARGE += ["layers-16-d80-s1", "twoway-25x25-d80-s1", "twoway-20x20-d20-s1"]
-LARGE += ["twoway-30x30-d80-s1"]
-LARGE += ["nug15", "Chicago Regional"]
-ROADS = {"England": (48, 29), "Chicago Sketch": (198, 105), "Chicago Regional": (342, 1168)}
+SHARED = ["QPLIB_7139", "QPLIB_7164", "nug12", "chr12a", "England", "Chicago Sketch"]
+SHARED += ["grid-10x10-d20-s1", "grid-10x10-d80-s1", "layers-6-d80-s1", "twoway-7x7-d80-s1"]
+SHARED += ["complete-14-d80-s1"]
+LARGE = ["grid-30x30-d80-s1", "grid-40x40-d80-s1", "twoway-27x27-d80-s1", "nug15"]
+ROADS = {"England": (48, 29), "Chicago Sketch": (198, 105)}
 
 
 class Timing(NamedTuple):
@@ -55,12 +53,11 @@ def measure(solver: str, name: str, limit: float, threads: int) -> Timing | None
             partial(reliability.solve_with, solver, router, *ROADS[name], factored=factored)
             for factored in forms
         ]
-    elif "-" in name:
-        instance = generate(name)
-        ours, theirs = (
-            partial(qspp.solve, instance),
-            [partial(peers.solve_instance, solver, instance)],
-        )
+    elif "-" in name or name.startswith("QPLIB"):
+        model = Path(os.environ.get("QSPP_DATA", ""), "qplib", f"{name}.lp")
+        instance = generate(name) if "-" in name else qspp.read(model)
+        ours = partial(qspp.solve, instance)
+        theirs = [partial(peers.solve_instance, solver, instance)]
     else:
         path = Path(os.environ["QSPP_DATA"], "qaplib", f"{name}.dat")
         n, *numbers = map(int, path.read_text().split())
@@ -75,9 +72,9 @@ def measure(solver: str, name: str, limit: float, threads: int) -> Timing | None
         answer = reliability.Answer(last.status == "optimal", last.cost, last.lower_bound, seconds)
         return Timing(answer, last.nodes, _peak_megabytes())
     answers = []
-    for model in theirs:
+    for attempt in theirs:
         try:
-            answers.append(model(limit))
+            answers.append(attempt(limit))
         except Exception as error:
             if "size-limited license" not in str(error):
                 raise
@@ -190,8 +187,7 @@ def main() -> None:
     }
     if unknown := set(options.parts) - {*tables, "scaling"}:
         parser.error(f"there is no part named {unknown.pop()!r}")
-    for name in available(SHARED):
-        run("qspp", name, math.inf)  # Compiles each method, so that no timing below includes that.
+    qspp.compile()
     for part in options.parts:
         if part == "scaling":
             folder = DOCS / "images" if options.write else Path(tempfile.gettempdir())

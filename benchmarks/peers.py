@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from reliability import Answer
+from scipy import sparse
 
 import qspp
 
@@ -41,15 +42,18 @@ def solve_qap(solver: str, A: Any, B: Any, seconds: float) -> Answer:
 
 
 def _without_impossible_pairs(instance: qspp.Instance) -> qspp.Instance:
-    tail, head, n = np.array(instance.tail), np.array(instance.head), len(instance.vertices)
+    number, n = {v: k for k, v in enumerate(instance.vertices)}, len(instance.vertices)
+    tail, head = (np.array([number[v] for v in ends]) for ends in (instance.tail, instance.head))
     reach = np.eye(n, dtype=bool)
     reach[tail, head] = True
     for v in range(n):
         reach |= reach[:, [v]] & reach[v]
     before = reach[head][:, tail]
     possible = (before | before.T) & (tail != tail[:, None]) & (head != head[:, None])
-    Q = instance.Q * (possible | np.eye(len(tail), dtype=bool))
-    return qspp.Instance(tail, head, instance.c, Q, instance.source, instance.target)
+    Q = sparse.coo_array(instance.Q).toarray() * (possible | np.eye(len(tail), dtype=bool))
+    return qspp.Instance(
+        tail, head, instance.c, Q, number[instance.source], number[instance.target]
+    )
 
 
 def _new_model(solver: str, path: str | None = None) -> Any:
