@@ -18,7 +18,7 @@ from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.prefix import _batch, _graph, _pieces, _search, _setup, _suffix_bounds
 from qspp.solvers.prefix._improve import Beams
-from qspp.solvers.prefix._lanes import LOWEST, NARROW
+from qspp.solvers.prefix._lanes import LOWEST, NARROW, aligned_rows
 from qspp.solvers.prefix._subtrees import as_prefixes
 from qspp.solvers.prefix._suffix_bounds import SuffixBounds
 from qspp.solvers.prefix._tables import CostForm, build_tables
@@ -31,6 +31,18 @@ SHAPES = pytest.mark.parametrize("shape", ["layered", "grid", "streets"])
 @pytest.fixture(autouse=True)
 def balance_small_graphs(monkeypatch):
     monkeypatch.setattr(_setup, "_BALANCED_PATHS", 0)
+
+
+@pytest.fixture(autouse=True)
+def fill_fresh_rows_with_noise(monkeypatch):
+    def noisy(count, dtype):
+        rows = aligned_rows(count, dtype)
+        rows.view(np.uint8)[:] = np.random.default_rng(0).integers(
+            0, 256, rows.view(np.uint8).shape
+        )
+        return rows
+
+    monkeypatch.setattr(_batch, "aligned_rows", noisy)
 
 
 def on(name, c, Q):

@@ -48,7 +48,10 @@ class Batches(NamedTuple):
     """One thread's blocks."""
 
     rows: Lanes
-    """Indexed by block, row and lane. The last block takes the added costs of a bare one."""
+    """Indexed by block, row and lane. The last block takes the added costs of a bare one.
+
+    A lane that is not in use may hold anything.
+    """
     paid: Floats
     """The cost of each prefix, by block and lane. Then scratch rows for costs and for bounds."""
     about: Ints
@@ -74,9 +77,11 @@ def new_batches(layout: Layout, tables: Tables) -> Batches:
     about = np.zeros((blocks, 4), np.int64)
     about[:, NEXT] = np.r_[1:blocks, -1]
     distance = aligned_rows(n + 1, dtype)
-    distance[n] = tables.highest
+    distance[:n], distance[n] = 0, tables.highest
+    rows = aligned_rows((blocks + 1) * height, dtype).reshape(-1, height, lanes)
+    rows[-1] = 0
     return Batches(
-        rows=aligned_rows((blocks + 1) * height, dtype).reshape(-1, height, lanes),
+        rows=rows,
         paid=np.zeros((blocks + 2, lanes)),
         about=about,
         parked=np.r_[np.full(n, -1), 0],

@@ -32,9 +32,9 @@ def lane_count(dtype: np.dtype[Any]) -> int:
 
 
 def aligned_rows(count: int, dtype: np.dtype[Any]) -> Lanes:
-    """Rows of zeros, none of which straddles a cache line."""
+    """Rows that straddle no cache line. They are not cleared: most are never touched."""
     size = count * lane_count(dtype) * dtype.itemsize
-    memory = np.zeros(size + 64, np.uint8)
+    memory = np.empty(size + 64, np.uint8)
     skip = -memory.ctypes.data % 64
     return memory[skip : skip + size].view(dtype).reshape(count, -1)
 

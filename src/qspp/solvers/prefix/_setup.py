@@ -202,11 +202,17 @@ def _pairs_matter(plain: _Plain, path: Ints) -> bool:
     return not plain.workspaces.layout.graph.cyclic or bool(pairs > _PAIR_RATIO * linear)
 
 
+def _rivals(layout: Layout, path: Ints) -> float:
+    """About how many paths are as short as this one. With cycles, few of them lead only forward."""
+    choices = len(layout.arcs) / len(layout.prefixes) - 1 if layout.graph.cyclic else 0.0
+    return max(float(layout.suffixes[layout.source]), choices ** min(len(path), 50))
+
+
 def _balanced(
     data: InstanceData, plain: _Plain, *, nested: bool
 ) -> tuple[Workspaces, Shift | None]:
     layout, tables, path = plain.workspaces.layout, plain.workspaces.tables, plain.path
-    if path is None or len(path) < 2 or layout.suffixes[layout.source] < _BALANCED_PATHS:
+    if path is None or len(path) < 2 or _rivals(layout, path) < _BALANCED_PATHS:
         return plain.workspaces, None
     g = ideal_shift(layout, tables, path, nested=nested)
     for form, unit in _balanced_forms(data, plain, g):
