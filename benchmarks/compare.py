@@ -11,7 +11,6 @@ import importlib.util
 import math
 import multiprocessing
 import os
-import resource
 import statistics
 import sys
 import tempfile
@@ -24,6 +23,7 @@ import numpy as np
 import peers
 import reliability
 from pages import DOCS, markdown, write_table
+from release import peak_megabytes
 
 import qspp
 from qspp.generators import generate
@@ -70,7 +70,7 @@ def measure(solver: str, name: str, limit: float, threads: int) -> Timing | None
             results.append(ours(time_limit=limit, threads=threads))
         last, seconds = results[-1], statistics.median(result.seconds for result in results)
         answer = reliability.Answer(last.status == "optimal", last.cost, last.lower_bound, seconds)
-        return Timing(answer, last.nodes, _peak_megabytes())
+        return Timing(answer, last.nodes, peak_megabytes())
     answers = []
     for attempt in theirs:
         try:
@@ -78,7 +78,7 @@ def measure(solver: str, name: str, limit: float, threads: int) -> Timing | None
         except Exception as error:
             if "size-limited license" not in str(error):
                 raise
-    return Timing(min(answers, key=lambda a: a.seconds), 0, _peak_megabytes()) if answers else None
+    return Timing(min(answers, key=lambda a: a.seconds), 0, peak_megabytes()) if answers else None
 
 
 def _router(name: str) -> qspp.routing.Router:
@@ -87,11 +87,6 @@ def _router(name: str) -> qspp.routing.Router:
     folder = Path(os.environ["QSPP_DATA"], "england")
     network = qspp.read_network(folder / "links.csv", samples=folder / "minutes_am.csv")
     return qspp.routing.Router(network, variance_weight=0.5)
-
-
-def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak / 1e3
 
 
 def run(solver: str, name: str, limit: float, threads: int = 1) -> Timing | None:

@@ -61,7 +61,8 @@ def main() -> None:
         check(name, [ours, theirs])
         gains.append(theirs.seconds / ours.seconds)
         gain = f"{'' if theirs.optimal else 'over '}{gains[-1]:.1f}"
-        facts = f"{ours.cost:,.0f}", shown(ours), shown(theirs), gain, f"{ours.megabytes:.0f}"
+        optimum = f"{ours.cost:,.0f}" if ours.cost < np.inf else "no path"
+        facts = optimum, shown(ours), shown(theirs), gain, f"{ours.megabytes:.0f}"
         rows.append([name, *facts])
         print(*rows[-1], sep=" | ", flush=True)
     if options.table == "one-way":

@@ -10,7 +10,6 @@ It runs on Linux.
 """
 
 import argparse
-import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from typing import Any
 
 import numpy as np
 from pages import markdown
-from release import RELEASE, call
+from release import RELEASE, call, peak_megabytes
 
 import qspp
 from qspp.routing import Network, Router
@@ -57,14 +56,11 @@ def seconds(network: Path, samples: Path) -> list[float]:
     return list(times[2] - np.minimum(*times[:2]))
 
 
-def peak_growth(network: Path, samples: Path, short: Path) -> int:
-    def peak() -> int:
-        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-
+def peak_growth(network: Path, samples: Path, short: Path) -> float:
     qspp.read_network(network, samples=short)
-    before = peak()
+    before = peak_megabytes()
     qspp.read_network(network, samples=samples)
-    return peak() - before
+    return 1e6 * (peak_megabytes() - before)
 
 
 def pandas_seconds(samples: Path) -> float:

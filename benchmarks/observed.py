@@ -10,7 +10,6 @@ is 90% of that route's sd.
 import argparse
 import logging
 import os
-import resource
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from observed_highs import solve_with_highs
 from pages import markdown, write_table
-from release import call
+from release import call, peak_megabytes
 from reliability import ZONES, chicago
 
 import qspp
@@ -107,7 +106,7 @@ def on_many_days(days: int) -> list[list[str]]:
     for title, option in OBJECTIVES.items():
         routes = [answer(network, query, option(query))[0] for query in asked]
         gaps = [route.gap for route in routes if route.status == "limit"]
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        peak = 1e6 * peak_megabytes()
         facts = f"{len(asked) - len(gaps)} of {len(asked)}", f"{max(gaps, default=0):.1%}"
         rows.append([title, *facts, f"{peak / 1e6:.0f}", f"{peak / size:.1f}"])
     return rows
@@ -151,7 +150,6 @@ def _figures(totals: np.ndarray, deadline: float) -> np.ndarray:
 
 
 def main() -> None:
-    # A child process inherits its parent's peak, so memory comes first.
     parts = {"memory": memory, "speed": speed, "highs": highs, "heldout": heldout}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")

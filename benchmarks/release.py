@@ -4,6 +4,7 @@ import functools
 import io
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tarfile
@@ -54,3 +55,8 @@ def call(commit: str | None, function: Callable[..., Any], *arguments: Any) -> A
             check=True,
         )
         return pickle.loads(answer.read_bytes())
+
+
+def peak_megabytes() -> float:
+    """Of this process, on Linux. Unlike `getrusage`, it leaves out the parent's peak."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6

@@ -10,7 +10,6 @@ import argparse
 import math
 import multiprocessing
 import os
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -20,6 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from release import peak_megabytes
 from scenarios import daily_minutes
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -242,11 +242,9 @@ def _memory_row(days: int, options: argparse.Namespace) -> str:
     limits = {"time_limit": options.time_limit, "threads": options.threads}
     routes = [route(*pair, **limits) for pair in zone_pairs(options)]
     data = 8 * days * len(network.link_ids)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak *= 1 if sys.platform == "darwin" else 1024
     median = np.median([answer.seconds for answer in routes])
     proved = sum(answer.status != "limit" for answer in routes)
-    return f"{days:6}{data / 1e6:8.0f} MB{peak / 1e6:8.0f} MB{median:13.3f} s{proved:8}"
+    return f"{days:6}{data / 1e6:8.0f} MB{peak_megabytes():8.0f} MB{median:13.3f} s{proved:8}"
 
 
 def scip(options: argparse.Namespace) -> None:
@@ -263,7 +261,6 @@ def scip(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    # A child process inherits its parent's peak, so memory comes first.
     parts = {"memory": memory, "speed": speed, "scip": scip}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")

@@ -14,7 +14,6 @@ The estimate leaves out the time to start workers, to compile, and to send them 
 import argparse
 import heapq
 import itertools
-import resource
 import threading
 import time
 from collections.abc import Callable
@@ -24,6 +23,7 @@ from typing import Any, Self
 from unittest.mock import patch
 
 from cluster import load
+from release import peak_megabytes
 
 import qspp
 from qspp.solvers.driver._lease import explore_lease
@@ -139,7 +139,7 @@ def main() -> None:
         print(
             f"{workers:7} {cluster.seconds:8.1f} {speed_up:9.1f} "
             f"{cluster.client:12.1f} s {cluster.work:12.0f} s {cluster.tasks:7} {cost:8g} "
-            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:8.0f}",
+            f"{peak_megabytes():8.0f}",
             flush=True,
         )
 

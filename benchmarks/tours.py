@@ -5,12 +5,12 @@ circuit constraint, at linearization level 2, and SCIP by cuts at whole and frac
 """
 
 import math
-import resource
 import statistics
 import time
 from typing import Any, NamedTuple
 
 import numpy as np
+from release import peak_megabytes
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -37,8 +37,8 @@ def with_qspp(arguments: dict[str, Any], limit: float) -> Ending:
         results.append(qspp.solve(instance, threads=1, time_limit=limit))
     last, seconds = results[-1], statistics.median(result.seconds for result in results)
     early = [now.gap for now in last.history if now.seconds <= 2][-1]
-    figures = last.cost, last.lower_bound, seconds, _megabytes()
-    return Ending(last.status == "optimal", *figures, last.method, early)
+    figures = last.cost, last.lower_bound, seconds, peak_megabytes()
+    return Ending(last.status != "limit", *figures, last.method, early)
 
 
 class _Tour:
@@ -84,7 +84,7 @@ def with_cp_sat(arguments: dict[str, Any], limit: float) -> Ending:
     solver.parameters.max_time_in_seconds = limit
     status = solver.solve(model)
     cost = solver.objective_value if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else math.inf
-    figures = cost, solver.best_objective_bound, solver.wall_time, _megabytes()
+    figures = cost, solver.best_objective_bound, solver.wall_time, peak_megabytes()
     return Ending(status == cp_model.OPTIMAL, *figures)
 
 
@@ -131,7 +131,9 @@ def with_scip(arguments: dict[str, Any], limit: float) -> Ending:
     start = time.perf_counter()
     model.optimize()
     seconds, cost = time.perf_counter() - start, model.getObjVal() if model.getNSols() else math.inf
-    return Ending(model.getStatus() == "optimal", cost, model.getDualbound(), seconds, _megabytes())
+    return Ending(
+        model.getStatus() == "optimal", cost, model.getDualbound(), seconds, peak_megabytes()
+    )
 
 
 def _subtour_rows(tour: _Tour, x: np.ndarray) -> list[np.ndarray]:
@@ -150,7 +152,3 @@ def _subtour_rows(tour: _Tour, x: np.ndarray) -> list[np.ndarray]:
         if rows:
             break
     return rows
-
-
-def _megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
