@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspp._jit import kernel
 from qspp.model._types import Bools, Floats, Ints
@@ -25,8 +26,8 @@ class _States(NamedTuple):
     arc: Ints
     """Of each step."""
     cost: Floats
-    arrival: Ints
-    """The state that each arc leads to."""
+    onto: NDArray[np.uint32]
+    """The state that each step leads to."""
 
 
 class _Settled(NamedTuple):
@@ -104,7 +105,7 @@ def _states(
     if turns is not None:
         cost[len(starts) :] += turns.cost[moves]
     first = np.r_[0, np.bincount(tail[starts], minlength=n), counts].cumsum()
-    return _States(np.r_[np.arange(n), node], first, arc, cost, arrival)
+    return _States(np.r_[np.arange(n), node], first, arc, cost, arrival.astype(np.uint32)[arc])
 
 
 def _grow(graph: _States, origin: int, destination: int, to_go: Floats) -> _Settled:
@@ -141,9 +142,9 @@ def _search(
             return state, settled
         here = to_go[node[state]]
         for step in range(first[state], first[state + 1]):
-            then = graph.arrival[graph.arc[step]]
+            then = graph.onto[step]
             total = reached + max(0.0, cost[step] + to_go[node[then]] - here)
             if total < distance[then]:
                 distance[then], entry[then] = total, step
-                size = push(keys, items, size, total, then)
+                size = push(keys, items, size, total, int(then))
     return -1, settled

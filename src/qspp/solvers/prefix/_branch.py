@@ -177,7 +177,7 @@ def _make_leaf(
     trace(rows, columns, lane, e, descent.leaves[state["written"]])
     descent.bounds[state["written"]] = bound
     state["written"] += 1
-    state["whole"] |= whole
+    state["whole"] |= whole and purpose != BEAM  # A beam needs no new cutoff.
     state["work"] += 20_000 * whole  # Python will add up its true cost.
 
 

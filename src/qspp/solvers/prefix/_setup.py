@@ -35,6 +35,9 @@ _FEW_PATHS = 500
 _BALANCED_PATHS = 1e5
 """With fewer, balancing would take longer than the search."""
 
+_COMPARED = 8
+"""If this many of the best paths look alike in float32, it is too coarse."""
+
 _TRIAL_ARCS = 4
 """For each vertex."""
 
@@ -152,7 +155,7 @@ def _beam(data: InstanceData, workspaces: Workspaces, costs: Costs, form: CostFo
 
     def judge(path: Ints, bound: float) -> float:
         found.append((bound, path))
-        return math.inf
+        return max(each for each, _ in found) if len(found) >= _COMPARED else math.inf
 
     with workspaces.borrow() as workspace:
         workspace.beam(judge)
@@ -180,8 +183,9 @@ def _suits(plain: _Plain, step: float) -> bool:
 
 
 def _tells_apart(plain: _Plain, rounding: Margin, step: float) -> bool:
-    blur = 4 * rounding.at(plain.bounds[0])
-    return blur <= step or len(plain.bounds) < 8 or plain.bounds[7] >= plain.bounds[0] + blur
+    best = plain.bounds[:_COMPARED]
+    blur = 4 * rounding.at(best[0])
+    return blur <= step or len(best) < _COMPARED or best[-1] >= best[0] + blur
 
 
 def _pairs_along(tables: Tables, path: Ints) -> Floats:
