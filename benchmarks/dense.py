@@ -20,7 +20,7 @@ from scenarios import columns
 from startup import compile_by_solving
 from tours import with_qspp
 
-SIDES = {"signed": 36, "rewards": 33, "kernel": 48, "wishart": 35, "lowrank": 48, "groups": 42}
+SIDES = {"signed": 35, "rewards": 34, "kernel": 40, "wishart": 35, "lowrank": 46, "groups": 44}
 SIDES |= {"conflicts": 54, "heavy": 32}
 ONE_WAY = ["grid-35x35-d80-s1", "grid-34x34-d20-s2", "layers-16-d80-s1"]
 ONE_WAY += [f"grid-{p}x{p}-{kind}-s1" for kind, p in SIDES.items()]
@@ -59,14 +59,23 @@ def main() -> None:
             call(RELEASE, with_qspp, arguments, limit),
         )
         check(name, [ours, theirs])
-        gains.append(theirs.seconds / ours.seconds)
-        gain = f"{'' if theirs.optimal else 'over '}{gains[-1]:.1f}"
+        gains += [theirs.seconds / ours.seconds] * theirs.optimal
+        gain = f"{gains[-1]:.1f}" if theirs.optimal else ""
         optimum = f"{ours.cost:,.0f}" if ours.cost < np.inf else "no path"
         facts = optimum, shown(ours), shown(theirs), gain, f"{ours.megabytes:.0f}"
         rows.append([name, *facts])
         print(*rows[-1], sep=" | ", flush=True)
     if options.table == "one-way":
-        rows.append(["Geometric mean", "", "", "", f"{statistics.geometric_mean(gains):.1f}", ""])
+        rows.append(
+            [
+                "Geometric mean, where both end",
+                "",
+                "",
+                "",
+                f"{statistics.geometric_mean(gains):.1f}",
+                "",
+            ]
+        )
     print(table := markdown(["Instance", "Optimum", "qspp", RELEASE, "Gain", "Peak MB"], rows))
     if options.write:
         write_table(options.table, table)

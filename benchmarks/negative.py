@@ -1,7 +1,8 @@
 """Cycles with negative costs, beside CP-SAT, SCIP and the release, as Markdown tables.
 
-    QSPP_DATA=FOLDER python benchmarks/negative.py spedac|generated|dense|kinds [NAME ...] [--write]
+    QSPP_DATA=FOLDER python benchmarks/negative.py TABLE [NAME ...] [--write]
 
+The tables are `spedac`, `generated`, `dense`, `larger` and `kinds`.
 `spedac` needs that folder's public instances. `kinds` times each kind of `kinds.py` in the release
 and here, as an array and as a sparse matrix. Every run has a process of its own and one thread.
 Times leave out loading, building a peer's model, and compiling.
@@ -29,7 +30,7 @@ SPEDAC += ["smallworld-100", "smallworld-300"]
 GENERATED = ["random-60x25-conflicts1500-s1", "random-120x10-conflicts700-s2"]
 GENERATED += ["smallworld-150x8-conflicts600-s3", "random-400x100-conflicts8000-s4"]
 DENSE = [f"twoway-7x7-{kind}-s1" for kind in ("signed", "lowrank", "rewards", "wishart")]
-DENSE += [f"twoway-12x12-{kind}-s1" for kind in ("signed", "rewards", "wishart")]
+LARGER = [f"twoway-12x12-{kind}-s1" for kind in ("rewards", "wishart")]
 SIZES = {"signed": 6, "lowrank": 6, "rewards": 7, "wishart": 7}
 KINDS = [f"twoway-{(p := SIZES.get(kind, 13))}x{p}-{kind}-s1" for kind in kinds.KINDS + kinds.MILD]
 KINDS += [f"grid-15x15-{kind}-s1" for kind in kinds.KINDS]
@@ -91,6 +92,7 @@ TABLES = {
     "spedac": (SPEDAC, 15, beside_peers),
     "generated": (GENERATED, 15, beside_peers),
     "dense": (DENSE, 30, beside_peers),
+    "larger": (LARGER, 10, beside_peers),
     "kinds": (KINDS, 10, beside_release),
 }
 

@@ -101,6 +101,7 @@ def highs() -> str:
 
 
 def on_many_days(days: int) -> list[list[str]]:
+    logging.disable(logging.WARNING)
     network, rows = chicago("ChicagoRegional", days), []
     asked, size = queries(network, 5, range(1, ZONES + 1)), 8 * days * len(network.link_ids)
     for title, option in OBJECTIVES.items():
