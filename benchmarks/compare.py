@@ -166,7 +166,7 @@ def draw_scaling(path: Path, limit: float) -> None:
         ylabel="seconds to a proof, one thread",
     )
     ax.grid(alpha=0.3)
-    ax.legend(frameon=False)
+    figure.legend(frameon=False, loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=110)
 
 

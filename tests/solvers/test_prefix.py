@@ -105,6 +105,20 @@ def test_agrees_with_enumeration(shape, kind):
         check(case_of(shape, seed, kind), threads=1 + seed % 2)
 
 
+@pytest.mark.parametrize("penalty", [1e9, np.inf])
+@pytest.mark.parametrize("scale", [3000, 300_000])
+def test_a_penalty_in_the_table_outweighs_what_cheaper_arcs_can_save(penalty, scale):
+    rng = np.random.default_rng(0)
+    case = on(
+        "grid-6x6",
+        lambda m: rng.integers(1, scale, m),
+        lambda shape: np.triu(np.where(rng.random(shape) < 0.002, penalty, 0.0), 1),
+    )
+    tables = set_up(case)[1].workspaces.tables
+    assert tables.highest * tables.unit > case.optimum()
+    check(case)
+
+
 def test_paths_that_double_back_by_many_levels_agree_with_the_sparse_search():
     """The only free path in such an instance often runs far back from just before the target."""
     for seed in range(130):

@@ -16,7 +16,7 @@ from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._run import Run
 from qspp.solvers.prefix._balance import exact_shift, ideal_shift
 from qspp.solvers.prefix._graph import Layout, distances_to_target, layout_of
-from qspp.solvers.prefix._lanes import NARROW, Lanes
+from qspp.solvers.prefix._lanes import HIGHEST, NARROW, Lanes
 from qspp.solvers.prefix._suffix_bounds import SuffixBounds
 from qspp.solvers.prefix._tables import CostForm, Costs, Shift, Tables, build_tables
 from qspp.solvers.prefix._workspace import Workspaces
@@ -145,7 +145,7 @@ def _first_suitable(data: InstanceData, core: Core, run: Run, *, bounding: bool)
         if plain.path is not None:
             run.offer(layout.arcs[plain.path])
         run.check()
-        if _suits(plain, data.step):
+        if _suits(data, plain):
             break
     return plain
 
@@ -165,7 +165,7 @@ def _beam(data: InstanceData, workspaces: Workspaces, costs: Costs, form: CostFo
     return _Plain(workspaces, costs, form, path, cost, [bound for bound, _ in found])
 
 
-def _suits(plain: _Plain, step: float) -> bool:
+def _suits(data: InstanceData, plain: _Plain) -> bool:
     """Whether good paths fit the arithmetic's range, and it can tell them apart."""
     layout = plain.workspaces.layout
     tables = plain.workspaces.tables
@@ -175,11 +175,21 @@ def _suits(plain: _Plain, step: float) -> bool:
         return tables.ceiling + rounding.mass < room * tables.unit
     if _extent(np.triu(tables.cross[plain.path[:, None], plain.path].astype(float), 1)) > room:
         return False
+    if plain.form.dtype == NARROW and not _deters(data, plain, tables.unit):
+        return False
     if plain.form != SINGLE or (
         layout.suffixes[layout.source] <= _FEW_PATHS and not layout.graph.cyclic
     ):
         return True
-    return _tells_apart(plain, rounding, step)
+    return _tells_apart(plain, rounding, data.step)
+
+
+def _deters(data: InstanceData, plain: _Plain, unit: float) -> bool:
+    """Whether a pair that narrow lanes cut off still costs more than cheaper arcs could save."""
+    if not data.Q.forbids_pairs and 2 * data.Q.largest <= HIGHEST * unit:
+        return True
+    linear = plain.costs.linear
+    return bool((linear[plain.path] - min(0.0, linear.min())).sum() <= _COMFORTABLE * unit)
 
 
 def _tells_apart(plain: _Plain, rounding: Margin, step: float) -> bool:
@@ -245,7 +255,8 @@ def _balanced_forms(
         ]
         for reduced in [True, False] if reducible else [False]:
             for unit in (tables.unit / scale for scale in fits):
-                yield CostForm(NARROW, unit, reduced), unit
+                if _deters(data, plain, unit):
+                    yield CostForm(NARROW, unit, reduced), unit
     digits = np.finfo(g.dtype).nmant - 1
     unit = math.ldexp(
         1.0, max(math.frexp(largest * tables.unit)[1] - digits, -100 if digits < 30 else -1000)
