@@ -42,6 +42,8 @@ class Usable:
         self.linear: Floats = data.linear[self.core.arcs]
         """c plus the diagonal of Q."""
         self._Q = data.Q
+        self._listed = isinstance(data.Q, SparseInteractions) and 20 * data.Q.pair_count < self.m**2
+        """Whether the pairs are few enough to take in one piece. A scan can give up sooner."""
 
     @cached_property
     def factor(self) -> Floats | None:
@@ -87,7 +89,7 @@ class Usable:
         """Every pair with a nonzero cost, in pieces that are not empty."""
         if self.some_pairs is None:
             return
-        if isinstance(self._Q, SparseInteractions):
+        if self._listed:
             yield self.some_pairs
         else:
             yield from self._scan()
@@ -95,7 +97,7 @@ class Usable:
     @cached_property
     def some_pairs(self) -> Pairs | None:
         """The first piece of `pairs`, or None if no two arcs interact."""
-        if not isinstance(self._Q, SparseInteractions):
+        if not self._listed:
             return next(self._scan(), None)
         upper = sparse.triu(self._Q.sparse_pairs(self.core.arcs), 1)
         e, f = upper.row.astype(np.int64), upper.col.astype(np.int64)
@@ -115,7 +117,7 @@ class Usable:
         """The largest size of an entry of Q off the diagonal; for a factor, a bound on it."""
         if self.factor is not None:
             return float(self._Q.diagonal[self.core.arcs].max(initial=0.0))
-        if isinstance(self._Q, SparseInteractions):
+        if self._listed:
             return max((float(np.abs(pairs.cost).max()) / 2 for pairs in self.pairs()), default=0.0)
         if self.m == len(self.data.c):
             return self._Q.largest
