@@ -67,7 +67,8 @@ def spread(number: Any, like: Lanes) -> Lanes:
 
 def widen(a: Lanes, unit: float) -> Lanes:
     """The lanes times `unit`, in float64."""
-    return a.astype(np.float64) * unit
+    with np.errstate(invalid="ignore"):  # In lanes that are not in use.
+        return a.astype(np.float64) * unit
 
 
 def plus(a: Lanes, b: Lanes) -> Lanes:

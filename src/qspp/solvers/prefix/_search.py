@@ -91,7 +91,7 @@ def prepare(data: InstanceData, core: Core, run: Run) -> PrefixSearch | None:
                 run.offer(path)
             aside = min(allowance, bounds.work)
             if run.settings.client is not None:  # What follows runs here, while the cluster waits.
-                aside /= 4 * max(1.0, bounds.helpers / run.threads)
+                aside /= 8 * max(1.0, bounds.helpers / run.threads)
             share = 0.0 if bounds.settled else min(bounds.remoteness() / 512, 4)
             bounds.look_further(aside * max(share, _BOUND_SHARE))
             beams.improve(aside * max(share, _BEAM_SHARE))

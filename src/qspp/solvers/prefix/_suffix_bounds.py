@@ -158,6 +158,8 @@ class SuffixBounds:
             forward = slice(graph.forward[-1])
             waiting[graph.tail[forward][waiting[graph.head[forward]]]] = False
             waiting[list(self._open)] = False
+            if graph.cyclic:  # A back arc's bound is the least of the whole next level's.
+                waiting &= graph.level >= graph.level[max(self._open)]
         vertices = np.flatnonzero(waiting)[::-1].copy()
         alone = self._run.threads == 1 and self._run.settings.client is None
         while len(vertices):
