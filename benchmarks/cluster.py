@@ -2,14 +2,16 @@
 
     python benchmarks/cluster.py NAME [--workers N]
 
-NAME is a generated instance or a file, best one that takes about a minute.
+NAME is a generated instance or a file, best one that takes about a minute. The scheduler has a
+process of its own, and Dask's command must be on the PATH.
 """
 
 import argparse
 import time
 from pathlib import Path
 
-from distributed import Client, LocalCluster
+from distributed import Client
+from distributed.deploy.subprocess import SubprocessCluster
 
 import qspp
 from qspp.generators import generate
@@ -20,7 +22,7 @@ def load(name: str) -> qspp.Instance:
 
 
 def timed(title: str, instance: qspp.Instance, threads: int, client: Client | None) -> qspp.Result:
-    """Solve, and print the processor time of this process, with its scheduler, and of workers."""
+    """Solve, and print the processor time of this process and of the workers."""
 
     def processor_times() -> tuple[float, float]:
         return time.process_time(), sum(client.run(time.process_time).values() if client else [])
@@ -45,8 +47,9 @@ def main() -> None:
     instance, n = load(arguments.name), arguments.workers
     qspp.compile()
     local = timed(f"{n} threads", instance, n, None)
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=n, **options) as cluster, Client(cluster) as client:
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with SubprocessCluster(n_workers=n, **options) as cluster, Client(cluster) as client:
+        client.wait_for_workers(n)
         remote = timed(f"{n} one-thread workers", instance, n, client)
         tasks = client.run(lambda dask_worker: dask_worker.state.executed_count)
     if (remote.status, remote.cost) != (local.status, local.cost):

@@ -33,7 +33,7 @@ DENSE = [f"twoway-7x7-{kind}-s1" for kind in ("signed", "lowrank", "rewards", "w
 LARGER = [f"twoway-12x12-{kind}-s1" for kind in ("rewards", "wishart")]
 SIZES = {"signed": 6, "lowrank": 6, "rewards": 7, "wishart": 7}
 KINDS = [f"twoway-{(p := SIZES.get(kind, 13))}x{p}-{kind}-s1" for kind in kinds.KINDS + kinds.MILD]
-KINDS += [f"grid-15x15-{kind}-s1" for kind in kinds.KINDS]
+KINDS += [f"grid-22x22-{kind}-s1" for kind in kinds.KINDS]
 
 
 def arguments_of(name: str) -> dict[str, Any]:
