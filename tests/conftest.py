@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,9 @@ import pytest
 
 from qspp._compile import SIGNATURES
 from qspp.cli._main import run
+
+# A shell starts a background job with Ctrl-C ignored, and the tests of Ctrl-C would then hang.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="module", autouse=True)
