@@ -4,6 +4,7 @@ python benchmarks/assembly.py
 NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 python benchmarks/assembly.py
 """
 
+import inspect
 import os
 import re
 import sys
@@ -26,7 +27,7 @@ def main() -> None:
     real = qspp.Instance(whole.tail, whole.head, whole.c, whole.Q / 7, *ends)
     for title, instance in [("whole numbers", whole), ("other numbers", real)]:
         qspp.solve(instance)
-        kernel = dispatcher_of(run)
+        kernel = dispatcher_of(inspect.unwrap(run))
         counts = Counter(PACKED.findall(kernel.inspect_asm(kernel.signatures[-1])))
         if not counts:
             sys.exit(f"the kernel for {title} has no vector instruction")

@@ -1,6 +1,5 @@
 """Compiling every kernel ahead of its first use."""
 
-import os
 import queue
 import subprocess
 import sys
@@ -9,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from qspp._jit._kernels import DISABLED
 from qspp.solvers.driver._settings import Settings
 
 SIGNATURES = Path(__file__).with_name("_jit") / "signatures.jsonl"
@@ -42,7 +42,7 @@ def compile(
         If the compiled code cannot be kept. ``NUMBA_CACHE_DIR`` names another folder for it.
     """
     count = Settings(threads=threads).thread_count
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    if DISABLED:
         return
     # Kernels with many arguments take longest, so they go first.
     waiting = sorted(SIGNATURES.read_text("utf-8").splitlines(), key=len)

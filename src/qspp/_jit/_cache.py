@@ -26,6 +26,7 @@ from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
 from qspp._atomic import replacing
+from qspp._jit._kernels import COMPILER
 
 _IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
 _SUFFIX = ".kernel"
@@ -36,7 +37,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._file, self._kernel = Path(function.__code__.co_filename), function.__name__
-        self._module = function.__module__
+        self._sources = _source_digest(function.__module__)[:8] + _source_digest(COMPILER)[:8]
         self.unsaved = False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -45,7 +46,6 @@ class KernelCache(NullCache):  # type: ignore[misc]
             with suppress(OSError):
                 content = (folder / name).read_bytes()
                 if content[:32] == _checksum(name, content[32:]):
-                    context.refresh()
                     return CompileResult._rebuild(context, *pickle.loads(content[32:]))
         return None
 
@@ -67,7 +67,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         versions = sys.version, numba.__version__, llvmlite.__version__
         options = numba.config.BOUNDSCHECK, numba.config.OPT
         machine = _short(repr((versions, options, codegen.magic_tuple())).encode())
-        parts = self._file.stem, _source_digest(self._module), self._kernel, machine
+        parts = self._file.stem, self._sources, self._kernel, machine
         return ".".join([*parts, _short(str(signature).encode())]) + _SUFFIX
 
     def _clear(self, folder: Path) -> None:
@@ -84,7 +84,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         if not module:  # Another process is writing it, or was killed while it did.
             return file.stat().st_mtime < time.time() - 3600
         if module == self._file.stem:
-            return not rest.startswith(_source_digest(self._module))
+            return not rest.startswith(self._sources)
         return not self._file.with_stem(module).exists()
 
 

@@ -9,75 +9,80 @@ Should Numba rename one of the steps that are left out, it takes that step, and 
 
 import functools
 from collections.abc import Callable
-from types import FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
-import numpy as np
-from numba import types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin
+from numba.core.typed_passes import NativeLowering
 
-from qspp._jit._views import viewed, viewed_type
+from qspp._jit._builtins import define, with_builtins
+from qspp._jit._kernels import Callee
+from qspp._jit._lowering import Lowering
+from qspp._jit._target import target
+from qspp._jit._views import viewed_type
 
 _IDLE_PASSES = {
-    *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"),
+    *(
+        "ir_processing",
+        "with_lifting",
+        "inline_closure_likes",
+        "make_function_op_code_to_jit_function",
+    ),
     *("rewrite_dynamic_raises", "inline_inlinables", "dead_branch_prune", "find_literally"),
     *("literal_unroll", "LiteralPropagation", "inline_overloads", "nopython_rewrites"),
+    *("nopython_supported_feature_validation", "ir_legalization", "annotate_types"),
 }
 _MANY_BLOCKS = 25
 
 
-def let_kernels_call(name: object, function: Callable[..., Any], *, inline: bool) -> None:
-    """Where a kernel calls the object `name`, with positional arguments, it runs `function`."""
+def let_kernels_call(callee: Callee) -> None:
+    name, function, inline = callee
 
     @functools.cache
     def translated(arguments: tuple[Any, ...]) -> Any:
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.error_model, flags.forceinline = "numpy", inline
-        copy = FunctionType(function.__code__, function.__globals__ | _BUILTINS)
-        contexts = cpu_target.typing_context, cpu_target.target_context
+        copy = with_builtins(function)
+        contexts = target.typing_context, target.target_context
         library = _Part(contexts[1].codegen(), function.__name__)
         return compiler.compile_extra(*contexts, copy, arguments, None, flags, {}, library, _Lean)
 
-    class Typing(AbstractTemplate):  # type: ignore[misc]
-        key = name
-
-        def generic(self, arguments: tuple[Any, ...], _keywords: object) -> Any:
-            callee = translated(tuple(map(viewed_type, arguments)))
-            return callee.signature.return_type(*arguments)
+    def returns(*arguments: Any) -> Any:
+        return translated(tuple(map(viewed_type, arguments))).signature.return_type
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee = translated(tuple(map(viewed_type, signature.args)))
-        given = [
-            viewed(context, builder, *pair) for pair in zip(signature.args, values, strict=True)
-        ]
-        context.add_linking_libs([callee.library])
-        return context.call_internal(builder, callee.fndesc, callee.signature, given)
+        part = translated(tuple(map(viewed_type, signature.args)))
+        kinds = zip(values, signature.args, part.signature.args, strict=True)
+        given = [context.cast(builder, *each) for each in kinds]
+        context.add_linking_libs([part.library])
+        return context.call_internal(builder, part.fndesc, part.signature, given)
 
-    infer_global(name, types.Function(Typing))
-    lower_builtin(name, types.VarArg(types.Any))(lower)
+    define(name, returns, lower)
 
 
 class _Lean(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _IDLE_PASSES]
+        pipeline.passes = [
+            (Lowering if step is NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step.name() not in _IDLE_PASSES
+        ]
         pipeline.finalize()
         return [pipeline]
 
 
 class EntryCompiler(_Lean):
-    """For the function that Python calls."""
+    """For the function that Python calls. It is chosen by its arrays' types, and given views."""
 
-    def define_pipelines(self) -> Any:
-        self.state.library = _Whole(self.state.targetctx.codegen(), self.state.func_id.func_name)
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        given, self.state.args = self.state.args, tuple(map(viewed_type, self.state.args))
+        self.state.library = _Whole(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        result = super().compile_extra(with_builtins(function))
+        return result._replace(signature=result.signature.return_type(*given))
 
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
@@ -113,32 +118,10 @@ class _Whole(_Unoptimised):
                 function.linkage = "internal"
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        tuning.loop_unrolling = tuning.loop_interleaving = False  # Our loops are short.
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        pruning = llvm.create_new_module_pass_manager()  # Most members of a tuple go unused.
+        pruning.add_dead_code_elimination_pass()
+        pruning.add_dead_arg_elimination_pass()
+        pruning.run(self._final_module, builder)
         builder.getModulePassManager().run(self._final_module, builder)
-
-
-def _extreme(relation: str) -> Any:
-    """Python's min or max of numbers. Numba compiles its own anew for each pair of types."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, (given,) = signature.return_type, signature.args
-        numbers = (builder.extract_value(values[0], k) for k in range(len(given)))
-        best, *others = (
-            context.cast(builder, x, own, kind) for x, own in zip(numbers, given, strict=True)
-        )
-        compare = builder.fcmp_ordered
-        if isinstance(kind, types.Integer):
-            compare = builder.icmp_signed if kind.signed else builder.icmp_unsigned
-        for other in others:
-            best = builder.select(compare(relation, other, best), other, best)
-        return best
-
-    def extreme(context: Any, *numbers: Any) -> Any:
-        kind = context.unify_types(*map(types.unliteral, numbers))
-        return kind(types.StarArgTuple.from_types(numbers)), emit
-
-    return intrinsic(extreme)
-
-
-_BUILTINS = {"min": _extreme("<"), "max": _extreme(">"), "int": np.int64, "float": np.float64}
-"""What kernels find under these names. So ``int`` of an unsigned number is a signed one."""

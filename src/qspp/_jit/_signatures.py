@@ -14,7 +14,7 @@ import numpy as np
 from numba import from_dtype, types
 from numba.np.numpy_support import as_dtype
 
-from qspp._jit._kernels import dispatcher_of, dispatchers, kernel
+from qspp._jit._kernels import dispatcher_of, dispatchers
 
 
 def calls_made() -> set[str]:
@@ -22,16 +22,16 @@ def calls_made() -> set[str]:
     return {
         json.dumps([_name(function), *map(_spelled, arguments)], separators=(",", ":"))
         for function, dispatcher in list(dispatchers.items())
-        for (arguments,) in dispatcher.signatures
+        for arguments in dispatcher.signatures
     }
 
 
 def compile_call(line: str) -> bool:
     """Compile or load what a line names. Returns whether it is in the cache now."""
     name, *arguments = json.loads(line)
-    function = inspect.unwrap(pkgutil.resolve_name(name))  # Some are made kernels only when needed.
-    dispatcher = dispatcher_of(kernel(function))
-    dispatcher.compile((types.Tuple.from_types(list(map(_parsed, arguments))),))
+    function = inspect.unwrap(pkgutil.resolve_name(name))
+    dispatcher = dispatcher_of(function)
+    dispatcher.compile(tuple(map(_parsed, arguments)))
     return not dispatcher._cache.unsaved
 
 

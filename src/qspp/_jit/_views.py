@@ -74,20 +74,6 @@ def viewed_type(given: Any) -> Any:
     return types.unliteral(given)
 
 
-def viewed(context: Any, builder: Any, given: Any, value: Any) -> Any:
-    """A value of the given type, as one of its `viewed_type`."""
-    if (wanted := viewed_type(given)) == given:
-        return value
-    if isinstance(given, types.Array):
-        array = context.make_array(given)(context, builder, value)
-        shape = cgutils.unpack_tuple(builder, array.shape)
-        return cgutils.make_anonymous_struct(builder, [array.data, *shape])
-    if isinstance(given, types.BaseTuple):
-        members = zip(given, cgutils.unpack_tuple(builder, value, len(given)), strict=True)
-        return context.make_tuple(builder, wanted, [viewed(context, builder, *m) for m in members])
-    return context.cast(builder, value, given, wanted)
-
-
 def _fields(builder: Any, view: Any) -> list[Any]:
     return [builder.extract_value(view, k) for k in range(len(view.type.elements))]
 

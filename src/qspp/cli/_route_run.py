@@ -1,6 +1,7 @@
 """What ``qspp route`` does with its options."""
 
 import dataclasses
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from qspp.cli._queries import STANDARD_OUTPUT, run_queries
 from qspp.formats.roads._network import read_network
 from qspp.formats.roads.samples._read import add_samples
 from qspp.model._errors import InputError
+from qspp.routing._dijkstra import only_search
 from qspp.routing._network import Network, as_network, network_data
 from qspp.routing._route import Check, Frontier, Route
 from qspp.routing._router import Router
@@ -85,7 +87,9 @@ class Request:
 def run_route(request: Request) -> int:
     """Answer the request, and return the exit status."""
     _check_options(request)
-    router = _router(request)
+    beyond_dijkstra = request.samples or request.covariance or request.simple
+    with nullcontext() if request.queries or beyond_dijkstra else only_search():
+        router = _router(request)
     _check_outputs(request, router)
     if request.queries is None or request.output is None:
         return _answer(request, router)

@@ -7,13 +7,13 @@ signed vector exists exactly when no detour depends on P. Where one does, two pa
 endings make a certificate of four paths.
 """
 
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qspp._jit import kernel
 from qspp.linearization._answer import Linear, Refuted
 from qspp.model._types import Ints
 from qspp.structure._core import Core
@@ -166,7 +166,7 @@ class _Prefixes:
         self._steps += len(weights)
         if self._compiled and self._steps > _UNCOMPILED_STEPS and weights.dtype == np.int64:
             self._low, self._high = np.zeros(n, np.int64), np.zeros(n, np.int64)
-            _compiled_sweep()(*arcs, self._low, self._high)
+            _compiled_sweep(*arcs, self._low, self._high)
             return int(self._low[u]), int(self._high[u])
         self._low, self._high = [0] * n, [0] * n
         tail, head, opens, listed = (values[: len(weights)].tolist() for values in arcs)
@@ -199,8 +199,4 @@ def _sweep(tail: Any, head: Any, opens: Any, weights: Any, low: Any, high: Any) 
             high[v] = most
 
 
-@functools.cache
-def _compiled_sweep() -> Callable[..., None]:
-    from qspp._jit import kernel
-
-    return kernel(_sweep)
+_compiled_sweep = kernel(_sweep)

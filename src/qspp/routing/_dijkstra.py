@@ -1,15 +1,34 @@
 """The cheapest route by Dijkstra's algorithm, on nodes or, with turn rules, on links."""
 
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp._jit import kernel
+from qspp._jit import kernel, load_compiler
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing._data import NetworkData
 from qspp.routing._turns import TurnCosts
 from qspp.solvers._heap import pop, push
+
+_FEW_STEPS = 20_000
+"""Python searches this many in less time than the compiled search takes to load."""
+
+_only_search = ContextVar("only_search", default=False)
+
+
+@contextmanager
+def only_search() -> Iterator[None]:
+    """A promise that a router built here answers one query, and needs no other kernel for it."""
+    token = _only_search.set(True)
+    try:
+        yield
+    finally:
+        _only_search.reset(token)
 
 
 class _States(NamedTuple):
@@ -65,17 +84,20 @@ class Dijkstra:
         if turns is not None:
             self._backward = _states(head[:own], tail[:own], closed, costs[:own], own, None)
         self._level = np.zeros(len(closed))
+        self._compiled = not _only_search.get() or len(self._forward.cost) > _FEW_STEPS
+        if self._compiled:
+            load_compiler()
 
     def path(self, origin: int, destination: int) -> tuple[Ints | None, int]:
         """The arcs of a cheapest route, or None, and the number of states that were settled."""
         to_go, settled = self._level, 0
         if self._backward is not None:
-            back = _grow(self._backward, destination, origin, self._level)
+            back = self._grow(self._backward, destination, origin, self._level)
             if back.end < 0:
                 return None, back.settled
             to_go = np.minimum(back.distance[len(to_go) :], back.distance[back.end])
             to_go[destination], settled = 0.0, back.settled
-        tree = _grow(self._forward, origin, destination, to_go)
+        tree = self._grow(self._forward, origin, destination, to_go)
         if tree.end < 0:
             return None, settled + tree.settled
         state, steps = tree.end, []
@@ -83,6 +105,18 @@ class Dijkstra:
             steps.append(tree.entry[state])
             state = int(self._forward.first.searchsorted(steps[-1], "right")) - 1
         return self._forward.arc[np.array(steps[::-1], np.int64)], settled + tree.settled
+
+    def _grow(self, graph: _States, origin: int, destination: int, to_go: Floats) -> _Settled:
+        states, room = len(graph.node), len(graph.cost) + 1
+        labels = _Labels(
+            np.full(states, np.inf),
+            np.empty(states, np.int64),
+            np.empty(room),
+            np.empty(room, np.int64),
+        )
+        search = _search if self._compiled else inspect.unwrap(_search)
+        end, settled = search(graph, origin, destination, to_go, labels)
+        return _Settled(end, settled, labels.distance, labels.entry)
 
 
 def _states(
@@ -106,18 +140,6 @@ def _states(
         cost[len(starts) :] += turns.cost[moves]
     first = np.r_[0, np.bincount(tail[starts], minlength=n), counts].cumsum()
     return _States(np.r_[np.arange(n), node], first, arc, cost, arrival.astype(np.uint32)[arc])
-
-
-def _grow(graph: _States, origin: int, destination: int, to_go: Floats) -> _Settled:
-    states, room = len(graph.node), len(graph.cost) + 1
-    labels = _Labels(
-        np.full(states, np.inf),
-        np.empty(states, np.int64),
-        np.empty(room),
-        np.empty(room, np.int64),
-    )
-    end, settled = _search(graph, origin, destination, to_go, labels)
-    return _Settled(end, settled, labels.distance, labels.entry)
 
 
 @kernel

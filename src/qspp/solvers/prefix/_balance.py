@@ -12,7 +12,7 @@ import numpy as np
 from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._graph import Layout, PrefixGraph
-from qspp.solvers.prefix._lanes import Lanes
+from qspp.solvers.prefix._lanes import Lanes, floor
 from qspp.solvers.prefix._tables import Shift, Tables, real_type
 
 _RARE = 1e-15
@@ -175,7 +175,7 @@ def _make_feasible(
             if changed[tail[e]] >= sweep:
                 here, there, row, raised = g[tail[e]], g[head[e]], cross[e], False
                 for f in range(len(here)):
-                    least = here[f] - np.floor(ratio * g.dtype.type(row[f]))
+                    least = here[f] - floor(ratio * g.dtype.type(row[f]))
                     raised |= least > there[f]
                     there[f] = least if least > there[f] else there[f]
                 if raised:

@@ -96,6 +96,11 @@ def first_bit(bits: int) -> int:
     return (int(bits) & -int(bits)).bit_length() - 1
 
 
+def floor(number: Any) -> Any:
+    """Of the number's own type, unlike Python's."""
+    return np.floor(number)
+
+
 def zip_low(a: Lanes, b: Lanes) -> Lanes:
     """The lower halves of both, taking a lane from each in turn."""
     return np.column_stack([a, b]).ravel()[: len(a)]
@@ -294,3 +299,8 @@ def _shuffled_by_halves(builder: Any, new: Any, order: Any) -> Any:
         part = _call(builder, "llvm.x86.avx2.pshuf.b", octets, *operands)
         moved = builder.or_(moved, builder.bitcast(part, words))
     return moved
+
+
+@_lowers(floor, lambda number: number)
+def _floor(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.call(builder.module.declare_intrinsic("llvm.floor", [args[0].type]), args)

@@ -1,5 +1,6 @@
 """The kernel that Python calls. It takes many vertices at a time, since most searches are tiny."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -64,12 +65,12 @@ def _begin(graph: PrefixGraph, tables: Tables, descent: Descent, agenda: Agenda,
     """Set up the search from v: an exact one, unless that is not wanted or would not pay."""
     state = descent.state[0]
     for e in range(graph.forward[v], graph.forward[v + 1]):
-        if np.isnan(agenda.sizes[v]) and agenda.sizes[graph.head[e]] > agenda.worth[v]:
+        if math.isnan(agenda.sizes[v]) and agenda.sizes[graph.head[e]] > agenda.worth[v]:
             agenda.sizes[v] = np.inf
         _try_suffix(graph, tables, descent, int(e))
     if graph.cyclic:
         _carry_back(graph, descent.suffix_bound)
-    exact = np.isnan(agenda.sizes[v])
+    exact = math.isnan(agenda.sizes[v])
     state["purpose"] = SUFFIX if exact else AHEAD
     state["horizon"] = min(descent.leaves.shape[1] - 1, 2**31 if exact else agenda.horizon)
     state["start"], state["cutoff"] = v, np.inf
