@@ -94,6 +94,20 @@ TNTP_FORMS = {
         "~.*", "~ \tInit node \tTerm node \tCapacity \tLength \tFree Flow Time (min)\t;", text
     ).encode(),
     "columns swapped": lambda text: re.sub(r"(\S+)\t(\S+)\t;", r"\2\t\1\t;", text).encode(),
+    "an id comes first": lambda text: re.sub(
+        r"\n\t",
+        lambda row: f"\n\t{text.count(';', 0, row.start())}\t",
+        text.replace("~", "~ link_id"),
+    ).encode(),
+    "names of several words, between spaces": lambda text: re.sub(
+        "~.*",
+        "~ Init node Term node Capacity (veh/h) Free Flow Time (min) Length ;",
+        re.sub(r"(\S+)\t(\S+)\t;", r"\2 \1 ;", text),
+    ).encode(),
+    "header on the last tag's line": lambda text: re.sub(
+        r"(\S+)\t(\S+)\t;", r"\2\t\1\t;", text.replace("\n\n", " ")
+    ).encode(),
+    "prose for a header": lambda text: re.sub("~.*", "~ links from 1 to 4 are new", text).encode(),
     "padded node numbers": lambda text: text.replace("\n\t", "\n\t0").encode(),
 }
 
@@ -105,6 +119,28 @@ def test_tntp_as_people_save_it(form, folder):
     route = Router(network).route(1, 4)
     assert (route.weight, route.cost, route.arcs) == ("free_flow_time", 3.75, [3, 4])
     assert network.coordinates[3] == (9, 0)
+
+
+@pytest.mark.parametrize(
+    ("links", "nodes"),
+    [
+        ("B_Net.tntp", "B_Nodes.tntp"),
+        ("planet_network_2016.tntp", "planet_nodes_2016.tntp"),
+        ("b_net.dat", "b_node.dat"),
+        ("b_network.txt", "b_nodes.txt"),
+    ],
+)
+def test_tntp_under_other_names(links, nodes, tmp_path):
+    (tmp_path / links).write_text(TNTP, "utf-16")
+    (tmp_path / nodes).write_text("NodeID Ycoord Xcoord\n1 0 0\n2 9 0\n3 0 9\n4 9 9\n")
+    network = read_network(tmp_path / links)
+    assert (Router(network).route(1, 4).cost, network.coordinates[3]) == (3.75, (9, 0))
+
+
+def test_tntp_saved_as_csv_warns_of_its_zones(tmp_path, caplog):
+    (tmp_path / "b.csv").write_text(TNTP.replace("\t", ","))
+    read_network(tmp_path / "b.csv")
+    assert "routes may pass through the zones" in caplog.text
 
 
 def test_tntp_zones_come_from_the_first_thru_node_and_not_from_the_zone_count(folder):
@@ -125,6 +161,13 @@ def test_a_misspelt_tntp_tag_is_reported(folder, caplog):
         ("a_net.tntp", "7\t2.25", "2.25", "line 11: 4 cells where 5"),
         ("a_net.tntp", "\t3\t4", "\t3\tx", "line 11: node 'x'"),
         ("a_net.tntp", "2.25", "2.2.5", "line 11: .*not a number"),
+        ("a_net.tntp", "capacity\t", "", "not in the standard order"),
+        (
+            "a_net.tntp",
+            "init_node\tterm_node\tcapacity\tlength",
+            "I J length cap",
+            "standard order",
+        ),
         ("a.graphml", "</graph></graphml>", "", "not valid XML"),
         ("a.graphml", "utf-8", "runic", "not valid XML"),
         ("a.graphml", '<node id="2">', '<node id="1">', "two nodes"),

@@ -1,5 +1,6 @@
 """The front door of the network readers."""
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from qspp.formats.roads._graphml import read_graphml
 from qspp.formats.roads._link_table import find_table, read_link_table
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._speeds import with_travel_time
-from qspp.formats.roads._tntp import read_tntp
+from qspp.formats.roads._tntp import has_tntp_metadata, read_tntp
 from qspp.formats.roads._turn_table import read_turns
 from qspp.formats.roads.osm._kinds import is_extract
 from qspp.formats.roads.osm._read import read_osm
@@ -27,7 +28,7 @@ from qspp.routing._data import NetworkData
 from qspp.routing._network import Network, as_network
 from qspp.routing._times import check_covariance_size
 
-_UNSUPPORTED = {".npz", ".mat", ".json", ".geojson", ".shp", ".gpkg"}
+_UNSUPPORTED = {".npz", ".mat", ".json", ".geojson", ".shp", ".gpkg", ".gml", ".gexf"}
 
 
 def read_network(
@@ -141,6 +142,13 @@ def _read_file(path: Path, choices: Choices) -> NetworkData:
         return read_tntp(path, choices)
     if _UNSUPPORTED.intersection(suffixes[-1:]):
         raise file_error(path, "a network is a CSV link table, TNTP, GraphML, OSM or a GMNS folder")
+    if has_tntp_metadata(path):
+        if suffixes[-1:] != [".csv"]:
+            return read_tntp(path, choices)
+        logging.getLogger("qspp").warning(
+            f"{path} is read as a table, so routes may pass through the zones of its TNTP "
+            "metadata; save it with tabs, as a .tntp file"
+        )
     return read_link_table(path, choices)
 
 

@@ -8,38 +8,35 @@ from pathlib import Path
 
 import numpy as np
 
-from qspp.formats._text import PathLike, file_error, read_text
+from qspp.formats._text import PathLike, file_error, naming, open_input, read_text
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._link_table import find_file, network_of
 from qspp.formats.roads._nodes import load_nodes
+from qspp.formats.roads._tntp_header import STANDARD, link_header, node_header
 from qspp.formats.tables._cells import Rows
-from qspp.formats.tables._columns import FROM, TO, Column, name_key
 from qspp.formats.tables._records import JOINT, Record
 from qspp.formats.tables._sources import TableLike
 from qspp.formats.tables._table import Table
 from qspp.model._errors import near_matches
 from qspp.routing._data import NetworkData
 
-_COLUMNS = [
-    Column("init_node", f"init {FROM.synonyms}"),
-    Column("term_node", f"term {TO.synonyms}"),
-    Column("capacity"),
-    Column("length"),
-    Column("free_flow_time", "fftt ftime"),
-    Column("b"),
-    Column("power"),
-    Column("speed", "speed_limit"),
-    Column("toll"),
-    Column("link_type", "type"),
-]
 _LINKS, _THROUGH = "NUMBER OF LINKS", "FIRST THRU NODE"
 _TAGS = [_LINKS, _THROUGH, "NUMBER OF ZONES", "NUMBER OF NODES", "ORIGINAL HEADER"]
-_TAGS += ["END OF METADATA"]
+_TAGS += ["SCENARIO", "END OF METADATA"]
 _TABLES = {".csv", ".parquet"}
 _TAG = re.compile(r"<([^<>]*)>(.*)")
 _WHOLE = re.compile(r"[0-9]{1,18}")
 
 _log = logging.getLogger("qspp")
+
+
+def has_tntp_metadata(path: Path) -> bool:
+    """Whether a file starts as a TNTP network does. A pipe cannot be read twice, so it does not."""
+    if not path.is_file():
+        return False
+    with open_input(path) as file:
+        start = file.read(1 << 12).replace(b"\0", b"").decode("latin-1")
+    return re.search(f"<({_LINKS}|{_THROUGH})>", start, re.I) is not None
 
 
 def read_tntp(path: Path, choices: Choices) -> NetworkData:
@@ -52,12 +49,11 @@ def read_tntp(path: Path, choices: Choices) -> NetworkData:
         raise file_error(path, cause)
     if _THROUGH not in counts:
         _log.warning(f"{path} has no <{_THROUGH}>, so routes may pass through every node")
-    table = _table(path, _header(path, comments, rows), rows, ids=2)
+    header = _header(path, comments, rows)
+    table = _table(path, header, rows, nodes=list(map(header.index, STANDARD[:2])))
     named = choices.nodes
     if named is None:
-        beside = re.sub(r"(?i)net(?=(\.\w+)+$)", "node", path.name)
-        found = None if beside == path.name else find_file(path.parent, beside)
-        nodes = load_nodes(None, found, _node_table)
+        nodes = load_nodes(None, _node_file(path), _node_table)
     elif isinstance(named, str | os.PathLike) and Path(named).suffix.lower() not in _TABLES:
         nodes = load_nodes(named, None, _node_table)
     else:
@@ -67,6 +63,13 @@ def read_tntp(path: Path, choices: Choices) -> NetworkData:
     below = [str(node).isdecimal() and int(node) < first for node in network.nodes.labels]
     linked = np.bincount(np.r_[network.tail, network.head], minlength=len(below)) > 0
     return _with_gaps_reported(replace(network, zones=network.zones | (linked & below)), table)
+
+
+def _node_file(path: Path) -> Path | None:
+    """The file that has node or nodes for this one's net or network."""
+    parts = re.fullmatch(r"(?i)(.*)net(?:work)?([\W_].*)", path.name)
+    names = [f"{parts[1]}{word}{parts[2]}" for word in ("node", "nodes")] if parts else []
+    return next(filter(None, (find_file(path.parent, name) for name in names)), None)
 
 
 def _with_gaps_reported(network: NetworkData, table: Table) -> NetworkData:
@@ -102,6 +105,8 @@ def _parts(path: PathLike) -> tuple[dict[str, int], list[str], _Lines]:
             if not counts and len(rows) == 1:
                 rows.clear()  # A title that starts with a number.
             _read_tag(path, number, " ".join(tag[1].upper().split()), tag[2], counts)
+            if tag[1].upper().startswith("END"):  # The header may follow on this line.
+                comments.append(tag[2].partition(";")[0].strip("~ \t"))
         elif not rows and not line[:1].isdigit():
             comments.append(line.partition(";")[0].strip("~ \t"))
         elif line[:1] != "#" and (text := line.partition("~")[0].rstrip("; ")).strip("; \t"):
@@ -121,31 +126,25 @@ def _read_tag(path: PathLike, line: int, name: str, value: str, counts: dict[str
 
 
 def _header(path: PathLike, comments: list[str], rows: _Lines) -> list[str]:
-    """The names in the header comment, in their standard spelling, or else the standard order."""
-    width = len(_words(rows[0][1])) if rows else len(_COLUMNS)
+    """The names in the header comment, or else the standard order."""
+    width = len(_words(rows[0][1])) if rows else len(STANDARD)
     if width < 3:
         raise file_error(path, "a link needs two nodes and a number, spaced apart", rows[0][0])
-    for comment in reversed(comments):
-        for gap in (r"\s*\t\s*", r"\s+", r"\s\s+"):
-            names = list(map(_standard, re.split(gap, comment)))
-            if names[:2] == ["init_node", "term_node"] and len(names) >= width:
-                return names
+    with naming(path):
+        if names := link_header(comments, width):
+            return names
     _log.info(f"{path} has no header that fits its rows, so the standard column order is used")
-    names = [column.name for column in _COLUMNS]
-    width = max((len(_cells(text, max(width, len(names)))) for _, text in rows[:1]), default=width)
-    return [*names, *(f"column_{k}" for k in range(len(names) + 1, width + 1))][:width]
+    known = len(STANDARD)
+    width = max((len(_cells(text, max(width, known))) for _, text in rows[:1]), default=width)
+    return [*STANDARD, *(f"column_{k}" for k in range(known + 1, width + 1))][:width]
 
 
-def _standard(name: str) -> str:
-    return next((column.name for column in _COLUMNS if column.matches([name])), name)
-
-
-def _table(path: PathLike, header: list[str], rows: _Lines, *, ids: int) -> Table:
-    """A table whose first `ids` columns are node numbers."""
-    records, plain = [], re.compile(r"[1-9][0-9]{0,17}\s+" * ids).match
+def _table(path: PathLike, header: list[str], rows: _Lines, *, nodes: list[int]) -> Table:
+    """A table with node numbers in the columns `nodes`."""
+    records, plain = [], re.compile(r"[1-9][0-9]{0,17}\s+" * (max(nodes) + 1)).match
     for line, text in rows:
         cells = _cells(text, len(header))
-        for at in range(0 if plain(text) else min(ids, len(cells))):
+        for at in () if plain(text) else (at for at in nodes if at < len(cells)):
             if not _WHOLE.fullmatch(node := cells[at]):
                 raise file_error(path, f"node {node!r:.40} is not a whole number", line)
             cells[at] = node.lstrip("0") or "0"
@@ -173,6 +172,4 @@ def _cells(text: str, width: int) -> list[str]:
 def _node_table(path: TableLike) -> Table:
     assert isinstance(path, str | os.PathLike)
     _, comments, rows = _parts(path)
-    headers = [comment.split() for comment in comments]
-    named = [names for names in headers if len(names) > 2 and name_key(names[0]) == "node"]
-    return _table(path, named[-1] if named else ["node", "x", "y"], rows, ids=1)
+    return _table(path, node_header(comments), rows, nodes=[0])
