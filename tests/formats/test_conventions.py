@@ -92,6 +92,7 @@ def test_samples_and_turns_apply_to_both_directions_but_open_none(folder, caplog
         ("from,to,time,direction / 1,2,1,0 / 2,3,1,1", "'direction' is not used, and each row"),
         ("from,to,time,DIR_TRAVEL / 1,2,1,B", "'DIR_TRAVEL' is not used, and each row"),
         ("from,to,time_ab,time_ba / 1,2,1,1", "'time_ba' is not used, and each row"),
+        ("u,v,osmid,oneway,reversed,length / 1,2,7,False,False,1", "'oneway' is not used"),
         ("from,to,time,dir_flag / 1,2,1,0", "'dir_flag' is not used, and each row"),
         ("from,to,cost,reverse_cost,directed / 1,2,1,-1,0", "disagrees with column 'reverse_cost'"),
         ("from,to,time,closed / 1,2,1,no / 2,3,1,yes", "'closed' is not used"),
@@ -102,6 +103,31 @@ def test_samples_and_turns_apply_to_both_directions_but_open_none(folder, caplog
 def test_what_could_change_the_route_is_named(links, warning, folder, caplog):
     assert cost(folder(links=links), 2, 1) == math.inf
     assert warning in "".join(r.message for r in caplog.records if r.levelno == logging.WARNING)
+
+
+def test_osmnx_s_undirected_table_follows_oneway(folder):
+    source = folder(
+        links="u,v,key,osmid,oneway,length,from,to / 1,2,0,7,False,4,2,1 / 2,3,0,8,True,1,3,2"
+    )
+    assert [cost(source, *ends) for ends in [(1, 2), (3, 1), (2, 3)]] == [4, 5, math.inf]
+
+
+def test_oneway_needs_no_warning_where_both_directions_have_rows(folder, caplog):
+    source = folder(links="from,to,oneway,length / 1,2,no,4 / 2,1,no,5 / 2,3,yes,1")
+    assert cost(source, 2, 1) == 5 and "is not used" not in caplog.text
+
+
+def test_aequilibrae_s_gmns_export(folder):
+    rows = (
+        "link_id,from_node_id,to_node_id,directed,dir_flag,time,allowed_uses"
+        " / 1,1,2,0,1,2,cwT / 2,2,3,1,1,1,cw / 3,1,3,1,1,9,w / 1,2,1,1,-1,7,cwT"
+    )
+    source = folder(link=rows)
+    assert [cost(source, 1, 3, mode=mode) for mode in ("car", "walk", "T")] == [3, 3, math.inf]
+    back = Router(read_network(source)).route(2, 1)
+    assert (back.cost, back.arcs) == (7, ["1_ba"])
+    with pytest.raises(InputError, match="id '1' is also on line 2"):
+        read_network(folder(link=rows.replace("1,2,1,1,-1", "1,3,1,1,-1")))
 
 
 def test_gephi_s_undirected_rows_are_two_way(folder):

@@ -72,13 +72,13 @@ def from_attributes(
     if not edges:
         raise InputError("the network has no links")
     graph = Graph([edge.tail for edge in edges], [edge.head for edge in edges], nodes)
-    links = _links(_table(path, "edge", [edge.attributes for edge in edges]), edges, choices)
+    links = _links(_table(path, "edge", [edge.attributes for edge in edges]), edges, graph, choices)
     node_table = _table(path, "node", list(nodes.values()))
     zones = marked_zones(node_table)
     places, lonlat = _places(nodes)
     network = assemble(
         Ids("node", graph.labels, names=_names(node_table, graph.labels)),
-        links.arrays(_link_ids(edges), graph.tail, graph.head),
+        links.arrays(_link_ids(edges)),
         np.zeros(len(nodes), np.bool_) if zones is None else zones,
         choices.settled(Geography(places, links.lines, lonlat, None if crs is None else str(crs))),
     )
@@ -90,13 +90,13 @@ def _table(path: PathLike, unit: str, rows: Sequence[Attributes]) -> Table:
     return Table(path, list(map(str, names)), _AttributeCells(unit, rows, names))
 
 
-def _links(table: Table, edges: list[Edge], choices: Choices) -> Links:
+def _links(table: Table, edges: list[Edge], graph: Graph, choices: Choices) -> Links:
     names = dict.fromkeys(name for edge in edges for name in edge.attributes)
     columns = {str(name): _column(edges, name) for name in names if name not in _NOT_WEIGHTS}
     weights = {name: column for name, column in columns.items() if column is not None}
     shapes = (edge.attributes.get("geometry", "") for edge in edges)
     lines = as_lines([str(getattr(shape, "wkt", shape)) for shape in shapes])
-    links = Links(table, weights, Mode(choices.mode), lines)
+    links = Links(table, (graph.tail, graph.head), weights, Mode(choices.mode), lines)
     links.open[1] = [edge.two_way for edge in edges]
     if links.open[1].any():  # Which end of such an edge comes first is chance.
         links.directions = "the graph's undirected edges"

@@ -24,6 +24,7 @@ from qspp.formats.roads._values import (
     without_points,
 )
 from qspp.formats.roads.tools._conventions import apply_conventions, report_unmarked_zones
+from qspp.formats.roads.tools._gmns import ways_back
 from qspp.formats.roads.tools._qspp import is_converted
 from qspp.formats.tables._columns import FROM, ID, TO, Column
 from qspp.formats.tables._sources import TableLike, name_of
@@ -100,13 +101,14 @@ def network_of(
         report_twins(names)
     number = dict(zip(names, range(len(names)), strict=True))
     tail, head = np.fromiter(map(number.__getitem__, ends), np.int64, len(ends)).reshape(2, -1)
-    ids = _link_ids(table, keys[0])
+    back = ways_back(table, keys[0], tail, head)
+    ids = _link_ids(table, keys[0], back)
     shapes = shapes or table.optional_texts(GEOMETRY)
     weights, typos = _weights(table)
-    links = Links(
-        table, weights, mode or Mode(choices.mode), as_lines(shapes) if any(shapes) else None
-    )
+    lines = as_lines(shapes) if any(shapes) else None
+    links = Links(table, (tail, head), weights, mode or Mode(choices.mode), lines)
     apply_conventions(links)
+    links.open[1, list(back.values())] = False
     table.report_unused(only_near=True)
     zones = np.zeros(len(names), np.bool_)
     if nodes is not None and nodes.zones:
@@ -116,7 +118,7 @@ def network_of(
     crs = crs or drawing.crs or table.crs or declared_crs(shapes)
     drawing = choices.settled(drawing._replace(lines=links.lines, crs=crs))
     with naming(table.path):
-        network = assemble(Ids("node", labels), links.arrays(ids, tail, head), zones, drawing)
+        network = assemble(Ids("node", labels), links.arrays(ids), zones, drawing)
     return replace(
         network,
         notes=replace(links.notes(), faults=_faults(network, links, typos)),
@@ -125,8 +127,14 @@ def network_of(
     )
 
 
-def _link_ids(table: Table, column: Column) -> Ids:
+def _link_ids(table: Table, column: Column, back: dict[int, int]) -> Ids:
+    """The rows in `back` are ways back, and are named as in samples."""
     at = table.find(column)
+    if at is not None and back:
+        _log.info(f"{table.path} has rows for ways back, whose ids get the ending _ba")
+        texts = enumerate(without_points(table.texts(at)))
+        with naming(table.path):
+            return Ids("link", [f"{text}_ba" if row in back else text for row, text in texts])
     if at is not None and any(table.texts(at, blank=True)):
         written = table.ids(at)
         with naming(table.path):

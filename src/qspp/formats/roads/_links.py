@@ -30,6 +30,8 @@ class Links:
 
     Attributes
     ----------
+    ends
+        The numbers of the tails, and of the heads.
     weights
         Each weight, in two rows.
     sources
@@ -41,10 +43,15 @@ class Links:
     """
 
     def __init__(
-        self, table: Table, weights: dict[str, Floats], mode: Mode, lines: Lines | None
+        self,
+        table: Table,
+        ends: tuple[Ints, Ints],
+        weights: dict[str, Floats],
+        mode: Mode,
+        lines: Lines | None,
     ) -> None:
         m = len(table)
-        self.table, self.mode, self.lines = table, mode, lines
+        self.table, self.ends, self.mode, self.lines = table, ends, mode, lines
         self.weights = {name: np.broadcast_to(values, (2, m)) for name, values in weights.items()}
         self.sources: dict[str, tuple[str, str]] = {}
         self.self_closing: set[str] = set()
@@ -118,7 +125,7 @@ class Links:
             count = f"{np.count_nonzero(barred):,} of {len(cells):,} links"
             _log.info(f"closed to {mode.name!r:.40}: {count}, which are for {listed(list(shut))}")
 
-    def arrays(self, ids: Ids, tail: Ints, head: Ints) -> LinkArrays:
+    def arrays(self, ids: Ids) -> LinkArrays:
         """The outcome. Every weight is inf where it cannot be used."""
         if self.mode.name is not None and not self.has_modes:
             _log.warning(f"{self.table.path} lists no modes, so `mode` closes no link")
@@ -129,7 +136,7 @@ class Links:
                 two_way |= values[1] < np.inf
             shut = self._barred if name in self.self_closing else closed
             weights[name] = np.where(shut, np.inf, values)
-        return LinkArrays(ids, tail, head, weights, two_way, closed, self.roundabout, self.local)
+        return LinkArrays(ids, *self.ends, weights, two_way, closed, self.roundabout, self.local)
 
     def notes(self) -> WeightNotes:
         halves = {half: name for name, pair in self.sources.items() for half in pair}

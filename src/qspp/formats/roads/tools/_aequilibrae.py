@@ -9,9 +9,8 @@ import re
 import numpy as np
 
 from qspp.formats.roads._links import Links
-from qspp.formats.roads._modes import USE_WORDS, Uses
 from qspp.formats.roads._values import TRUE
-from qspp.formats.roads.tools._gmns import listed_uses
+from qspp.formats.roads.tools._gmns import restrict
 from qspp.formats.tables._columns import Column, name_key
 from qspp.formats.tables._numbers import plain_number
 from qspp.formats.tables._table import Table
@@ -21,7 +20,6 @@ from qspp.routing._weights import usual_weights
 _DIRECTION = Column("direction", "dir")
 _A_NODE, _MODES, _CENTROID = Column("a_node"), Column("modes"), Column("is_centroid", "centroid")
 _ONE_WAY = re.compile(r"(?:(.+)[_ ](ab|ba)|(ab|ba)[_ ](.+))", re.I)
-_LETTERS = {"c": "car", "t": "transit", "w": "walk", "b": "bike"}
 
 
 def read_links(links: Links) -> None:
@@ -44,9 +42,7 @@ def read_links(links: Links) -> None:
     if native:
         links.units["distance"] = "m"
     for at in links.columns(_MODES):
-        cells = set(links.table.texts(at, blank=True))
-        in_words = any(cell.casefold() in USE_WORDS or not cell.isalnum() for cell in cells - {""})
-        links.restrict(at, (lambda cell: listed_uses(cell, links.mode)) if in_words else _lettered)
+        restrict(links, at, in_letters=True)
 
 
 def zones(nodes: Table) -> Bools | None:
@@ -66,7 +62,3 @@ def _pairs(header: list[str]) -> dict[str, tuple[str, str]]:
         for (key, side), (stem, name) in sides.items()
         if side == "ab" and (key, "ba") in sides
     }
-
-
-def _lettered(cell: str) -> Uses:
-    return frozenset([*cell, *(_LETTERS[letter] for letter in cell if letter in _LETTERS)])

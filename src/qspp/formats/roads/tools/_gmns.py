@@ -11,12 +11,12 @@ import unicodedata
 import numpy as np
 
 from qspp.formats.roads._links import ONE_WAY_ADVICE, Links
-from qspp.formats.roads._modes import Mode, Uses
+from qspp.formats.roads._modes import USE_WORDS, Mode, Uses
 from qspp.formats.roads._values import FALSE, TRUE
 from qspp.formats.tables._columns import NODE, Column, name_key
 from qspp.formats.tables._numbers import BLANKS
 from qspp.formats.tables._table import Table
-from qspp.model._types import Bools
+from qspp.model._types import Bools, Ints
 
 USES = Column("allowed_uses", "allowed_use allowed_modes")
 
@@ -24,6 +24,9 @@ _DIRECTED, _DIR_FLAG = Column("directed"), Column("dir_flag")
 _NODE_TYPE, _ZONE = Column("node_type"), Column("zone_id")
 _LINK_TYPES = Column("facility_type", "link_type link_type_name")
 _AGENT_TYPES = {"a": "auto", "p": "auto", "w": "walk", "b": "bike"}
+_LETTERS = {"c": "car", "t": "transit", "w": "walk", "b": "bike"}
+_SEVERAL_LETTERS = re.compile(r"(?=.*[ctwb])[ctwbA-Z]{2,}")
+"""AequilibraE's modes, which its GMNS export leaves as they are."""
 
 _log = logging.getLogger("qspp")
 
@@ -37,8 +40,32 @@ def read_links(links: Links) -> None:
         if links.directions is None and FALSE.intersection(flags):
             links.warn(at, ONE_WAY_ADVICE)
     for at in links.columns(USES):
-        links.restrict(at, lambda cell: listed_uses(cell, links.mode))
+        cells = set(links.table.texts(at, blank=True))
+        restrict(links, at, in_letters=any(map(_SEVERAL_LETTERS.fullmatch, cells)))
     links.units |= {name: "min" for name in links.weights if name_key(name).startswith("vdffftt")}
+
+
+def restrict(links: Links, at: int, *, in_letters: bool) -> None:
+    """Apply a column of uses. With `in_letters`, each letter is one, unless there are words."""
+    cells = set(links.table.texts(at, blank=True)) - {""}
+    if in_letters and all(cell.isalnum() and cell.casefold() not in USE_WORDS for cell in cells):
+        links.restrict(at, lambda cell: frozenset([*cell, *filter(None, map(_LETTERS.get, cell))]))
+    else:
+        links.restrict(at, lambda cell: listed_uses(cell, links.mode))
+
+
+def ways_back(table: Table, id_column: Column, tail: Ints, head: Ints) -> dict[int, int]:
+    """The rows that only give the way back on another row's link, each with that row.
+
+    AequilibraE exports a two-way link so: again under its id, reversed, with a dir_flag of -1.
+    """
+    flags, at = _DIR_FLAG.matches(table.header), table.find(id_column)
+    if not flags or at is None or len(set(ids := table.texts(at, blank=True))) == len(ids):
+        return {}
+    against = [flag[:2] == "-1" for flag in table.texts(flags[0], blank=True)]
+    rows = list(enumerate(zip(ids, tail.tolist(), head.tolist(), strict=True)))
+    there = {(link, v, u): row for row, (link, u, v) in rows if link and not against[row]}
+    return {row: there[way] for row, way in rows if against[row] and way in there}
 
 
 def use_key(text: str) -> str:

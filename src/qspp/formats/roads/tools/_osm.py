@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from qspp.formats.roads._links import ONE_WAY_ADVICE, Links
-from qspp.formats.roads._values import TRUE
+from qspp.formats.roads._values import FALSE, TRUE
 from qspp.formats.tables._columns import Column
 
 CREDIT = "© OpenStreetMap contributors"
@@ -16,6 +16,7 @@ _ROUNDABOUT = Column("roundabout", "is_roundabout")
 _ONE_WAY = Column("oneway", "is_oneway")
 _RING = re.compile("roundabout|circular", re.I)
 _OSMNX = {"osmid", "reversed"}
+_OSMNX_UNDIRECTED = {"osmid", "u", "v", "from", "to"}
 
 
 def read_links(links: Links) -> None:
@@ -26,18 +27,30 @@ def read_links(links: Links) -> None:
     for at in links.columns(_ROUNDABOUT):
         links.roundabout |= np.array([cell in TRUE for cell in links.words(at)])
     for at in links.columns(_ONE_WAY):
-        _report_one_way(links, at)
+        if _OSMNX_UNDIRECTED.issubset(links.table.header):
+            _read_undirected(links, at)
+        else:
+            _report_one_way(links, at)
     if _WAY.matches(links.table.header):
         links.credit = CREDIT
     if _OSMNX.issubset(links.table.header):
         links.units |= {"length": "m", "travel_time": "s"}
 
 
+def _read_undirected(links: Links, at: int) -> None:
+    """A street has one row. `from` and `to` are its direction, and `u` and `v` are in any order."""
+    two_way = np.array([cell in FALSE for cell in links.words(at)])
+    links.set_directions(at, np.ones_like(two_way), two_way)
+    for end in "uv":
+        links.weights.pop(end, None)
+
+
 def _report_one_way(links: Links, at: int) -> None:
-    """It is not obeyed: OSMnx, for one, has a row for each direction as well."""
-    cells = [cell.casefold() for cell in links.table.texts(at, blank=True)]
+    """It is not obeyed: many tables, such as OSMnx's, have a row for each direction as well."""
+    one_way = np.array([cell.casefold() in TRUE for cell in links.table.texts(at, blank=True)])
     if links.directions is None:
-        if not (_OSMNX.issubset(links.table.header) or TRUE.issuperset(cells)):
+        tail, head = (end.astype(np.int64) for end in links.ends)
+        if not (one_way | np.isin(head << 32 | tail, tail << 32 | head)).all():
             links.warn(at, ONE_WAY_ADVICE)
-    elif (np.array([cell in TRUE for cell in cells]) & links.open.all(axis=0)).any():
+    elif (one_way & links.open.all(axis=0)).any():
         links.warn(at, f"and disagrees with {links.directions}, which gives the directions")
