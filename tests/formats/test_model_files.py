@@ -94,6 +94,7 @@ def test_spellings_of_mps(old, new, costs, tmp_path):
         ("ENDATA\n", "", "cut off"),
         ("QUADOBJ", "ENDATA\nQUADOBJ", "line 18: the file goes on after ENDATA"),
         ("obj 9 s 1", "s 1 obj", "line 10: a line under COLUMNS cannot have 4 fields"),
+        (" st obj", " s t obj", "line 10: .*a name can have no spaces"),
         ("obj 9", "ob 9", "line 10: there is no row 'ob'"),
         ("obj 9", "obj 9,5", r"coefficient \(9,5\)"),
         ("sa a -1", "sa a -1 obj 3", "duplicate nonzero 3"),
@@ -115,6 +116,19 @@ def test_faults_in_mps(old, new, message, tmp_path):
     (tmp_path / "m.mps").write_text(MPS.replace(old, new))
     with pytest.raises(qspp.InputError, match=f"m.mps.*{message}"):
         qspp.read(tmp_path / "m.mps")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "section"),
+    [
+        ("End", "General Constraints\n GC0: y = AND ( a , b )\nEnd", "General Constraints"),
+        ("Maximize", "Maximize multi-objectives\n OBJ0: Priority=1", "Maximize multi-objectives"),
+    ],
+)
+def test_gurobi_s_own_sections_are_refused_by_name(old, new, section, tmp_path):
+    (tmp_path / "m.lp").write_text((SAMPLES / "gurobi.lp").read_text().replace(old, new))
+    with pytest.raises(qspp.InputError, match=f"m.lp: the section '{section}' does not fit"):
+        qspp.read(tmp_path / "m.lp")
 
 
 def test_the_variable_that_stands_for_the_objective_must_be_free_enough(tmp_path):

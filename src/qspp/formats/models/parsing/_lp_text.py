@@ -3,6 +3,7 @@
 import re
 
 from qspp.formats.models.parsing._prepared import HIDE, PRODUCTS, Prepared
+from qspp.model._errors import InputError
 
 _COMMENT = re.compile(r"\\.*")
 # As in Gurobi's x[0,1]. The first part is a name, not the coefficient of a bracket of products.
@@ -10,12 +11,15 @@ _INDEXED = re.compile(
     r"(?<![^-\s+*^:<>=\[])[\d.]*+[^-\s+*^:<>=\[\]]++(?:\[[^\s\[\]*^]*+\][\w.]*+)+"
 )
 _MORE_ROWS = re.compile(r"(?im)^[ \t]*+(?:lazy constraints|user cuts)[ \t]*$")
+_GUROBI_ONLY = re.compile(r"(?im)^[ \t]*+(general constraints|m\w++ multi-objectives)[ \t]*$")
 _ROWS = re.compile(r"(?im)^[ \t]*+(?:subject to|such that|s\.t\.|st\.?)(?!\S)")
 
 
 def prepare_lp(text: str) -> Prepared:
     """Lines keep their numbers, for HiGHS's messages."""
     text = _MORE_ROWS.sub("Subject To", _COMMENT.sub("", text))
+    if section := _GUROBI_ONLY.search(text):
+        raise InputError(f"the section {section[1]!r:.40} does not fit a path")
     if re.search(r"[^-\s+:]\[", text):
         text = _INDEXED.sub(lambda name: name[0].translate(HIDE), text)
     return Prepared(_with_products_moved(text), ".lp")

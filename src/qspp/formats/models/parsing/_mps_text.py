@@ -72,7 +72,8 @@ class _Layout:
         elif len(words) == 1 and not indented:
             self._begin(words[0], [])
         else:
-            raise InputError(f"a line under {self.section} cannot have {len(words)} fields")
+            hint = ", and a name can have no spaces" if self.section == "COLUMNS" else ""
+            raise InputError(f"a line under {self.section} cannot have {len(words)} fields{hint}")
 
     def lines(self) -> Iterator[str]:
         sections = self._sections
