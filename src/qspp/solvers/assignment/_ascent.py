@@ -58,7 +58,7 @@ def gather(form: Form, j: int, matching: Matching, room: float) -> int:
 
 
 @kernel
-def settle(form: Form, matching: Matching, room: float) -> float:
+def _settle(form: Form, matching: Matching, room: float) -> float:
     """Take the best linear assignment out of the linear costs. Returns its cost, or inf."""
     linear = form.linear
     gain = _take_out(linear, matching, room)
@@ -90,7 +90,7 @@ def ascend(form: Form, matching: Matching, room: float, patience: float) -> tupl
     Returns the gain and the work done.
     """
     k = len(form.linear)
-    gain, work = settle(form, matching, room), 0
+    gain, work = _settle(form, matching, room), 0
     for _ in range(MOST_NODE_ROUNDS if k > 1 and patience else 0):
         if gain >= room:
             break
@@ -98,7 +98,7 @@ def ascend(form: Form, matching: Matching, room: float, patience: float) -> tupl
             spread(form, j)
         for j in range(k):
             work += gather(form, j, matching, room - gain)
-        step = settle(form, matching, room - gain)
+        step = _settle(form, matching, room - gain)
         gain += step
         if gain + patience * step < room:
             break

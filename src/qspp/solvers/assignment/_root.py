@@ -7,7 +7,7 @@ import numpy as np
 from qspp.model._data import InstanceData
 from qspp.model._rounding import error
 from qspp.model._types import Ints
-from qspp.solvers.assignment._ascent import MOST_NODE_ROUNDS, Form, gather, settle, spread
+from qspp.solvers.assignment._ascent import MOST_NODE_ROUNDS, Form, ascend, gather, spread
 from qspp.solvers.assignment._linear import new_matching
 from qspp.solvers.assignment._symmetry import Symmetries, symmetries_of
 from qspp.solvers.assignment._tabu import SwapCosts, Tabu
@@ -63,7 +63,7 @@ def prepare_root(data: InstanceData, layout: Ints, run: Run) -> Root:
             run.check()
             gather(form, j, matching, np.inf)
             run.raise_bound(constant + float(form.linear.min(axis=1).sum()))
-        constant += settle(form, matching, np.inf)
+        constant += ascend(form, matching, np.inf, 0.0)[0]
         run.raise_bound(constant)
 
     noted = run.seconds
