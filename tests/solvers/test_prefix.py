@@ -16,7 +16,8 @@ from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.prefix import _batch, _graph, _pieces, _search, _setup, _suffix_bounds
+from qspp.solvers.driver._team import Threads
+from qspp.solvers.prefix import _batch, _graph, _pieces, _search, _setup, _sharing, _suffix_bounds
 from qspp.solvers.prefix._improve import Beams
 from qspp.solvers.prefix._lanes import LOWEST, NARROW, aligned_rows
 from qspp.solvers.prefix._subtrees import as_prefixes
@@ -168,19 +169,21 @@ def test_what_other_sizes_get_stays_exact(monkeypatch, shape, module, name, valu
 
 @SHAPES
 def test_searches_for_suffix_bounds_can_be_handed_out_in_pieces(monkeypatch, shape):
-    monkeypatch.setattr(_pieces, "ROWS_PER_SECOND", 1e4)
+    for module in (_pieces, _sharing):
+        monkeypatch.setattr(module, "ROWS_PER_SECOND", 1e4)
+    monkeypatch.setattr(_suffix_bounds, "team_of", lambda run, job: Threads(job, run.threads))
     for seed in range(7):
         case, found = case_of(shape, seed, ["whole", "float"][seed % 2]), []
-        for threads, first_try in [(1, math.inf), (3, 1)]:
+        for threads, first_try, client in [(1, math.inf, None), (3, 1, None), (9, 1, "a cluster")]:
             monkeypatch.setattr(_suffix_bounds, "_FIRST_TRY", first_try)
             run, setup = set_up(case)
-            run.threads = threads
+            run.threads, run.settings = threads, Settings(client=client)
             with SuffixBounds(setup.workspaces, run) as bounds:
                 bounds._worth[:] = math.inf
                 bounds.solve_exactly(math.inf)
             found.append(bounds.known.bound)
         margin = 2 * setup.workspaces.rounding.at(abs(found[0]).max())
-        assert found[1] == pytest.approx(found[0], abs=margin)
+        assert found[1:] == [pytest.approx(found[0], abs=margin)] * 2
         assert found[1][setup.workspaces.layout.source] == pytest.approx(
             case.optimum(), abs=9 * margin
         )

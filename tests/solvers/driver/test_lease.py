@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from toy_search import Toy
 
-from qspp.solvers.driver._lease import Lease, Leaseholder, explore_lease, next_leases
+from qspp.solvers.driver._lease import Dealer, Lease, Leaseholder, Returned, explore_lease
 from qspp.solvers.driver._pool import Pool, pack
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
@@ -26,11 +26,12 @@ def brief(toy, lease):
 def test_leases_that_return_in_any_order_find_the_optimum(seed):
     toy, rng, out = Toy(seed, layers=6), np.random.default_rng(seed), []
     run, optimum, most = Run(toy, Settings()), toy.optimum(), 0
+    dealer = Dealer(run)
     while not run.over.is_set():
-        out += next_leases(run, int(rng.integers(1, 6)), len(out), 1.0 if seed % 2 else 0.0)
+        out += dealer.leases(int(rng.integers(1, 6)), len(out), 1.0 if seed % 2 else 0.0)
         most = max(most, len(out))
         hand, lease = out.pop(rng.integers(len(out)))
-        run.settle_hand(hand, brief(toy, lease).outcome())
+        dealer.settle(hand, brief(toy, lease))
         assert run.lower_bound() <= optimum
     assert run.cost == run.lower_bound() == optimum
     assert 2 < most <= 10
@@ -43,14 +44,25 @@ def test_leases_that_return_in_any_order_find_the_optimum(seed):
         (9, 2, 100.0, 60, 0.5),
         (1, 2, 100.0, 60, 0.02),
         (9, 2, 100.0, 0.2, 0.1),
-        (3000, 1000, 0.0, 60, 10),
+        (90_000, 1000, 0.0, 60, 10),
     ],
 )
 def test_the_length_of_a_lease(subtrees, threads, age, interval, seconds):
     run = Run(Toy(), Settings(checkpoint_interval=interval, client=object()))
     run.pool = Pool(Subtree(0.0, np.array([number])) for number in range(subtrees))
-    leases = next_leases(run, threads, 0, age)
+    leases = Dealer(run).leases(threads, 0, age)
     assert [lease.seconds for _, lease in leases] == [seconds] * min(subtrees, 2 * threads)
+
+
+@pytest.mark.parametrize(("seconds", "tasks"), [(0.0001, 2), (0.01, 20), (1.0, 200)])
+def test_subtrees_that_end_quickly_share_few_tasks(seconds, tasks):
+    run = Run(Toy(), Settings(client=object()))
+    run.pool = Pool(Subtree(0.0, np.array([number])) for number in range(1400))
+    dealer = Dealer(run)
+    for _ in range(1000):
+        dealer.settle([run.take()], Returned(1, None, pack([]), seconds))
+    leases = dealer.leases(1000, 0, 100.0)
+    assert (len(leases), sum(len(hand) for hand, _ in leases)) == (tasks, 400)
 
 
 def test_a_better_path_comes_back_at_once():

@@ -10,7 +10,7 @@ from typing import Any
 
 from qspp._clock import Stopwatch
 from qspp.model._errors import InputError
-from qspp.solvers.driver._lease import Leaseholder, next_leases
+from qspp.solvers.driver._lease import Dealer, Leaseholder
 from qspp.solvers.driver._patience import ends_within, started
 from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
@@ -81,10 +81,10 @@ def explore_on_cluster(search: Search, run: Run) -> None:
     from qspp.solvers.driver._workers import Workers
 
     with Workers(run.settings.client, Leaseholder(search)) as workers:
-        age = Stopwatch()
+        age, dealer = Stopwatch(), Dealer(run)
         while not run.over.is_set():
             threads = workers.threads()
-            for hand, lease in next_leases(run, threads, len(workers), age.seconds):
+            for hand, lease in dealer.leases(threads, len(workers), age.seconds):
                 workers.submit(hand, lease)
             for hand, returned in workers.collect(0.05):
-                run.settle_hand(hand, returned.outcome())
+                dealer.settle(hand, returned)

@@ -16,6 +16,7 @@ TASKS_PER_THREAD = 2  # One runs and one waits, so that no thread waits for the 
 _TASKS_PER_SECOND = 100  # Well within what a Dask scheduler and one client keep up with.
 _SHARING, _SHORT, _LONG = 0.004, 0.02, 0.5
 _ROOM = 50
+_MEMORY = 0.98
 
 
 class Lease(NamedTuple):
@@ -32,6 +33,7 @@ class Returned(NamedTuple):
     nodes: int
     path: Ints | None
     rest: Packed
+    seconds: float
 
     def outcome(self) -> Outcome:
         return Outcome(self.nodes, self.path, unpack(self.rest, widen=False))
@@ -47,7 +49,9 @@ def worthwhile_tasks(seconds: float) -> int:
     return max(1, round(math.sqrt(seconds * _TASKS_PER_SECOND)))
 
 
-def lease_seconds(run: Run, threads: int, tasks: int, age: float = math.inf) -> float:
+def lease_seconds(
+    run: Run, threads: int, tasks: int, age: float = math.inf, least: float = 0.0
+) -> float:
     """How long a task should take, with this many out, in a search that began `age` seconds ago.
 
     Leases are short while threads lack work and while the search is young, so that work spreads
@@ -55,19 +59,33 @@ def lease_seconds(run: Run, threads: int, tasks: int, age: float = math.inf) -> 
     short that the busy threads would swamp the scheduler.
     """
     busy = min(tasks, threads)
-    least = _SHARING if run.settings.client is None else max(_SHORT, busy / _TASKS_PER_SECOND)
-    seconds = max(least, min(_LONG, age / 4) if busy == threads else 0)
-    return min(seconds, run.settings.checkpoint_interval / 2)
+    pace = _SHARING if run.settings.client is None else max(_SHORT, busy / _TASKS_PER_SECOND)
+    seconds = max(least, pace, min(_LONG, age / 4) if busy == threads else 0)
+    return min(seconds, task_seconds(threads), run.settings.checkpoint_interval / 2)
 
 
-def next_leases(run: Run, threads: int, out: int, age: float) -> list[tuple[list[Subtree], Lease]]:
-    """Hands and their tasks, for a cluster with `out` tasks."""
-    wanted = TASKS_PER_THREAD * threads - out
-    if wanted <= 0:
-        return []
-    hands = run.deal(wanted)
-    seconds = lease_seconds(run, threads, out + len(hands), age)
-    return [(hand, Lease(pack(hand), run.cutoff, seconds)) for hand in hands]
+class Dealer:
+    """Cuts the waiting subtrees into tasks, but not finer than their expected work is worth."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._seconds, self._subtrees = _LONG, 1.0  # Of the latest tasks.
+
+    def leases(self, threads: int, out: int, age: float) -> list[tuple[list[Subtree], Lease]]:
+        """Hands and their tasks, for a cluster with `out` tasks."""
+        run = self._run
+        expected = len(run.pool.waiting) * self._seconds / self._subtrees
+        wanted = min(TASKS_PER_THREAD * threads - out, worthwhile_tasks(expected))
+        if wanted <= 0:
+            return []
+        hands = run.deal(wanted)
+        seconds = lease_seconds(run, threads, out + len(hands), age)
+        return [(hand, Lease(pack(hand), run.cutoff, seconds)) for hand in hands]
+
+    def settle(self, hand: list[Subtree], returned: Returned) -> None:
+        self._seconds = _MEMORY * self._seconds + returned.seconds
+        self._subtrees = _MEMORY * self._subtrees + len(hand)
+        self._run.settle_hand(hand, returned.outcome())
 
 
 def explore_lease(
@@ -85,7 +103,7 @@ def explore_lease(
         pool.replace(subtree, outcome.rest)
         pool.prune(lease.cutoff)
         nodes, path, left = nodes + outcome.nodes, outcome.path, end - clock()
-    return Returned(nodes, path, pack(pool.waiting))
+    return Returned(nodes, path, pack(pool.waiting), lease.seconds - left)
 
 
 class Leaseholder:

@@ -34,6 +34,12 @@ def bundles(layout: Layout, prefixes: Paths, bounds: Floats) -> list[Subtree]:
     return made
 
 
+def parts_of(subtree: Subtree, count: int) -> list[Subtree]:
+    """At most this many, with about the same work in each."""
+    rows = as_prefixes(subtree.data)
+    return [Subtree(subtree.bound, as_data(rows[k::count])) for k in range(min(count, len(rows)))]
+
+
 def rest_of(layout: Layout, subtree: Subtree, seeds: Paths, left: Leftover) -> list[Subtree]:
     """What is still to be searched of a subtree with these seeds."""
     unseeded = np.array_split(seeds[left.seeded :], 2)

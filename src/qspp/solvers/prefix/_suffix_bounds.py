@@ -3,18 +3,16 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from qspp.model._types import Ints
-from qspp.solvers.driver._lease import TASKS_PER_THREAD, lease_seconds, worthwhile_tasks
-from qspp.solvers.driver._pool import Pool, pack, unpack
-from qspp.solvers.driver._protocol import Subtree
+from qspp.solvers.driver._pool import Pool, pack
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._team import Team, team_of
-from qspp.solvers.prefix._pieces import LARGEST_BUDGET, ROWS_PER_SECOND, Piece, Pieces, PieceSolver
+from qspp.solvers.prefix._pieces import LARGEST_BUDGET, Piece, Pieces, PieceSolver
+from qspp.solvers.prefix._sharing import OpenSearch, deal
 from qspp.solvers.prefix._subtrees import bundles
 from qspp.solvers.prefix._suffixes import DONE, NODES, WORK, Agenda
 from qspp.solvers.prefix._workspace import Workspaces, no_suffixes
@@ -28,21 +26,11 @@ _ALWAYS_WORTH = 300
 _FIRST_TRY = 400_000
 """With help at hand, a search that takes more work than this is handed out."""
 
+_GROWTH = 1.2
+"""About how many times the work of the largest search just after it a search takes."""
+
 _JOB = 1_000_000
 """The least work that is worth sharing between threads."""
-
-
-@dataclass
-class _Open:
-    """A search that is under way."""
-
-    pool: Pool
-    cutoff: float
-    nodes: int
-    work: int
-
-
-_Ticket = list[list[Subtree]]
 
 
 class SuffixBounds:
@@ -66,8 +54,9 @@ class SuffixBounds:
         self._pass_work = len(self._layout.arcs) ** 2  # A guess at the first.
         self.work = 0
         """Of the exact searches so far."""
-        self._credit = self._usual_work = 0.0
-        self._open: dict[int, _Open] = {}
+        self._spent = np.zeros_like(self._sizes)  # The work of each search that was handed out.
+        self._credit = 0.0
+        self._open: dict[int, OpenSearch] = {}
         self._signature: Ints | None = None
         self._stack = ExitStack()
         self._team: Team[Pieces, list[Piece]] | None = None
@@ -152,15 +141,7 @@ class SuffixBounds:
             self._credit -= self._pass_work
 
     def _begin_searches(self, allowance: float) -> None:
-        """Those whose successors are done, or will be by their turn."""
-        graph, waiting = self._layout.graph, np.isnan(self._sizes)
-        if self._open:
-            forward = slice(graph.forward[-1])
-            waiting[graph.tail[forward][waiting[graph.head[forward]]]] = False
-            waiting[list(self._open)] = False
-            if graph.cyclic:  # A back arc's bound is the least of the whole next level's.
-                waiting &= graph.level >= graph.level[max(self._open)]
-        vertices = np.flatnonzero(waiting)[::-1].copy()
+        graph, vertices = self._layout.graph, self._ready()
         alone = self._run.threads == 1 and self._run.settings.client is None
         while len(vertices):
             work = min(allowance, LARGEST_BUDGET)
@@ -175,67 +156,47 @@ class SuffixBounds:
             if left is None:
                 break
             done, independent = agenda.tally[DONE], bool(self._open)
+            v = int(vertices[done])
+            after = self._spent[graph.head[graph.forward[v] : graph.forward[v + 1]]]
+            expected = max(left.work, _GROWTH * float(after.max(initial=0)))
             pool = Pool(bundles(self._layout, left.prefixes, left.bounds))
-            self._open[int(vertices[done])] = _Open(pool, left.cutoff, left.nodes, left.work)
+            self._open[v] = OpenSearch(pool, left.cutoff, left.nodes, left.work, expected)
             self._count(left.nodes, left.work)
-            vertices = vertices[done + 1 :] if independent else vertices[:0]
+            vertices = vertices[done + 1 :] if independent else self._ready()
         self._close_finished()
+
+    def _ready(self) -> Ints:
+        """The vertices whose successors are done, or will be by their turn."""
+        graph, waiting = self._layout.graph, np.isnan(self._sizes)
+        if self._open:
+            forward = slice(graph.forward[-1])
+            waiting[graph.tail[forward][waiting[graph.head[forward]]]] = False
+            waiting[list(self._open)] = False
+            if graph.cyclic:  # A back arc's bound is the least of the whole next level's.
+                waiting &= graph.level >= graph.level[max(self._open)]
+        return np.flatnonzero(waiting)[::-1].copy()
 
     def _work_on_open_searches(self) -> None:
         if self._team is None:
             solver = PieceSolver(self._workspaces)
             self._team = self._stack.enter_context(team_of(self._run, solver))
-        for ticket, task in self._deal(self._team.threads(), len(self._team)):
-            self._team.submit(ticket, task)
-        for hands, answers in self._team.collect(0.05):
-            for hand, answer in zip(hands, answers, strict=True):
-                self._settle(hand, answer)
+        shares, seconds = deal(self._open, self._run, self._team.threads(), len(self._team))
+        for share in shares:
+            pieces = [Piece(v, self._open[v].cutoff, pack(hand)) for v, hand in share]
+            self._team.submit(share, Pieces(pieces, self.known.bound, seconds))
+        for share, answers in self._team.collect(0.05):
+            for (v, hand), answer in zip(share, answers, strict=True):
+                self._open[v].settle(hand, answer)
+                if answer.best_cost < self.known.best_cost[v]:
+                    self.known.best_cost[v], self.known.best[v] = answer.best_cost, answer.best
+                self._count(answer.nodes, answer.work)
         self._close_finished()
-
-    def _deal(self, threads: int, out: int) -> list[tuple[_Ticket, Pieces]]:
-        """A search is split only for idle threads. On a cluster, several may share a task."""
-        waiting = sorted(
-            (v for v, search in self._open.items() if search.pool.waiting), reverse=True
-        )
-        remote = self._run.settings.client is not None
-        wanted = (TASKS_PER_THREAD * threads if remote or threads > 1 else 1) - out
-        if wanted <= 0 or not waiting:
-            return []
-        if remote:
-            expected = len(waiting) * self._usual_work / ROWS_PER_SECOND
-            wanted = min(wanted, worthwhile_tasks(expected))
-        shares = max(1, -(-min(threads - out, wanted) // len(waiting)))
-        hands = [
-            (v, hand)
-            for v in waiting[: None if remote else wanted]
-            for hand in self._open[v].pool.deal(shares)
-        ]
-        size = -(-len(hands) // wanted)
-        groups = [hands[start : start + size] for start in range(0, len(hands), size)]
-        seconds = lease_seconds(self._run, threads, out + len(groups))
-        tasks = []
-        for group in groups:
-            pieces = [Piece(v, self._open[v].cutoff, pack(hand)) for v, hand in group]
-            tasks.append(([hand for _, hand in group], Pieces(pieces, self.known.bound, seconds)))
-        return tasks
-
-    def _settle(self, hand: list[Subtree], answer: Piece) -> None:
-        v, search = answer.vertex, self._open[answer.vertex]
-        search.cutoff, search.nodes = min(search.cutoff, answer.cutoff), search.nodes + answer.nodes
-        search.work += answer.work
-        self._usual_work = max(self._usual_work, search.work / 2)
-        search.pool.replace_hand(hand, unpack(answer.subtrees, widen=False))
-        search.pool.prune(search.cutoff)
-        if answer.best_cost < self.known.best_cost[v]:
-            self.known.best_cost[v], self.known.best[v] = answer.best_cost, answer.best
-        self._count(answer.nodes, answer.work)
 
     def _close_finished(self) -> None:
         for v in [v for v, search in self._open.items() if not search.pool]:
             search = self._open.pop(v)
             self.known.bound[v] = max(self.known.bound[v], search.cutoff)
-            self._sizes[v] = search.nodes
-            self._usual_work += (search.work - self._usual_work) / 16
+            self._sizes[v], self._spent[v] = search.nodes, search.work
         self._report()
 
     def _count(self, nodes: int, work: int) -> None:
