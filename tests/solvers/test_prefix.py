@@ -120,6 +120,19 @@ def test_a_penalty_in_the_table_outweighs_what_cheaper_arcs_can_save(penalty, sc
     check(case)
 
 
+@pytest.mark.parametrize("pair", [16_000, 17_000, 19_000, 25_000])
+def test_a_dear_pair_that_every_path_pays_stays_in_the_bound(pair):
+    """Finer units would cut it off, and leave every path to be visited."""
+    graph, rng = generate("twoway-12x12-d0-s1"), np.random.default_rng(0)
+    tail, head = [*graph.tail, -1, graph.target], [*graph.head, graph.source, -2]
+    Q = np.triu(rng.integers(0, 4, (len(tail), len(tail))), 1)
+    Q[-2, -1] = pair
+    case = Case(tail, head, rng.integers(0, 9, len(tail)), Q, -1, -2)
+    tables = set_up(case)[1].workspaces.tables
+    assert tables.highest * tables.unit > pair
+    assert search(case.instance(), "cyclic search").cost == pair + 435
+
+
 def test_paths_that_double_back_by_many_levels_agree_with_the_sparse_search():
     """The only free path in such an instance often runs far back from just before the target."""
     for seed in range(130):

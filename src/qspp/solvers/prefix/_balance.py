@@ -13,7 +13,7 @@ from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._graph import Layout, PrefixGraph
 from qspp.solvers.prefix._lanes import Lanes, floor
-from qspp.solvers.prefix._tables import Shift, Tables, real_type
+from qspp.solvers.prefix._tables import Shift, Tables, pairs_along, real_type
 
 _RARE = 1e-15
 """Chances are raised to this, so that the product of two does not underflow."""
@@ -40,8 +40,7 @@ def ideal_shift(layout: Layout, plain: Tables, path: Ints, *, nested: bool) -> L
     """
     graph, n = layout.graph, len(layout.prefixes)
     real = real_type(plain.cross.dtype).type
-    along = plain.cross[path[:, None], path].astype(real)
-    along[along > plain.highest / 2] = 0  # Penalties, on a path that is only the shortest.
+    along = pairs_along(plain, path).astype(real)
     pairs = np.sort(along[np.triu_indices(len(path), 1)])
     centre = pairs[len(pairs) // 2]
     radius = 4 * np.sort(np.abs(pairs - centre))[len(pairs) * 49 // 50]

@@ -18,7 +18,7 @@ from qspp.solvers.prefix._balance import exact_shift, ideal_shift
 from qspp.solvers.prefix._graph import Layout, distances_to_target, layout_of
 from qspp.solvers.prefix._lanes import HIGHEST, NARROW, Lanes
 from qspp.solvers.prefix._suffix_bounds import SuffixBounds
-from qspp.solvers.prefix._tables import CostForm, Costs, Shift, Tables, build_tables
+from qspp.solvers.prefix._tables import CostForm, Costs, Shift, build_tables, pairs_along
 from qspp.solvers.prefix._workspace import Workspaces
 from qspp.structure._core import Core, find_core, shortest_path
 
@@ -198,12 +198,6 @@ def _tells_apart(plain: _Plain, rounding: Margin, step: float) -> bool:
     return blur <= step or len(best) < _COMPARED or best[-1] >= best[0] + blur
 
 
-def _pairs_along(tables: Tables, path: Ints) -> Floats:
-    """Above the diagonal, and without the penalties that a path pays for want of a better one."""
-    pairs = np.triu(tables.cross[path[:, None], path].astype(float), 1)
-    return np.where(pairs < tables.highest / 2, pairs, 0.0)
-
-
 def _extent(pairs: Floats) -> float:
     """The most that the sizes of the pairs between a prefix of a path and its suffix sum to."""
     return float(np.triu(np.abs(pairs).cumsum(axis=0), 1).sum(axis=1).max())
@@ -212,7 +206,7 @@ def _extent(pairs: Floats) -> float:
 def _pairs_matter(plain: _Plain, path: Ints) -> bool:
     """With cycles, searches cost so much that they pay only if pairs make up most of the cost."""
     tables = plain.workspaces.tables
-    pairs, linear = _pairs_along(tables, path).sum() * tables.unit, tables.toll[path].sum()
+    pairs, linear = pairs_along(tables, path).sum() * tables.unit, tables.toll[path].sum()
     return not plain.workspaces.layout.graph.cyclic or bool(pairs > _PAIR_RATIO * linear)
 
 
@@ -248,7 +242,7 @@ def _balanced_forms(
     few_arcs = not layout.graph.cyclic and len(layout.arcs) <= 4 * len(layout.prefixes)
     reducible = few_arcs and not data.Q.forbids_pairs
     if plain.form.dtype == NARROW:
-        pairs = _pairs_along(tables, path)
+        pairs = pairs_along(tables, path)
         moved = np.triu(np.abs(g[layout.graph.tail[path][:, None], path])).sum(axis=1).max()
         fits = [
             s for s in (64, 16, 4, 2, 1) if s * (_extent(pairs) + moved + largest) <= _COMFORTABLE

@@ -69,6 +69,12 @@ class CostForm(NamedTuple):
 _HIGHEST = {2: float(HIGHEST), 4: 1e28, 8: 1e200}  # By size in bytes. No sum of floats overflows.
 
 
+def pairs_along(tables: Tables, path: Ints) -> Floats:
+    """Above the diagonal, and without the penalties that a path pays for want of a better one."""
+    pairs = np.triu(tables.cross[path[:, None], path], 1)
+    return np.where(pairs < pairs.dtype.type(tables.highest), pairs, 0).astype(np.float64)
+
+
 def real_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The floats that go with a table's type."""
     return np.promote_types(dtype, np.float32)
