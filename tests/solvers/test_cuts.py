@@ -23,12 +23,13 @@ from qspp.structure._core import core_of
 METHOD = "cut search"
 
 
-def finish(work):
+def finish(work, most_pauses=10**6):
     try:
-        while True:
+        for _ in range(most_pauses):
             next(work)
     except StopIteration as stop:
         return stop.value
+    pytest.fail("the work does not end")
 
 
 def small_program(seed):
@@ -61,6 +62,23 @@ def test_no_row_cuts_off_a_tour():
         assert max(bounds) <= min(costs) + 1e-12
         rises.append(bounds[-1] - bounds[8])
     assert sum(rise > 0.1 for rise in rises) >= 3  # Zero-half cuts do something.
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_degenerate_program_is_solved_in_short_slices(seed, monkeypatch):
+    """These are the slices of a large program, and HiGHS cycles if all of them are that short."""
+    monkeypatch.setattr(_lp, "_SLICE", 0)
+    arcs, rng = generate(f"random-55x7-d0-s{seed}"), np.random.default_rng(seed)
+    m = len(arcs.tail)
+    c, Q = -rng.integers(0, 2, m), 1e7 * np.triu(rng.random((m, m)) < 10 / m, 1)
+    data = data_of(qspp.Instance(arcs.tail, arcs.head, c, Q, arcs.source, arcs.target))
+    graph = successors_of(core_of(data))
+    program = program_of(graph, column_costs(data, graph))
+    lp = LinearProgram(program, first_part(program))
+    for _ in range(10):
+        x = finish(lp.solve(math.inf), most_pauses=1000).x
+        assert x is not None
+        finish(separate(program, lp, x, parity=True))
 
 
 def test_a_subtour_is_found_if_and_only_if_some_set_is_left_too_little():

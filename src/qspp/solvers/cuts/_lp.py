@@ -27,6 +27,7 @@ _OPTIONS: dict[str, bool | int | str] = {
     "simplex_dual_edge_weight_strategy": 1,  # Devex. Exact weights cost too much after each change.
 }
 _SLICE = 100_000_000  # Steps in one call of HiGHS, during which no limit or signal is seen.
+_STALLED, _HOPELESS = 4, 100  # Pivots for each row and variable until slices double, and in all.
 _TOLERANCE = 1e-6
 _IDLE = 3  # A row goes once this many solutions in a row leave it slack.
 _FIRST_CHOICES = 4
@@ -119,10 +120,7 @@ class LinearProgram:
         enough = (cutoff - program.offset) / program.unit + 10 * _TOLERANCE
         while True:
             self._highs.setOptionValue("objective_bound", enough)
-            status = _Status.kIterationLimit
-            while status == _Status.kIterationLimit:
-                yield self._pivot(max(20, _SLICE // self._pivot_steps()))
-                status = self._highs.getModelStatus()
+            status = yield from self._simplex()
             if status == _Status.kInfeasible:
                 prices, gain = self._refutation()
             else:
@@ -181,6 +179,19 @@ class LinearProgram:
     def steps(self) -> int:
         """What a pass over the rows takes in Python."""
         return 300_000 + 20 * int(self.rows.matrix.nnz) + 20 * len(self._allowed)
+
+    def _simplex(self) -> Work[Any]:
+        """Pivot in slices, and return the status. That is an iteration limit only on giving up.
+
+        Each slice starts afresh what HiGHS does against stalling, so short ones can cycle for ever.
+        """
+        size, done = len(self._idle) + len(self._variables), 0
+        while True:
+            most = max(20, _SLICE // self._pivot_steps(), done - _STALLED * size)
+            yield self._pivot(most)
+            status, done = self._highs.getModelStatus(), done + most
+            if status != _Status.kIterationLimit or done > _HOPELESS * size:
+                return status
 
     def _pivot(self, most: int) -> int:
         self._highs.setOptionValue("simplex_iteration_limit", most)
