@@ -138,6 +138,16 @@ def test_factors():
         assert_solved(dense, "optimal", dense.cost(found.path), found.path)
 
 
+@pytest.mark.parametrize("rows", [[[0.5]], 0.3 * np.eye(17), [[0.5, 0.5], [0.5, -0.5]]])
+def test_a_factor_with_fractions_whose_rows_are_orthogonal(rows):
+    F = np.pad(rows, [(0, 17 - len(rows)), (0, 0)])
+    case = case_on(grid_arcs(3, 4), c=np.arange(17) % 5 - 1)
+    instance = case._replace(Q=qspp.Factor(F)).instance()
+    result = qspp.solve(instance)
+    assert_solved(case._replace(Q=F @ F.T), result.status, result.cost, result.arcs)
+    assert inspect(instance).method == result.method
+
+
 def test_large_sparse_and_factored_matrices_stay_small():
     grid = generate("grid-70x70-adjacent-s1")
     m = len(grid.c)

@@ -73,8 +73,8 @@ def _adjacent(usable: Usable) -> Shortcut | None:
 
 
 def _weak_sum(usable: Usable) -> Shortcut | None:
-    """Proposition 1."""
-    if not usable.core.acyclic or usable.m > MAX_SCANNED_ARCS:
+    """Proposition 1. A factor can count as interacting, though all its pairs come out as 0."""
+    if not usable.core.acyclic or usable.m > MAX_SCANNED_ARCS or usable.some_pairs is None:
         return None
     found = weak_sum_of(usable)
     if found is None or (length := shared_length(usable)) is None:
