@@ -291,6 +291,27 @@ def test_ninth_digit_on_a_grid_with_too_many_paths_to_visit(name):
     assert whole.cost(end.path) == search(whole.instance(), method_for(whole)).cost
 
 
+@pytest.mark.parametrize("name", ["grid-14x14", "twoway-12x12"])
+@pytest.mark.parametrize("toll", [1e6, 1e10])
+def test_large_whole_tolls_do_not_blur_small_pair_costs(name, toll):
+    rng = np.random.default_rng(0)
+    case = on(name, lambda m: rng.integers(0, 9, m), lambda shape: rng.integers(0, 3, shape))
+    dear = case._replace(c=case.c + toll)
+    workspaces = set_up(dear)[1].workspaces
+    end = search(case.instance(), method_for(case))
+    optimum = end.cost + toll * len(end.path)
+    assert workspaces.rounding.at(optimum) < 1
+    assert search(dear.instance(), method_for(case)).cost == optimum
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_tolls_beyond_the_range_of_float32_are_balanced_in_float64(sign):
+    rng = np.random.default_rng(0)
+    case = on("grid-6x6", lambda m: sign * 1e39 * rng.random(m), lambda s: rng.integers(0, 3, s))
+    assert np.isfinite(set_up(case)[1].workspaces.tables.toll).all()
+    check(case)
+
+
 @pytest.mark.parametrize("name", ["grid-20x20", "twoway-14x14"])
 @pytest.mark.parametrize("unit", [1, 0.1])
 def test_ties_do_not_multiply_the_work(name, unit):

@@ -29,6 +29,9 @@ _REDUCED_SINGLE = SINGLE._replace(reduced=True)
 _COMFORTABLE = 20_000
 """How much of a narrow lane's range a good path may take up."""
 
+_SINGLE_TOLL = 1e25
+"""Balancing moves tolls into the table, and float32 has no room for sums of larger ones."""
+
 _FEW_PATHS = 500
 """So few that the search may as well visit all of those that float32 cannot tell apart."""
 
@@ -79,6 +82,12 @@ def set_up(data: InstanceData, core: Core, run: Run) -> Setup:
         model = layout.numbers(core.arcs[shortest_path(core, data.linear[core.arcs])])
     nested = model is None or _pairs_matter(plain, model)
     workspaces, shift = _balanced(data, plain._replace(path=model), nested=nested)
+    if _blurred_by_balancing(data, plain, workspaces):
+        built = build_tables(layout, plain.costs, DOUBLE)
+        assert built is not None
+        run.check()
+        plain = plain._replace(workspaces=Workspaces(layout, *built), form=DOUBLE, path=model)
+        workspaces, shift = _balanced(data, plain, nested=nested)
     tables = workspaces.tables
     parts = [layout.arcs, tables.toll, tables.cross[:1]]
     parts += [] if shift is None or run.settings.checkpoint is None else [shift.g]
@@ -175,6 +184,8 @@ def _suits(data: InstanceData, plain: _Plain) -> bool:
         return tables.ceiling + rounding.mass < room * tables.unit
     if _extent(np.triu(tables.cross[plain.path[:, None], plain.path].astype(float), 1)) > room:
         return False
+    if np.abs(tables.toll[plain.path]).max() > _SINGLE_TOLL:
+        return False
     if plain.form.dtype == NARROW and not _deters(data, plain, tables.unit):
         return False
     if plain.form != SINGLE or (
@@ -230,6 +241,14 @@ def _balanced(
         if built is not None and not blurred:
             return Workspaces(layout, *built), shift
     return plain.workspaces, None
+
+
+def _blurred_by_balancing(data: InstanceData, plain: _Plain, balanced: Workspaces) -> bool:
+    """Whether tolls that are too large for narrow lanes led to a float32 that is too coarse."""
+    widened = plain.form.dtype == NARROW and balanced.tables.cross.dtype == SINGLE.dtype
+    return (
+        widened and plain.path is not None and not _tells_apart(plain, balanced.rounding, data.step)
+    )
 
 
 def _balanced_forms(
