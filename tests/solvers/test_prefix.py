@@ -86,6 +86,16 @@ def check(case, **options):
     assert_solved(case, end.status, end.cost, [] if end.path is None else end.path)
 
 
+def search_briefly(case):
+    """A search that would take very long fails instead."""
+
+    def watch(now):
+        assert now.nodes < 100_000
+
+    watch(end := search(case.instance(), method_for(case), threads=1, progress=watch))
+    return end
+
+
 def check_stepwise(case, budget):
     problem = InstanceProblem(data_of(case.instance()), method_for(case))
     run = step_through(problem, case.optimum(), budget)
@@ -302,6 +312,17 @@ def test_large_whole_tolls_do_not_blur_small_pair_costs(name, toll):
     optimum = end.cost + toll * len(end.path)
     assert workspaces.rounding.at(optimum) < 1
     assert search(dear.instance(), method_for(case)).cost == optimum
+
+
+@pytest.mark.parametrize("name", ["twoway-4x4", "twoway-6x6", "complete-12"])
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_dear_arcs_into_the_target_do_not_multiply_the_work(monkeypatch, name, unit):
+    monkeypatch.setattr(_setup, "_BALANCED_PATHS", math.inf)
+    rng = np.random.default_rng(0)
+    case = on(name, lambda m: unit * rng.integers(1, 9, m), lambda s: unit * rng.integers(0, 3, s))
+    dear = case._replace(c=case.c + 1e7 * (np.array(case.head) == case.target))
+    end = search_briefly(dear)
+    assert case.cost(end.path) == pytest.approx(search(case.instance(), "cyclic search").cost)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

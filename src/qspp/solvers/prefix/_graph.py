@@ -55,6 +55,8 @@ class Layout(NamedTuple):
     """The number of forward paths from the source to each vertex, capped short of overflow."""
     suffixes: Floats
     """The same from each vertex to the target."""
+    least_suffix: Floats
+    """The suffix bounds that the searches start from."""
 
     def numbers(self, positions: Ints) -> Ints:
         """The graph's number for each of these arcs of the instance, or -1."""
@@ -98,7 +100,8 @@ def layout_of(core: Core, lengths: Floats | None = None) -> Layout:
         cyclic=not core.acyclic,
     )
     depth = int(level[-1]) if core.acyclic else n - 1
-    return Layout(graph, core.arcs[arcs], source, depth, prefixes, suffixes)
+    least_suffix = np.append(np.full(n - 1, -np.inf if core.acyclic else 0.0), 0.0)
+    return Layout(graph, core.arcs[arcs], source, depth, prefixes, suffixes, least_suffix)
 
 
 _SIDES: Any = ("left", "right")

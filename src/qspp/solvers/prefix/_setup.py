@@ -88,6 +88,8 @@ def set_up(data: InstanceData, core: Core, run: Run) -> Setup:
         run.check()
         plain = plain._replace(workspaces=Workspaces(layout, *built), form=DOUBLE, path=model)
         workspaces, shift = _balanced(data, plain, nested=nested)
+    if shift is None and not core.acyclic:
+        workspaces = _bounded_by_tolls(workspaces)
     tables = workspaces.tables
     parts = [layout.arcs, tables.toll, tables.cross[:1]]
     parts += [] if shift is None or run.settings.checkpoint is None else [shift.g]
@@ -241,6 +243,20 @@ def _balanced(
         if built is not None and not blurred:
             return Workspaces(layout, *built), shift
     return plain.workspaces, None
+
+
+def _bounded_by_tolls(plain: Workspaces) -> Workspaces:
+    """Start each suffix bound from the shortest path under the tolls.
+
+    Unbalanced, only these bounds hold the tolls. A look ahead misses a dear arc if it can circle.
+    """
+    layout, graph, n = plain.layout, plain.layout.graph, len(plain.layout.prefixes)
+    order = np.argsort(graph.head, kind="stable")
+    first = np.searchsorted(graph.head[order], np.arange(n + 1))
+    entries = plain.tables.toll[order], graph.tail[order].astype(np.int64), first
+    backwards: Any = sparse.csr_array(entries, shape=(n, n))
+    least = csgraph.dijkstra(backwards, indices=[n - 1])[0]
+    return Workspaces(layout._replace(least_suffix=least), plain.tables, plain.rounding)
 
 
 def _blurred_by_balancing(data: InstanceData, plain: _Plain, balanced: Workspaces) -> bool:

@@ -31,8 +31,7 @@ class Suffixes(NamedTuple):
 
 def no_suffixes(layout: Layout) -> Suffixes:
     graph, n = layout.graph, len(layout.prefixes)
-    bound, cost = np.full(n, 0.0 if graph.cyclic else -np.inf), np.full(n, np.inf)
-    bound[-1] = cost[-1] = 0.0
+    bound, cost = layout.least_suffix.copy(), np.append(np.full(n - 1, np.inf), 0.0)
     longest = min(layout.depth, 2 * int(graph.level[-1]) + 8)
     return Suffixes(bound, np.full((n, longest + 1), -1, np.int16), cost)
 
