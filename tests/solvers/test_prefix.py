@@ -325,6 +325,15 @@ def test_dear_arcs_into_the_target_do_not_multiply_the_work(monkeypatch, name, u
     assert case.cost(end.path) == pytest.approx(search(case.instance(), "cyclic search").cost)
 
 
+def test_one_dear_arc_does_not_blur_the_detours_that_no_beam_sees():
+    graph, rng = generate("random-40x4-d0-s2"), np.random.default_rng(0)
+    tail, head = [*graph.tail, graph.target], [*graph.head, -1]
+    c, Q = rng.random(len(tail)), rng.random((len(tail), len(tail))) / 4
+    case = Case(tail, head, c, Q, graph.source, -1)
+    end = search_briefly(case._replace(c=np.append(c[:-1], 1e7)))
+    assert case.cost(end.path) == pytest.approx(search_briefly(case).cost)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_tolls_beyond_the_range_of_float32_are_balanced_in_float64(sign):
     rng = np.random.default_rng(0)

@@ -208,7 +208,19 @@ def _deters(data: InstanceData, plain: _Plain, unit: float) -> bool:
 def _tells_apart(plain: _Plain, rounding: Margin, step: float) -> bool:
     best = plain.bounds[:_COMPARED]
     blur = 4 * rounding.at(best[0])
-    return blur <= step or len(best) < _COMPARED or best[-1] >= best[0] + blur
+    if blur <= step:
+        return True
+    if plain.workspaces.layout.graph.cyclic and blur > _usual_arc(plain):
+        return False  # A beam only goes forward, and sees none of the many detours.
+    return len(best) < _COMPARED or best[-1] >= best[0] + blur
+
+
+def _usual_arc(plain: _Plain) -> float:
+    """The median of what the best path's arcs add to its cost, where they add anything."""
+    tables, path = plain.workspaces.tables, plain.path
+    assert path is not None
+    added = tables.toll[path] + tables.unit * pairs_along(tables, path).sum(axis=0)
+    return float(np.quantile(added[added > 0], 0.5, method="lower")) if added.any() else math.inf
 
 
 def _extent(pairs: Floats) -> float:
