@@ -122,6 +122,15 @@ def test_the_last_observation_of_a_tail_counts_in_part(share, cost):
     assert Router(parallel([1, 2, 3, 4]), cvar=share).route("a", "b").cost == pytest.approx(cost)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_tail_of_times_that_differ_by_the_whole_range_of_floats():
+    rng, scales = np.random.default_rng(16), np.array([1e-310] * 4 + [1, 1])
+    times = rng.integers(0, 5, (10, 6)) * scales * (rng.random((10, 6)) < 0.5)
+    network = Network([0, 0, 1, 1, 0, 1], [1, 1, 2, 2, 1, 2]).with_samples(times)
+    least = min((times[:, e] + times[:, f]).max() for e in (0, 1, 4) for f in (2, 3, 5))
+    assert Router(network, cvar=0.9).route(0, 2).cost == least
+
+
 def test_a_total_that_equals_the_deadline_is_on_time():
     network = Network(["a", "b"], ["b", "c"]).with_samples([[0.1, 0.2], [0.1, 0.2000001]])
     assert Router(network, deadline=0.3).route("a", "c").cost == 0.5

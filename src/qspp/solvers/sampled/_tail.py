@@ -70,7 +70,7 @@ class _Master:
 
     def with_route(self, totals: Floats) -> tuple[Floats, float]:
         """The weights and their value, once a route with these totals has joined."""
-        row = np.append(np.minimum(totals / self._scale, 1e6), -1.0)
+        row = np.append(np.minimum(totals, 1e6 * self._scale) / self._scale, -1.0)
         self._model.addRow(0.0, np.inf, len(row), self._columns, row)
         if self._model.run() == highspy.HighsStatus.kError:
             # HiGHS refuses a thread count other than that of its first run on this thread.
