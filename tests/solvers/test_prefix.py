@@ -334,6 +334,26 @@ def test_one_dear_arc_does_not_blur_the_detours_that_no_beam_sees():
     assert case.cost(end.path) == pytest.approx(search_briefly(case).cost)
 
 
+@pytest.mark.parametrize("toll", [1000, 1e7 / 3])
+def test_a_toll_on_every_bridge_over_a_river_does_not_multiply_the_work(toll):
+    rng = np.random.default_rng(0)
+    case = on("twoway-12x12", lambda m: rng.integers(0, 9, m), lambda s: rng.integers(0, 3, s))
+    bridges = (np.array(case.tail) < 72) & (np.array(case.head) >= 72)
+    end = search_briefly(case._replace(c=case.c + toll * bridges))
+    assert case.cost(end.path) == search_briefly(case).cost
+
+
+@pytest.mark.parametrize("kind", COST_KINDS)
+@pytest.mark.parametrize("balanced_paths", [0, math.inf])
+def test_tolls_that_are_paid_in_advance_lose_no_path(monkeypatch, kind, balanced_paths):
+    monkeypatch.setattr(_setup, "_BALANCED_PATHS", balanced_paths)
+    monkeypatch.setattr(_setup, "_has_barriers", lambda plain: 0 < plain.cost < math.inf)
+    for seed in range(4):
+        case = case_of("streets", seed, kind)
+        bridges = (np.array(case.tail) < 8) & (np.array(case.head) >= 8)
+        check_stepwise(case._replace(c=case.c + 1000**seed * bridges), 10**9)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_tolls_beyond_the_range_of_float32_are_balanced_in_float64(sign):
     rng = np.random.default_rng(0)

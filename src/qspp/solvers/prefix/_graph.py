@@ -64,6 +64,15 @@ class Layout(NamedTuple):
         number[self.arcs] = np.arange(len(self.arcs))
         return number[positions]
 
+    def distances(self, lengths: Floats) -> Floats:
+        """From each vertex to the target. No length may be negative."""
+        graph, n = self.graph, len(self.prefixes)
+        order = np.argsort(graph.head, kind="stable")
+        first = np.searchsorted(graph.head[order], np.arange(n + 1))
+        entries = lengths[order], graph.tail[order].astype(np.int64), first
+        backwards: Any = sparse.csr_array(entries, shape=(n, n))
+        return np.asarray(csgraph.dijkstra(backwards, indices=[n - 1])[0])
+
 
 def layout_of(core: Core, lengths: Floats | None = None) -> Layout:
     """With cycles, the vertices of one level are sorted by their distance under `lengths`."""

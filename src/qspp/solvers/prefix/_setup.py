@@ -46,6 +46,9 @@ _TRIAL_ARCS = 4
 
 _PAIR_RATIO = 2.0
 
+_BARRIER = 20
+"""A toll of this many times what a usual arc adds."""
+
 _LARGE = 2500
 """With this many arcs balancing takes a while, so a first bound comes before it."""
 
@@ -80,6 +83,8 @@ def set_up(data: InstanceData, core: Core, run: Run) -> Setup:
     model = plain.path
     if model is None and not core.acyclic:
         model = layout.numbers(core.arcs[shortest_path(core, data.linear[core.arcs])])
+    if not core.acyclic and _has_barriers(plain):
+        plain = _paid_in_advance(plain)
     nested = model is None or _pairs_matter(plain, model)
     workspaces, shift = _balanced(data, plain._replace(path=model), nested=nested)
     if _blurred_by_balancing(data, plain, workspaces):
@@ -228,6 +233,33 @@ def _extent(pairs: Floats) -> float:
     return float(np.triu(np.abs(pairs).cumsum(axis=0), 1).sum(axis=1).max())
 
 
+def _has_barriers(plain: _Plain) -> bool:
+    """Whether a few tolls, like those of a river's bridges, are most of a good path's cost."""
+    if plain.path is None:
+        return False
+    tolls = plain.costs.linear[plain.path]
+    return bool(2 * tolls[tolls > _BARRIER * _usual_arc(plain)].sum() > plain.cost)
+
+
+def _paid_in_advance(plain: _Plain) -> _Plain:
+    """Move the distance to the target onto the first arcs, or the rim would be a way round it.
+
+    The potentials are exact multiples of one unit, and a toll that is rounded is rounded down.
+    """
+    layout, linear = plain.workspaces.layout, plain.costs.linear
+    unit = math.ulp(4 * plain.cost)
+    lengths = np.floor(np.minimum(linear, plain.cost) / unit) * unit
+    potential = np.minimum(layout.distances(lengths), lengths[plain.path].sum())
+    potential[layout.source] = 0.0
+    change = potential[layout.graph.head] - potential[layout.graph.tail]
+    tolls = linear + change
+    exact = (tolls - change == linear) & (tolls - linear == change)
+    costs = plain.costs._replace(linear=np.where(exact, tolls, np.nextafter(tolls, 0)))
+    built = build_tables(layout, costs, plain.form)
+    assert built is not None
+    return plain._replace(workspaces=Workspaces(layout, *built), costs=costs)
+
+
 def _pairs_matter(plain: _Plain, path: Ints) -> bool:
     """With cycles, searches cost so much that they pay only if pairs make up most of the cost."""
     tables = plain.workspaces.tables
@@ -262,13 +294,8 @@ def _bounded_by_tolls(plain: Workspaces) -> Workspaces:
 
     Unbalanced, only these bounds hold the tolls. A look ahead misses a dear arc if it can circle.
     """
-    layout, graph, n = plain.layout, plain.layout.graph, len(plain.layout.prefixes)
-    order = np.argsort(graph.head, kind="stable")
-    first = np.searchsorted(graph.head[order], np.arange(n + 1))
-    entries = plain.tables.toll[order], graph.tail[order].astype(np.int64), first
-    backwards: Any = sparse.csr_array(entries, shape=(n, n))
-    least = csgraph.dijkstra(backwards, indices=[n - 1])[0]
-    return Workspaces(layout._replace(least_suffix=least), plain.tables, plain.rounding)
+    least = plain.layout.distances(plain.tables.toll)
+    return Workspaces(plain.layout._replace(least_suffix=least), plain.tables, plain.rounding)
 
 
 def _blurred_by_balancing(data: InstanceData, plain: _Plain, balanced: Workspaces) -> bool:
