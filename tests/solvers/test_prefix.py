@@ -17,7 +17,17 @@ from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.driver._team import Threads
-from qspp.solvers.prefix import _batch, _graph, _pieces, _search, _setup, _sharing, _suffix_bounds
+from qspp.solvers.prefix import (
+    _batch,
+    _graph,
+    _pieces,
+    _plain,
+    _search,
+    _setup,
+    _sharing,
+    _suffix_bounds,
+    _tolls,
+)
 from qspp.solvers.prefix._improve import Beams
 from qspp.solvers.prefix._lanes import LOWEST, NARROW, aligned_rows
 from qspp.solvers.prefix._subtrees import as_prefixes
@@ -177,9 +187,9 @@ def test_finds_the_optimum_unaided_on_any_budget(shape, budget):
     [
         (_batch, "_PARKING_BYTES", 0),
         (_graph, "BEHIND", 1),
-        (_setup, "_LARGE", 0),
+        (_plain, "_LARGE", 0),
         (_setup, "_PAIR_RATIO", 1e99),
-        (_setup, "_TRIAL_ARCS", 1),
+        (_tolls, "_TRIAL_ARCS", 1),
         (_setup, "_BALANCED_PATHS", math.inf),
         (_search, "_FIRST_ALLOWANCE", 1e3),
     ],
@@ -255,7 +265,7 @@ def test_narrow_lanes_that_overflow_either_way_lose_no_path(shape, reduced):
         problem = InstanceProblem(data_of(case.instance()))
         layout = _graph.layout_of(problem.core, problem.data.linear[problem.core.arcs])
         built = build_tables(
-            layout, _setup._costs_of(problem.data, layout), CostForm(NARROW, 1.0, reduced)
+            layout, _plain._costs_of(problem.data, layout), CostForm(NARROW, 1.0, reduced)
         )
         if built is None:
             continue
@@ -347,7 +357,7 @@ def test_a_toll_on_every_bridge_over_a_river_does_not_multiply_the_work(toll):
 @pytest.mark.parametrize("balanced_paths", [0, math.inf])
 def test_tolls_that_are_paid_in_advance_lose_no_path(monkeypatch, kind, balanced_paths):
     monkeypatch.setattr(_setup, "_BALANCED_PATHS", balanced_paths)
-    monkeypatch.setattr(_setup, "_has_barriers", lambda plain: 0 < plain.cost < math.inf)
+    monkeypatch.setattr(_setup, "has_barriers", lambda plain: 0 < plain.cost < math.inf)
     for seed in range(4):
         case = case_of("streets", seed, kind)
         bridges = (np.array(case.tail) < 8) & (np.array(case.head) >= 8)
