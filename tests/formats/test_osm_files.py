@@ -15,7 +15,7 @@ import pytest
 from osmcases import extract
 
 from qspp import InputError, read_network
-from qspp.formats.roads.osm import _opl
+from qspp.formats.roads.osm import _deleted, _opl
 from qspp.routing import Router
 
 HARBOUR = Path(__file__).parents[2] / "examples" / "harbour.osm"
@@ -73,6 +73,18 @@ def test_an_editors_new_and_deleted_objects(tmp_path):
     text = extract({-1: "11 -12 -13", 2: "11 -13", 2**62: "-13 14"})
     (path := tmp_path / "a.osm").write_text(text.replace('id="2"', 'id="2" visible="false"'))
     assert Router(read_network(path)).route(11, 14).arcs == ["-1-1", f"{2**62}-1"]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress])
+@pytest.mark.parametrize("kind", [b"way", b"relation"])
+def test_what_josm_marks_as_deleted_is_left_out(kind, pack, tmp_path, monkeypatch):
+    monkeypatch.setattr(_deleted, "_BLOCK", 7)
+    text = re.sub(rb"<osm [^>]*>", b"<osm version='0.6' generator='JOSM'>", XML)
+    first = re.search(rb"<%s .*?</%s>" % (kind, kind), text, re.S)[0]
+    marked = first.replace(b">", b" action='delete' visible='true'>", 1)
+    (tmp_path / "a.osm").write_bytes(pack(text.replace(first, marked)))
+    (tmp_path / "b.osm").write_bytes(text.replace(first, b""))
+    assert routes(tmp_path / "a.osm") == routes(tmp_path / "b.osm") != routes(HARBOUR)
 
 
 BOMB = b'<!DOCTYPE osm [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><osm version="0.6">&b;</osm>'

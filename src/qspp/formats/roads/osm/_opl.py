@@ -65,13 +65,21 @@ class Extract(NamedTuple):
     relations: list[Relation]
 
 
-def parse(path: Path, keys: re.Pattern[bytes], wanted: Callable[[Tags], bool]) -> Extract:
-    """`keys` finds the ``key=value`` pairs that matter on a way, each after a comma."""
+def parse(
+    path: Path, keys: re.Pattern[bytes], wanted: Callable[[Tags], bool], deleted: set[bytes]
+) -> Extract:
+    """`keys` finds the ``key=value`` pairs that matter on a way, each after a comma.
+
+    The `deleted` objects, such as ``w7``, are left out.
+    """
     ways = _WayParser(keys, wanted)
     barriers: dict[int, Tags] = {}
     relations: dict[int, Relation] = {}
     with path.open("rb") as file:
         while lines := file.read(_BLOCK) + file.readline():
+            if deleted:
+                rows = lines.split(b"\n")
+                lines = b"\n".join(row for row in rows if row.partition(b" ")[0] not in deleted)
             ways.add(_WAY.findall(lines := b"\n" + lines))
             for node, tags in _NODE.findall(lines):
                 barriers[int(node)] = _tags(tags.split(b","))

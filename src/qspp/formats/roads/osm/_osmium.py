@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from qspp.formats._text import PathLike
+from qspp.formats.roads.osm._deleted import deleted_objects
 from qspp.formats.roads.osm._kinds import packing_of
 from qspp.formats.roads.osm._opl import FORMAT, Extract, Tags, Ways, parse
 from qspp.model._errors import InputError
@@ -39,11 +40,13 @@ def read_extract(
     index = osmium.index.create_map("sparse_mem_array")
     places = osmium.NodeLocationsForWays(index)
     places.ignore_errors()
+    with _reading():
+        deleted = deleted_objects(path, packing.format)
     with tempfile.TemporaryDirectory(prefix="qspp-") as folder:
 
         def scan(*handlers: Any) -> Extract:
             _write_roads(file, handlers, text := Path(folder, "roads.opl"))
-            return parse(text, keys, wanted)
+            return parse(text, keys, wanted, deleted)
 
         extract = scan(places)
         if _lacking(extract.ways) and not _is_sorted(file):
