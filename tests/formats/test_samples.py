@@ -269,3 +269,18 @@ def test_a_triangle_is_a_whole_covariance(text, form, tmp_path):
 def test_what_is_no_triangle(text, message, write):
     with pytest.raises(InputError, match=message):
         read_network(LINKS, covariance=write(text))
+
+
+@pytest.mark.parametrize("name", ["All", "Gesamtergebnis"])
+def test_the_margin_of_a_pivot_table_is_no_observation(name):
+    options = {"values": "travel_time", "margins": True, "margins_name": name}
+    pivot = STAMPED.astype({"date": str}).pivot_table(index="date", columns="link_id", **options)
+    with pytest.raises(InputError, match=f"the row '{name}' looks like a summary"):
+        totals(pivot)
+    assert totals(pivot.T[:-1]) == RIGHT
+    assert totals(WIDE.assign(vehicles="All")) == totals(LONG.assign(period="All")) == RIGHT
+
+
+def test_percentiles_are_no_observations():
+    with pytest.raises(InputError, match="at least 2 columns of times, not 0"):
+        totals(WIDE.describe().T.rename_axis("link_id"))

@@ -101,6 +101,9 @@ _TIME_LABEL = re.compile(
     r"(of(day|week|month|year)|type|period|interval|slot|bin|start|id|index|no|utc|local)?"
 )
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std"}
+_SUMMARIES |= {"gesamtergebnis", "summe", "mittelwert", "totalgénéral", "moyenne", "totalgeneral"}
+_MARGINS = {"All", "(all)"}
+"""As pandas and R's reshape2 label the margins of a pivot table."""
 
 
 def names_a_time(name: str) -> bool:
@@ -112,6 +115,6 @@ def names_a_time(name: str) -> bool:
     return bool(_TIME_LABEL.fullmatch(_both_keys(name)[1]))
 
 
-def is_summary(label: str) -> bool:
-    """Whether a row or column with this label sums up the others."""
-    return name_key(label) in _SUMMARIES
+def is_summary(label: str, *, last: bool = False) -> bool:
+    """Whether a row or column with this label sums up the others. A margin comes `last`."""
+    return name_key(label) in _SUMMARIES or (last and label in _MARGINS)

@@ -45,8 +45,9 @@ def by_id(table: Table, ids: Known, what: str = "link") -> tuple[Ints, Floats]:
         raise table.header_error(f"the header names no {what}")
     positions = _positions(table, [header[at] for at in columns], known, what)
     for at in labels:
-        for row, label in enumerate(table.texts(at, blank=True)):
-            if is_summary(label):
+        texts = table.texts(at, blank=True)
+        for row, label in enumerate(texts):
+            if is_summary(label, last=row == len(texts) - 1 and texts.count(label) == 1):
                 raise table.error(
                     row, f"the row {label!r} looks like a summary; remove or rename it"
                 )

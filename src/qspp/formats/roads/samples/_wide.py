@@ -75,7 +75,8 @@ def _is_observation(network: NetworkData, table: Table, at: int) -> bool:
     name = table.header[at]
     describes = name in network.weights or is_length(unit_of(name)) or NOT_A_WEIGHT.search(name)
     sums_up = is_summary(stem_of(name)) or _STATISTIC.fullmatch(stem_of(name))
-    if not name or describes or sums_up:
+    is_margin = is_summary(name, last=at == len(table.header) - 1)
+    if not name or describes or sums_up or is_margin or name.endswith("%"):
         return False
     return table.is_numeric(at) or table.is_blank(at)
 
