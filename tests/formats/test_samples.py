@@ -284,3 +284,9 @@ def test_the_margin_of_a_pivot_table_is_no_observation(name):
 def test_percentiles_are_no_observations():
     with pytest.raises(InputError, match="at least 2 columns of times, not 0"):
         totals(WIDE.describe().T.rename_axis("link_id"))
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_a_data_frames_column_numbers_are_no_link_ids(index, write):
+    with pytest.raises(InputError, match="line 1: the columns are numbered from 0"):
+        totals(write(pd.DataFrame(WIDE.to_numpy()).to_csv(index=index)))

@@ -47,7 +47,17 @@ def has_link_rows(table: Table, names: ArcNames) -> bool:
 
 def by_columns(network: NetworkData, table: Table, names: ArcNames) -> Floats:
     check_size(table.path, len(table), len(names))
+    _refuse_positions(table, names)
     return _placed(network, *by_id(table, names))
+
+
+def _refuse_positions(table: Table, names: ArcNames) -> None:
+    """Columns numbered from 0 would give each of the links from 1 its neighbour's times."""
+    numbers = [name for name in table.header if name.isdigit()]
+    counted = numbers == list(map(str, range(len(numbers))))
+    if counted and 1 < len(numbers) <= len(names) and "0" not in names:
+        cause = "the columns are numbered from 0, but no link has the id 0"
+        raise table.header_error(f"{cause}; head each column with its link's id")
 
 
 def by_rows(network: NetworkData, blocks: list[Table], keys: RowKeys) -> Floats:
