@@ -290,3 +290,23 @@ def test_percentiles_are_no_observations():
 def test_a_data_frames_column_numbers_are_no_link_ids(index, write):
     with pytest.raises(InputError, match="line 1: the columns are numbered from 0"):
         totals(write(pd.DataFrame(WIDE.to_numpy()).to_csv(index=index)))
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (LONG.assign(probability=0.25), "'probability' is not used"),
+        (WIDE.set_axis(pd.Index([0.1, 0.2, 0.3, 0.4], name="prob")), "'prob' is not used"),
+        (LONG.assign(reverse_travel_time=1), "and not 'reverse_travel_time'"),
+        (LONG.rename(columns={"travel_time": "value"}).assign(time_s=1), "and not 'time_s'"),
+    ],
+)
+def test_unused_chances_and_times_are_named(frame, message, caplog):
+    assert totals(frame) == RIGHT
+    assert message in caplog.text
+
+
+def test_a_minimum_is_not_taken_for_minutes():
+    frame = LONG.rename(columns={"travel_time": "travel_time_mean"})
+    with pytest.raises(InputError, match="any of 'travel_time_mean', 'travel_time_min', "):
+        totals(frame.assign(travel_time_min=1, travel_time_max=9))

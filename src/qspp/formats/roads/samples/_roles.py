@@ -11,7 +11,7 @@ from qspp.formats.tables._columns import name_key, names_a_time
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._table import Table
 from qspp.model._types import Ints
-from qspp.routing._units import stem_of
+from qspp.routing._units import stem_of, unit_of
 from qspp.routing._weights import listed
 
 ADVICE = "`sample_columns` names the link, the labels and the time, in that order"
@@ -22,6 +22,8 @@ _TIMES = [  # The likeliest first.
     re.compile(r"seconds|minutes|hours|value|cost|weight"),
 ]
 _SPEED = re.compile(r"speed|velocity|km_?h|[km]ph", re.I)
+_OTHER_TIME = re.compile(r".*(traveltime|journeytime|duration).*|rev(erse)?(time|cost\w*)")
+_CHANCE = re.compile(r"(scenario|sample|obs|observation|day)?(probability|prob|weight|likelihood)")
 
 
 class Roles(NamedTuple):
@@ -46,6 +48,7 @@ def find_roles(blocks: list[Table], keys: set[int], arcs: Ints, repeat: str) -> 
     time = _time_column(table, others, repeat)
     others = [at for at in others if at != time and not _SPEED.search(header[at])]
     labels = _labels(blocks, others, arcs)
+    _report_unused(table, [at for at in others if at not in labels], time)
     if not labels:
         cause = f"{repeat}, but no column such as a date tells the observations apart"
         raise file_error(table.path, f"{cause}; {ADVICE}")
@@ -56,11 +59,38 @@ def find_roles(blocks: list[Table], keys: set[int], arcs: Ints, repeat: str) -> 
     return Roles(labels, time)
 
 
+def report_chances(table: Table, unused: list[int]) -> None:
+    """Warn of a column that would make some observations count more than others."""
+    for at in unused:
+        if _CHANCE.fullmatch(name_key(name := table.header[at])) and table.is_numeric(at):
+            logging.getLogger("qspp").warning(
+                f"{table.path}: column {name!r:.60} is not used; every observation counts the same"
+            )
+
+
+def _report_unused(table: Table, unused: list[int], time: int) -> None:
+    """Warn of other times, unless they are the same one in another unit."""
+    report_chances(table, unused)
+    stems = {table.header[at]: stem_of(table.header[at]) for at in unused if table.is_numeric(at)}
+    rivals = [
+        name
+        for name, stem in stems.items()
+        if stem != stem_of(table.header[time])
+        and (_OTHER_TIME.fullmatch(stem) or (stem == "time" and unit_of(name)))
+    ]
+    if rivals:
+        logging.getLogger("qspp").warning(
+            f"{table.path}: only {table.header[time]!r:.60} gives times, and not {listed(rivals)}"
+        )
+
+
 def _time_column(table: Table, others: list[int], repeat: str) -> int:
     header = table.header
     numeric = [at for at in others if table.is_numeric(at)]
     speeds = [at for at in numeric if _SPEED.search(header[at])]
     guesses = [[at for at in numeric if name.fullmatch(stem_of(header[at]))] for name in _TIMES]
+    if any(stem_of(header[at]).endswith("max") for at in numeric):  # Then "min" may be no unit.
+        guesses[0] = [at for at in guesses[0] if not name_key(header[at]).endswith("min")]
     if not speeds:
         guesses.append([at for at in numeric if stem_of(header[at]) == "time"])
         unnamed = [at for at in numeric if header[at] and name_key(header[at]) != "id"]

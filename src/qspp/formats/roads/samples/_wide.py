@@ -8,6 +8,7 @@ import numpy as np
 from qspp.formats._text import file_error
 from qspp.formats.roads._values import NOT_A_WEIGHT
 from qspp.formats.roads.samples._keys import ArcNames, RowKeys, check_size
+from qspp.formats.roads.samples._roles import report_chances
 from qspp.formats.tables._columns import is_summary, names_a_time
 from qspp.formats.tables._matrix import by_id
 from qspp.formats.tables._table import Table
@@ -48,6 +49,7 @@ def has_link_rows(table: Table, names: ArcNames) -> bool:
 def by_columns(network: NetworkData, table: Table, names: ArcNames) -> Floats:
     check_size(table.path, len(table), len(names))
     _refuse_positions(table, names)
+    report_chances(table, [at for at, name in enumerate(table.header) if name not in names])
     return _placed(network, *by_id(table, names))
 
 
