@@ -310,3 +310,18 @@ def test_a_minimum_is_not_taken_for_minutes():
     frame = LONG.rename(columns={"travel_time": "travel_time_mean"})
     with pytest.raises(InputError, match="any of 'travel_time_mean', 'travel_time_min', "):
         totals(frame.assign(travel_time_min=1, travel_time_max=9))
+
+
+@pytest.mark.parametrize("name", ["travel_time", "minutes", None])
+def test_a_weight_is_converted_to_the_seconds_of_durations(name, tmp_path):
+    frame = (
+        WIDE[[1, 3]].apply(pd.to_timedelta, unit="min").rename(columns=str)[1:].rename_axis("day")
+    )
+    if name:
+        frame = frame.reset_index().melt("day", var_name="link_id", value_name=name)
+    frame.to_parquet(tmp_path / "t.parquet")
+    links = LINKS.rename(columns={"time": "minutes"})
+    timed = links.assign(minutes=pd.to_timedelta(links.minutes, "min"))
+    for table, samples in [(links, frame), (links, tmp_path / "t.parquet"), (timed, frame)]:
+        router = Router(read_network(table, samples=samples), weight="minutes")
+        assert router.route("a", "c").cost == 4 * 60

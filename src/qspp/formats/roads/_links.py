@@ -56,7 +56,7 @@ class Links:
         self.sources: dict[str, tuple[str, str]] = {}
         self.self_closing: set[str] = set()
         self.preferred_weight: str | None = None
-        self.units: dict[str, str] = {}
+        self.units = {table.header[at]: "s" for at in table.durations}
         self.open: Bools = np.repeat([[True], [False]], m, axis=1)
         self.directions: str | None = None
         self.roundabout = np.zeros(m, np.bool_)

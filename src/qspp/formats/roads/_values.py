@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from qspp.formats.tables._table import Table
 from qspp.model._types import Label
+from qspp.routing._units import unit_of
 
 TRUE = frozenset(["1", "1.0", "true", "t", "yes", "y"])
 FALSE = frozenset(["0", "0.0", "false", "f", "no", "n"])
@@ -26,6 +27,11 @@ def without_points(texts: list[str]) -> list[str]:
     """The texts, without the ``.0`` that a data frame gives a column of whole numbers."""
     whole = [text.removesuffix(".0") for text in texts]
     return whole if whole != texts and all(map(_INTEGER.fullmatch, set(whole))) else texts
+
+
+def unit_in(table: Table, at: int) -> str | None:
+    """The unit of a column, by its type or else its name."""
+    return "s" if at in table.durations else unit_of(table.header[at])
 
 
 def refuse_total(table: Table) -> None:

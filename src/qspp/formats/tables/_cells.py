@@ -79,6 +79,8 @@ class Cells(ABC):
     """What those numbers count."""
     separator = ","
     crs: str | None = None
+    durations: frozenset[int] = frozenset()
+    """The columns that were stored as durations, and now hold seconds."""
 
     @abstractmethod
     def column(self, at: int, rows: int | None = None) -> list[str]:

@@ -26,19 +26,24 @@ class Frame:
         names = [*([] if counts else index.names), *frame.columns]
         self.header = list(map(as_text, names))
         levels = [] if counts else map(index.get_level_values, range(index.nlevels))
-        self._columns = [
-            _plain(column.array) for column in [*levels, *(c for _, c in frame.items())]
-        ]
+        arrays = [column.array for column in [*levels, *(c for _, c in frame.items())]]
+        self._columns = list(map(_plain, arrays))
+        self._durations = frozenset(at for at, a in enumerate(arrays) if a.dtype.kind == "m")
         self._rows = len(frame)
         crs: Any = getattr(frame, "crs", None)  # GeoPandas declares one.
         self._crs = crs.to_string() if hasattr(crs, "to_string") and "crs" not in frame else None
 
     def whole(self) -> Cells:
-        return _FrameCells(self._columns, range(self._rows), self._crs)
+        return self._cells(range(self._rows))
 
     def blocks(self, *, keep: bool) -> Iterator[Cells]:
         for start in range(0, self._rows, _BLOCK):
-            yield _FrameCells(self._columns, range(self._rows)[start : start + _BLOCK], self._crs)
+            yield self._cells(range(self._rows)[start : start + _BLOCK])
+
+    def _cells(self, rows: range) -> Cells:
+        cells = _FrameCells(self._columns, rows, self._crs)
+        cells.durations = self._durations
+        return cells
 
 
 def _plain(cells: Any) -> Any:

@@ -72,7 +72,10 @@ class Parquet:
         stop = start + len(columns[0])
         if self._counter is not None:
             columns.insert(0, pyarrow.array(self._counter[start:stop], pyarrow.int64()))
-        return _ArrowCells(columns, range(start + 1, stop + 1), self._crs)
+        cells = _ArrowCells(columns, range(start + 1, stop + 1), self._crs)
+        kinds = enumerate((stored[at].type for at in self._order), len(columns) - len(stored))
+        cells.durations = frozenset(at for at, kind in kinds if pyarrow.types.is_duration(kind))
+        return cells
 
     def _check_size(self, limit: int) -> None:
         if self._rows * len(self.header) > limit:

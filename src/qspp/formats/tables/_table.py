@@ -47,6 +47,8 @@ class Table:
         In a lenient table, what is wrong with each row that has too few or too many cells.
     crs
         The coordinate system that a file or data frame declares for its geometry.
+    durations
+        The columns that were stored as durations. They hold seconds, whatever their names say.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Table:
         header_line: int | None = None,
     ) -> None:
         self.path, self.header, self.lines, self.crs = path, header, cells.lines, cells.crs
+        self.durations = cells.durations
         self.faults = cells.faults if isinstance(cells, Rows) else {}
         self._store, self._first, self._header_line = cells, first, header_line
         self._used: set[int] = set()

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from qspp.formats._text import PathLike, file_error, naming
+from qspp.formats.roads._values import unit_in
 from qspp.formats.roads.samples._keys import LINK, ArcNames, RowKeys
 from qspp.formats.roads.samples._long import read_long
 from qspp.formats.roads.samples._roles import ADVICE, Roles, find_roles
@@ -21,7 +22,7 @@ from qspp.model._errors import InputError
 from qspp.model._types import Floats, Ints
 from qspp.routing._data import NetworkData
 from qspp.routing._times import as_samples
-from qspp.routing._units import SECONDS, unit_of
+from qspp.routing._units import SECONDS
 from qspp.routing._weights import usual_weights
 
 _PLAIN_ID = Column("id")
@@ -57,11 +58,16 @@ def _read(network: NetworkData, source: Sheet | Body) -> tuple[Floats, str | Non
             return _read_keyed(network, body, keys)
     table = read_headed(source, names)
     if has_link_rows(table, names):
-        return by_rows(network, [table], RowKeys(network, table.header, [0])), None
+        return by_rows(network, [table], RowKeys(network, table.header, [0])), _wide_unit(table)
     if not any(name in names for name in table.header):
         cause = "the header names no link, and no column is called 'link_id'"
         raise table.header_error(f"{cause}; for a long table, {ADVICE}")
-    return by_columns(network, table, names), None
+    return by_columns(network, table, names), _wide_unit(table)
+
+
+def _wide_unit(table: Table) -> str | None:
+    """Seconds, if the times are durations. A single one may be a label, as a time of day is."""
+    return "s" if len(table.durations) > 1 else None
 
 
 def _read_keyed(
@@ -78,12 +84,13 @@ def _read_keyed(
         if (seen[:-1] > 1).any():
             break
         if (table := next(blocks, None)) is None:
-            return by_rows(network, list(head), keys), None
+            return by_rows(network, list(head), keys), _wide_unit(head[0])
         head.append(table)
     row = int(np.argmax((seen[arcs[-1]] > 1) & (arcs[-1] >= 0)))
     repeat = f"link {keys.name(head[-1], row)} has several rows, such as {head[-1].place(row)}"
     roles = find_roles(list(head), keys.describing, np.concatenate(arcs), repeat)
-    return read_long(network, _drained(head, blocks), keys, roles), unit_of(body.header[roles.time])
+    unit = unit_in(head[0], roles.time)
+    return read_long(network, _drained(head, blocks), keys, roles), unit
 
 
 def _read_as(
@@ -98,7 +105,8 @@ def _read_as(
     head = deque([_first(blocks, body.path)])
     at = list(map(head[0].position, names))
     keys, roles = RowKeys(network, body.header, at[:ends]), Roles(at[ends:-1], at[-1])
-    return read_long(network, _drained(head, blocks), keys, roles), unit_of(body.header[at[-1]])
+    unit = unit_in(head[0], roles.time)
+    return read_long(network, _drained(head, blocks), keys, roles), unit
 
 
 def _first(blocks: Iterator[Table], path: PathLike) -> Table:
