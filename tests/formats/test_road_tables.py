@@ -246,3 +246,21 @@ def test_a_path_may_be_a_list_and_its_ids_may_have_spaces(write, tmp_path):
     via = write("t.csv", "from_link,via_link,to_link,cost\na b,b c,c d,0.5\n")
     for turns in (rules, path, pd.read_parquet(path), via):
         assert Router(read_network(links, turns=turns)).route("a", "d").cost == 3.5
+
+
+@pytest.mark.parametrize(
+    ("column", "weight", "time_unit", "cost", "message"),
+    [
+        ("seconds", "minutes", None, 3.775, "converted from s to min"),
+        ("Penalty (s)", "time", "min", 3.775, "converted from s to min"),
+        ("seconds", "time", None, 5.25, "taken to be in s"),
+        ("seconds", "length", None, 5.25, "added to the length"),
+        ("cost", "minutes", None, 5.25, ""),
+    ],
+)
+def test_turn_costs_keep_their_own_unit(column, weight, time_unit, cost, message, write, caplog):
+    caplog.set_level("INFO", "qspp")
+    turns = write("turns.csv", f"from_link,to_link,{column}\n007,7,1.5\n")
+    network = read_network(write("links.csv", LINKS.replace("minutes", weight)), turns=turns)
+    assert trip(network, time_unit=time_unit).cost == pytest.approx(cost)
+    assert message in caplog.text

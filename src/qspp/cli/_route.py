@@ -69,7 +69,7 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
 @click.option("--check-samples", metavar="FILE", help="Judge the routes on these other times too.")
 @click.option("--length-unit", metavar="m|km|ft|mi", help="Of the lengths, for travel times.")
 @click.option("--speed-unit", metavar="km/h|mph|m/s", help="Of the speeds, for travel times.")
-@click.option("--time-unit", metavar="s|min|h", help="GMNS: the weight's unit, for penalties.")
+@click.option("--time-unit", metavar="s|min|h", help="The weight's unit, for turn penalties.")
 @_options.time_limit
 @_options.gap
 @_options.threads

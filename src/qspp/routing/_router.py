@@ -54,7 +54,7 @@ class Router:
         Let routes pass through zones, such as centroids.
     time_unit
         "s", "min" or "h": the unit of a weight whose name does not give it. GMNS movement
-        penalties are converted to it.
+        penalties are converted to it, and so are turn costs whose column names a unit.
     variance_weight
         Minimise ``mean + variance_weight * variance``.
     sd_weight

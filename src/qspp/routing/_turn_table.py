@@ -24,6 +24,8 @@ class TurnTable:
     costs: Turns = field(default_factory=dict)
     only: set[tuple[int, ...]] = field(default_factory=set)
     """Whoever drives the first arc of such a sequence follows it, or another that starts alike."""
+    unit: str | None = None
+    """A key of `SECONDS`, if the costs have a unit of their own."""
 
     def __bool__(self) -> bool:
         return bool(self.costs or self.only)

@@ -1,6 +1,7 @@
 """The cost of every move from one link into the next."""
 
 import logging
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -68,6 +69,7 @@ def price_turns(network: NetworkData, costs: ArcCosts, rules: TurnRules) -> Pric
     has_tables = penalties or network.restrictions or network.turns is not None
     if not (has_tables or rules.by_angle or rules.ban_unlisted or network.local.any()):
         return PricedArcs(network, np.arange(len(network.link)), costs.values, None)
+    network = replace(network, turns=_converted(network.turns, rules.time_unit, costs))
     stated = network.turn_table.spelled_out(network.tail, network.head)
     arcs, sequences = _price_moves(network, costs.values, rules, penalties, _of_pairs(stated))
     sequences |= {way: cost for way, cost in stated.items() if len(way) > 2}
@@ -195,6 +197,24 @@ def _penalties(network: NetworkData, time_unit: str | None, costs: ArcCosts) -> 
         _log.warning(f"movement penalties are in seconds, so they are not added to {name}")
         return bans
     return bans | {pair: cost / SECONDS[unit or "s"] for pair, cost in seconds.items()}
+
+
+def _converted(table: TurnTable | None, time_unit: str | None, costs: ArcCosts) -> TurnTable | None:
+    """The turn table in the weight's unit, where both units are known."""
+    name, unit = f"{costs.name!r:.60}", costs.unit or time_unit
+    if table is None or table.unit is None or table.unit == unit:
+        return table
+    if not any(0 < cost < np.inf for cost in table.costs.values()):
+        return table
+    if unit is None:
+        _log.info(f"{name} is taken to be in {table.unit}, as the turn costs are; see `time_unit`")
+        return table
+    if unit not in SECONDS:
+        _log.warning(f"the turn costs are in {table.unit}, but are added to the length {name}")
+        return table
+    _log.info(f"the turn costs are converted from {table.unit} to {unit}, the unit of {name}")
+    scaled = {way: cost * SECONDS[table.unit] / SECONDS[unit] for way, cost in table.costs.items()}
+    return replace(table, costs=scaled, unit=unit)
 
 
 def _listed(network: NetworkData) -> Turns:

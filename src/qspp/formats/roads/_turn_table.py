@@ -3,6 +3,7 @@
 import math
 import re
 
+from qspp.formats.roads._values import unit_in
 from qspp.formats.tables._columns import COST, FROM_LINK, TO_LINK, Column
 from qspp.formats.tables._numbers import BLANKS
 from qspp.formats.tables._sources import TableLike, open_table, search_body
@@ -11,6 +12,7 @@ from qspp.model._errors import InputError
 from qspp.routing._data import NetworkData
 from qspp.routing._ids import Ids
 from qspp.routing._turn_table import ONLY, TurnTable
+from qspp.routing._units import SECONDS
 
 _COST = Column("cost", f"{COST.synonyms} turn_cost turn_penalty delay time seconds minutes")
 _NODE = Column("node", "node_id via via_node")
@@ -24,7 +26,8 @@ def read_turns(network: NetworkData, source: TableLike) -> TurnTable:
     nodes = table.optional_texts(_NODE)
     costs = table.numbers(_COST, ban=True, word=ONLY).tolist()
     table.report_unused()
-    turns = TurnTable()
+    unit = unit_in(table, table.position(_COST))
+    turns = TurnTable(unit=unit if unit in SECONDS else None)
     for row, (links, cost, node) in enumerate(zip(rules, costs, nodes, strict=True)):
         try:
             network.add_turn(turns, links, ONLY if math.isnan(cost) else cost, node or None)
