@@ -264,3 +264,8 @@ def test_turn_costs_keep_their_own_unit(column, weight, time_unit, cost, message
     network = read_network(write("links.csv", LINKS.replace("minutes", weight)), turns=turns)
     assert trip(network, time_unit=time_unit).cost == pytest.approx(cost)
     assert message in caplog.text
+
+
+def test_a_turn_table_as_r_writes_it(write):
+    text = '"","from_link","via_link","to_link","node","cost"\n"1","007",NA,"7",NA,Inf\n'
+    assert trip(read_network(write("links.csv", LINKS), turns=write("t.csv", text))).cost == 5.5

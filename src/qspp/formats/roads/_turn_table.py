@@ -23,7 +23,10 @@ _ARRAY = re.compile(r"(?:array)?\s*[\[{(](.*)[\]})]", re.I | re.S)
 
 def read_turns(network: NetworkData, source: TableLike) -> TurnTable:
     table, rules = _rules(source, network.links)
-    nodes = table.optional_texts(_NODE)
+    nodes = [
+        "" if node.casefold() in BLANKS and node not in network.nodes else node
+        for node in table.optional_texts(_NODE)
+    ]
     costs = table.numbers(_COST, ban=True, word=ONLY).tolist()
     table.report_unused()
     unit = unit_in(table, table.position(_COST))
