@@ -269,3 +269,9 @@ def test_turn_costs_keep_their_own_unit(column, weight, time_unit, cost, message
 def test_a_turn_table_as_r_writes_it(write):
     text = '"","from_link","via_link","to_link","node","cost"\n"1","007",NA,"7",NA,Inf\n'
     assert trip(read_network(write("links.csv", LINKS), turns=write("t.csv", text))).cost == 5.5
+
+
+@pytest.mark.parametrize("spelling", ["1e+05", "100000,0", "100000.00", "1.000000e+05"])
+def test_a_node_number_in_two_spellings_is_reported(spelling, write, caplog):
+    read_network(write("links.csv", f"from;to;cost\n1;{spelling};1\n100000;3;1\n"))
+    assert f"'100000' and '{spelling}' are different nodes" in caplog.text

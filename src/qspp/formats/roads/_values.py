@@ -2,9 +2,9 @@
 
 import logging
 import re
-import unicodedata
 from collections.abc import Sequence
 
+from qspp.formats.tables._cells import look_of
 from qspp.formats.tables._table import Table
 from qspp.model._types import Label
 from qspp.routing._units import unit_of
@@ -45,8 +45,7 @@ def report_twins(nodes: list[str]) -> None:
     """Warn of the first two nodes whose names differ so little that one may be a slip."""
     first: dict[str, str] = {}
     for text in nodes:
-        key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-        twin = first.setdefault(re.sub(r"\.0?$", "", key), text)
+        twin = first.setdefault(look_of(text), text)
         if twin != text:
             logging.getLogger("qspp").warning(f"{twin!r:.60} and {text!r:.60} are different nodes")
             return

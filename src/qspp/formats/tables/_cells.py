@@ -6,6 +6,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -32,6 +33,7 @@ Keys: TypeAlias = Sequence[Hashable] | NDArray[Any] | Coded
 _MOST_SPLIT_CELLS = 2_000_000
 
 _FORMULA = re.compile(r"'*([-=+@\t\r]|#\s)")  # The last would read back as a comment.
+_SPELLED = re.compile(r"-?(0|[1-9][0-9]{0,17})([.,]0+|([.,][0-9]+)?e\+[0-9]{2})")
 
 
 def safe_cell(value: object) -> str:
@@ -51,6 +53,18 @@ def safe_cell(value: object) -> str:
 def cell_text(cell: str) -> str:
     """The inverse of `safe_cell`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def look_of(name: str) -> str:
+    """What two names share if one may be a slip, or the same number as another tool writes it.
+
+    >>> [look_of(name) for name in ["Old  Town", "27.", "27,00", "1e+05", "1.20E+01", "1.10"]]
+    ['old town', '27', '27', '100000', '12', '1.10']
+    """
+    key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    if _SPELLED.fullmatch(key) and (number := Decimal(key.replace(",", "."))) == int(number):
+        return str(int(number))
+    return re.sub(r"\.0?$", "", key)
 
 
 def as_text(value: object) -> str:

@@ -6,15 +6,13 @@ data frame. ``_matrix`` builds on it for tables that are all numbers.
 
 import logging
 import math
-import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from qspp.formats._text import FileError, PathLike, file_error
-from qspp.formats.tables._cells import Cells, Rows, cell_text, safe_cell
+from qspp.formats.tables._cells import Cells, Rows, cell_text, look_of, safe_cell
 from qspp.formats.tables._columns import FROM, TO, Column, name_key
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._numbers import (
@@ -281,7 +279,6 @@ def report_lookalikes(table: Table) -> None:
     """Warn of the first two vertices whose names differ so little that one may be a slip."""
     seen: dict[str, str] = {}
     for name in dict.fromkeys(table.texts(FROM, blank=True) + table.texts(TO, blank=True)):
-        key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-        if (other := seen.setdefault(re.sub(r"\.0?$", "", key), name)) != name:
+        if (other := seen.setdefault(look_of(name), name)) != name:
             _log.warning("%s: %.40r and %.40r are two different vertices", table.path, other, name)
             return
