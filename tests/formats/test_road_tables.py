@@ -275,3 +275,8 @@ def test_a_turn_table_as_r_writes_it(write):
 def test_a_node_number_in_two_spellings_is_reported(spelling, write, caplog):
     read_network(write("links.csv", f"from;to;cost\n1;{spelling};1\n100000;3;1\n"))
     assert f"'100000' and '{spelling}' are different nodes" in caplog.text
+
+
+def test_node_ids_that_a_spreadsheet_rounded_are_reported(write, caplog):
+    read_network(write("links.csv", "from,to,cost\n1,1.23457E+11,1\n1.23457E+11,3,1\n"))
+    assert "node '1.23457E+11' looks like an id that a spreadsheet has rounded" in caplog.text

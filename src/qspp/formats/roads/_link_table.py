@@ -20,6 +20,7 @@ from qspp.formats.roads._values import (
     NOT_A_WEIGHT,
     as_ids,
     refuse_total,
+    report_rounded,
     report_twins,
     without_points,
 )
@@ -99,6 +100,7 @@ def network_of(
     labels = as_ids(names)
     if isinstance(labels[0], str):
         report_twins(names)
+        report_rounded(table, names)
     number = dict(zip(names, range(len(names)), strict=True))
     tail, head = np.fromiter(map(number.__getitem__, ends), np.int64, len(ends)).reshape(2, -1)
     back = ways_back(table, keys[0], tail, head)

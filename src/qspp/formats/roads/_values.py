@@ -16,6 +16,7 @@ NOT_A_WEIGHT = re.compile(
 )
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_ROUNDED = re.compile(r"[1-9](?:[.,]([0-9]+))?E\+([0-9]{2})")
 
 
 def as_ids(texts: Sequence[str]) -> list[Label]:
@@ -39,6 +40,17 @@ def refuse_total(table: Table) -> None:
     row = len(table) - 1
     if row > 0 and re.fullmatch(r"(grand )?totals?:?", label := table.text(row, 0), re.I):
         raise table.error(row, f"the row {label!r} looks like a summary; remove or rename it")
+
+
+def report_rounded(table: Table, nodes: list[str]) -> None:
+    """A spreadsheet saves a long id with six digits, which can make one node of several."""
+    for text in nodes:
+        if (match := _ROUNDED.fullmatch(text)) and len(match[1] or "") < int(match[2]):
+            logging.getLogger("qspp").warning(
+                f"{table.path}: node {text!r} looks like an id that a spreadsheet has rounded, so "
+                "different nodes may have become one; export the ids again, as text"
+            )
+            return
 
 
 def report_twins(nodes: list[str]) -> None:
