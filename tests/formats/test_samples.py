@@ -325,3 +325,10 @@ def test_a_weight_is_converted_to_the_seconds_of_durations(name, tmp_path):
     for table, samples in [(links, frame), (links, tmp_path / "t.parquet"), (timed, frame)]:
         router = Router(read_network(table, samples=samples), weight="minutes")
         assert router.route("a", "c").cost == 4 * 60
+
+
+def test_correlations_in_place_of_a_covariance_are_reported(caplog):
+    read_network(LINKS, covariance=WIDE.dropna().cov())
+    assert not caplog.text
+    read_network(LINKS, covariance=WIDE.dropna().corr())
+    assert "if these are correlations" in caplog.text

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from qspp.formats._text import PathLike, file_error, naming
 from qspp.formats.roads._attributes import from_networkx
 from qspp.formats.roads._choices import Choices
@@ -24,6 +26,7 @@ from qspp.formats.tables._frames import is_frame
 from qspp.formats.tables._matrix import read_square
 from qspp.formats.tables._sources import as_table, name_of
 from qspp.model._errors import InputError
+from qspp.model._types import Floats
 from qspp.routing._data import NetworkData
 from qspp.routing._network import Network, as_network
 from qspp.routing._times import check_covariance_size
@@ -111,7 +114,16 @@ def read_network(
             check_covariance_size(len(network.links))
             matrix = read_square(tables["covariance"], network.links, triangle=True)
             network = network.with_covariance(matrix)
+        _report_correlations(name_of(tables["covariance"]), matrix)
     return as_network(network)
+
+
+def _report_correlations(path: PathLike, matrix: Floats) -> None:
+    if np.allclose(matrix.diagonal(), 1, 0, 1e-9) and np.count_nonzero(matrix) > len(matrix):
+        logging.getLogger("qspp").warning(
+            f"{path}: every variance is 1; if these are correlations, multiply each by the "
+            "standard deviations of its two links"
+        )
 
 
 def _read(source: Any, choices: Choices) -> NetworkData:
