@@ -332,3 +332,14 @@ def test_correlations_in_place_of_a_covariance_are_reported(caplog):
     assert not caplog.text
     read_network(LINKS, covariance=WIDE.dropna().corr())
     assert "if these are correlations" in caplog.text
+
+
+def test_column_numbers_that_may_be_link_ids_are_reported(caplog):
+    def variances(frame):
+        network = read_network(LINKS.assign(id=[2, 0, 1]), covariance=frame)
+        return network_data(network).times.matrix.diagonal().tolist()
+
+    frame = pd.DataFrame(np.diag([4.0, 5, 6]))
+    assert variances(frame.rename_axis("link_id")) == [6, 4, 5] and not caplog.text
+    assert variances(frame) == [4, 5, 6]
+    assert "if they are ids, give the index a name" in caplog.text

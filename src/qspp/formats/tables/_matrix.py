@@ -89,7 +89,7 @@ def read_square(
     if isinstance(opened, Sheet):
         table, headed = _square_text(opened, known, what, triangle)
     else:
-        table, headed = _square_frame(opened, n)
+        table, headed = _square_frame(opened, known, what)
     first = len(table.header) - n
     if len(table) != n or first not in (0, 1):
         raise file_error(table.path, _misfit(headed, len(table), len(table.header), n, what))
@@ -133,9 +133,14 @@ def _square_text(
     return _table(sheet, names, records[headed:], top.line), headed
 
 
-def _square_frame(body: Body, n: int) -> tuple[Table, bool]:
+def _square_frame(body: Body, known: Mapping[str, int], what: str) -> tuple[Table, bool]:
     """A data frame that was given no names has its columns numbered from 0."""
-    unnamed = body.header == list(map(str, range(n)))
+    unnamed = body.header == list(map(str, range(len(known))))
+    if unnamed and body.header != list(known) and set(body.header) == set(known):
+        _log.warning(
+            f"{body.path}: the columns 0, 1, ... are taken in the order of the {what}s, whose ids "
+            "are those numbers in another order; if they are ids, give the index a name"
+        )
     return Table(body.path, body.header, body.whole()), not unnamed
 
 
