@@ -257,3 +257,9 @@ def test_a_long_file_costs_little_more_memory_than_its_text(batch, monkeypatch):
 def test_an_output_is_not_named_as_another_format(cli, tmp_path, name):
     ran = cli("route", "links.csv", "--queries", "queries.csv", "-o", tmp_path / name)
     assert (ran.status, "the answers are CSV" in ran.err) == (2, True)
+
+
+def test_columns_that_look_like_settings_are_named(tmp_path, caplog):
+    (tmp_path / "q.csv").write_text("from,to,trip,via,Deadline (min)\na,b,1,c,40\n")
+    assert QueryTable(tmp_path / "q.csv").others == ["trip", "via", "Deadline (min)"]
+    assert "no effect on the routes: 'via', 'Deadline (min)'" in caplog.text

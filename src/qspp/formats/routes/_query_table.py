@@ -1,5 +1,6 @@
 """A table of queries between nodes or points, which may have millions of rows."""
 
+import logging
 import math
 from collections.abc import Iterator
 from itertools import product
@@ -11,6 +12,7 @@ from qspp.formats.tables._sources import Body, find_body, open_table, search_bod
 from qspp.formats.tables._table import Table, blocks_of
 from qspp.routing._data import NetworkData
 from qspp.routing._snapping import is_point, point_in
+from qspp.routing._weights import listed
 
 _Layout = tuple[Column, ...]
 """The columns of one end: a node, a point, or a point's x and y."""
@@ -27,6 +29,11 @@ def _layouts(node: Column, words: str) -> list[_Layout]:
 
 _ORIGINS = _layouts(FROM, "from origin orig o start source src pickup 1")
 _DESTINATIONS = _layouts(TO, "to destination dest d end target dst dropoff 2")
+_SETTING = Column(
+    "via",
+    "via_node via_nodes waypoint waypoints avoid mode deadline quantile cvar on_time max_sd "
+    "sd_weight variance_weight",
+)
 
 
 class QueryRow(NamedTuple):
@@ -53,6 +60,10 @@ class QueryTable:
         self._others = sorted(of_points + first.unused())
         self.others = [first.header[at] for at in self._others]
         """The names of the columns to copy: all but those of nodes."""
+        if settings := [name for name in self.others if _SETTING.matches([name])]:
+            logging.getLogger("qspp").warning(
+                f"{path}: only copied, with no effect on the routes: {listed(settings)}"
+            )
         self._count = 0
         for block in self._blocks():
             self._count += len(block)
