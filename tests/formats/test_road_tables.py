@@ -280,3 +280,10 @@ def test_a_node_number_in_two_spellings_is_reported(spelling, write, caplog):
 def test_node_ids_that_a_spreadsheet_rounded_are_reported(write, caplog):
     read_network(write("links.csv", "from,to,cost\n1,1.23457E+11,1\n1.23457E+11,3,1\n"))
     assert "node '1.23457E+11' looks like an id that a spreadsheet has rounded" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["cost_back", "backward_time", "TF_Minutes"])
+def test_a_cost_of_the_way_back_is_not_silently_ignored(name, write, caplog):
+    read_network(write("links.csv", f"from,to,cost,{name},feedback\na,b,1,2,3\n"))
+    assert f"'{name}' is not read as the way back" in caplog.text
+    assert "feedback" not in caplog.text

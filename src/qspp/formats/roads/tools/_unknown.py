@@ -1,9 +1,11 @@
 """Columns that may bear on the route, and that no tool's convention explains."""
 
+import logging
 import re
 
 from qspp.formats.roads._links import ONE_WAY_ADVICE, Links
-from qspp.formats.tables._columns import Column
+from qspp.formats.tables._columns import Column, name_key
+from qspp.routing._weights import usual_weights
 
 _TWO_WAY = Column(
     "direction",
@@ -12,6 +14,7 @@ _TWO_WAY = Column(
 )
 _CLOSING = Column("closed", "is_closed blocked is_blocked open is_open enabled active access mode")
 _COMPASS = re.compile(r"|([nsew]{1,2}b?|(north|south|east|west|in|out)[ -]?(east|west|bound)?)")
+_WAY_BACK = re.compile(r"(?:back(?:wards?)?|bwd|tf)(.+)|(.+?)(?:back(?:wards?)?|bwd|tf)")
 
 
 def report_links(links: Links) -> None:
@@ -22,6 +25,13 @@ def report_links(links: Links) -> None:
                 links.warn(at, ONE_WAY_ADVICE)
         for _, back in list(links.sources.values())[:1]:
             links.warn(links.table.header.index(back), ONE_WAY_ADVICE)
+    for name in links.weights:
+        match = _WAY_BACK.fullmatch(name_key(name))
+        if match and name in links.table.header and usual_weights([match[1] or match[2]]):
+            logging.getLogger("qspp").warning(
+                f"{links.table.path}: column {name!r:.60} is not read as the way back; "
+                "for that, name the pair like 'cost' and 'reverse_cost'"
+            )
     for at in links.columns(_CLOSING):
         if len(set(links.table.texts(at, blank=True))) > 1:
             links.warn(at, "and closes no link; a weight of inf does")
