@@ -287,3 +287,9 @@ def test_a_cost_of_the_way_back_is_not_silently_ignored(name, write, caplog):
     read_network(write("links.csv", f"from,to,cost,{name},feedback\na,b,1,2,3\n"))
     assert f"'{name}' is not read as the way back" in caplog.text
     assert "feedback" not in caplog.text
+
+
+@pytest.mark.parametrize("time", ["0:01:30", "0 days 00:01:30.500000"])
+def test_times_written_like_a_clock_are_not_silently_passed_over(time, write, caplog):
+    read_network(write("links.csv", f"from,to,travel_time,length\na,b,{time},2\n"))
+    assert "'travel_time' is not used, since it is written like a clock" in caplog.text

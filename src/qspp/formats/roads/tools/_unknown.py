@@ -14,6 +14,7 @@ _TWO_WAY = Column(
 )
 _CLOSING = Column("closed", "is_closed blocked is_blocked open is_open enabled active access mode")
 _COMPASS = re.compile(r"|([nsew]{1,2}b?|(north|south|east|west|in|out)[ -]?(east|west|bound)?)")
+_CLOCK = re.compile(r"(\d+ days?,? )?\d+:\d\d(:\d\d)?([.,]\d+)?")
 _WAY_BACK = re.compile(r"(?:back(?:wards?)?|bwd|tf)(.+)|(.+?)(?:back(?:wards?)?|bwd|tf)")
 
 
@@ -32,6 +33,10 @@ def report_links(links: Links) -> None:
                 f"{links.table.path}: column {name!r:.60} is not read as the way back; "
                 "for that, name the pair like 'cost' and 'reverse_cost'"
             )
+    for name in usual_weights(links.table.header):
+        at = links.table.header.index(name)
+        if name not in links.weights and _CLOCK.fullmatch(links.table.text(0, at)):
+            links.warn(at, "since it is written like a clock; a weight must be a plain number")
     for at in links.columns(_CLOSING):
         if len(set(links.table.texts(at, blank=True))) > 1:
             links.warn(at, "and closes no link; a weight of inf does")
