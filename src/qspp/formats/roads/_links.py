@@ -17,7 +17,8 @@ from qspp.routing._weights import listed
 
 ONE_WAY_ADVICE = (
     "and each row is one-way, as it is written; "
-    "add a column 'directed', with 0 on the two-way rows and 1 on the others"
+    "add a column 'directed', with 0 on the two-way rows and 1 on the others, "
+    "and swap the ends of any row that runs against its traffic"
 )
 
 _log = logging.getLogger("qspp")
