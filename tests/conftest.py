@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import sys
 from pathlib import Path
@@ -45,10 +46,11 @@ class Ran(NamedTuple):
 
 @pytest.fixture
 def cli(capsys):
-    """Run the qspp command in this process."""
+    """Run the qspp command in this process. Which test is the first to compile is chance."""
 
     def call(*arguments):
         status = run(list(map(str, arguments)))
-        return Ran(status, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        return Ran(status, out, re.sub(r".*compiling for this machine.*\n", "", err))
 
     return call
