@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 
-from qspp.formats.tables._cells import look_of
+from qspp.formats.tables._cells import first_lookalikes
 from qspp.formats.tables._table import Table
 from qspp.model._types import Label
 from qspp.routing._units import unit_of
@@ -55,9 +55,5 @@ def report_rounded(table: Table, nodes: list[str]) -> None:
 
 def report_twins(nodes: list[str]) -> None:
     """Warn of the first two nodes whose names differ so little that one may be a slip."""
-    first: dict[str, str] = {}
-    for text in nodes:
-        twin = first.setdefault(look_of(text), text)
-        if twin != text:
-            logging.getLogger("qspp").warning(f"{twin!r:.60} and {text!r:.60} are different nodes")
-            return
+    if pair := first_lookalikes(nodes):
+        logging.getLogger("qspp").warning("%.60r and %.60r are different nodes", *pair)

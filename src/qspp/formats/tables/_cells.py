@@ -55,16 +55,25 @@ def cell_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def look_of(name: str) -> str:
+def _look_of(name: str) -> str:
     """What two names share if one may be a slip, or the same number as another tool writes it.
 
-    >>> [look_of(name) for name in ["Old  Town", "27.", "27,00", "1e+05", "1.20E+01", "1.10"]]
+    >>> [_look_of(name) for name in ["Old  Town", "27.", "27,00", "1e+05", "1.20E+01", "1.10"]]
     ['old town', '27', '27', '100000', '12', '1.10']
     """
     key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
     if _SPELLED.fullmatch(key) and (number := Decimal(key.replace(",", "."))) == int(number):
         return str(int(number))
     return re.sub(r"\.0?$", "", key)
+
+
+def first_lookalikes(names: Iterable[str]) -> tuple[str, str] | None:
+    """The first two different names with one look."""
+    seen: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        if (other := seen.setdefault(_look_of(name), name)) != name:
+            return other, name
+    return None
 
 
 def as_text(value: object) -> str:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from qspp.formats._text import FileError, PathLike, file_error
-from qspp.formats.tables._cells import Cells, Rows, cell_text, look_of, safe_cell
+from qspp.formats.tables._cells import Cells, Rows, cell_text, first_lookalikes, safe_cell
 from qspp.formats.tables._columns import FROM, TO, Column, name_key
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._numbers import (
@@ -277,8 +277,5 @@ def blocks_of(body: Body, *, lenient: bool = False, keep: bool = False) -> Itera
 
 def report_lookalikes(table: Table) -> None:
     """Warn of the first two vertices whose names differ so little that one may be a slip."""
-    seen: dict[str, str] = {}
-    for name in dict.fromkeys(table.texts(FROM, blank=True) + table.texts(TO, blank=True)):
-        if (other := seen.setdefault(look_of(name), name)) != name:
-            _log.warning("%s: %.40r and %.40r are two different vertices", table.path, other, name)
-            return
+    if pair := first_lookalikes(table.texts(FROM, blank=True) + table.texts(TO, blank=True)):
+        _log.warning("%s: %.40r and %.40r are two different vertices", table.path, *pair)

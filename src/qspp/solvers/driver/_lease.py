@@ -16,7 +16,7 @@ TASKS_PER_THREAD = 2  # One runs and one waits, so that no thread waits for the 
 _TASKS_PER_SECOND = 100  # Well within what a Dask scheduler and one client keep up with.
 _SHARING, _SHORT, _LONG = 0.004, 0.02, 0.5
 _ROOM = 50
-_MEMORY = 0.98
+_MEMORY = 0.98  # What each returned task leaves of the weight of the earlier ones.
 
 
 class Lease(NamedTuple):

@@ -46,6 +46,13 @@ class Plain(NamedTuple):
     bounds: list[float]
     """Of the few best paths, in order."""
 
+    def rebuilt(self, costs: Costs, form: CostForm) -> "Plain":
+        """With other tolls or a wider form, so the pair costs are known to fit."""
+        layout = self.workspaces.layout
+        built = build_tables(layout, costs, form)
+        assert built is not None
+        return self._replace(workspaces=Workspaces(layout, *built), costs=costs, form=form)
+
 
 def _costs_of(data: InstanceData, layout: Layout) -> Costs:
     """A dense Q is shared with the instance."""

@@ -64,10 +64,8 @@ def set_up(data: InstanceData, core: Core, run: Run) -> Setup:
     nested = model is None or _pairs_matter(plain, model)
     workspaces, shift = _balanced(data, plain._replace(path=model), nested=nested)
     if _blurred_by_balancing(data, plain, workspaces):
-        built = build_tables(layout, plain.costs, DOUBLE)
-        assert built is not None
+        plain = plain.rebuilt(plain.costs, DOUBLE)
         run.check()
-        plain = plain._replace(workspaces=Workspaces(layout, *built), form=DOUBLE, path=model)
         workspaces, shift = _balanced(data, plain, nested=nested)
     if shift is None and not core.acyclic:
         workspaces = bounded_by_tolls(workspaces)

@@ -11,12 +11,7 @@ from qspp.model._data import InstanceData
 from qspp.model._rounding import error
 from qspp.solvers.driver._run import Run
 from qspp.solvers.prefix._graph import distances_to_target
-from qspp.solvers.prefix._plain import (
-    Plain,
-    first_suitable,
-    usual_arc,
-)
-from qspp.solvers.prefix._tables import build_tables
+from qspp.solvers.prefix._plain import Plain, first_suitable, usual_arc
 from qspp.solvers.prefix._workspace import Workspaces
 from qspp.structure._core import Core, find_core, shortest_path
 
@@ -76,9 +71,7 @@ def paid_in_advance(plain: Plain) -> Plain:
     tolls = linear + change
     exact = (tolls - change == linear) & (tolls - linear == change)
     costs = plain.costs._replace(linear=np.where(exact, tolls, np.nextafter(tolls, 0)))
-    built = build_tables(layout, costs, plain.form)
-    assert built is not None
-    return plain._replace(workspaces=Workspaces(layout, *built), costs=costs)
+    return plain.rebuilt(costs, plain.form)
 
 
 def bounded_by_tolls(plain: Workspaces) -> Workspaces:
