@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from qspp import InputError, read_network
 from qspp.routing import Router
-from qspp.routing._network import network_data
+from qspp.routing.network._network import network_data
 
 LINKS = """id,from,to,minutes
 007,Liège,Gent Zuid,1.5

@@ -15,7 +15,7 @@ from qspp.formats.tables._columns import FROM, TO
 from qspp.formats.tables._sources import find_body
 from qspp.formats.tables._table import blocks_of, read_table
 from qspp.routing import Router
-from qspp.routing._network import network_data
+from qspp.routing.network._network import network_data
 
 LINKS = pd.DataFrame({"id": [3, 1, 2], "from": list("aab"), "to": list("cbc"), "time": [9, 1, 1]})
 WIDE = pd.DataFrame({1: [1.5, 2, 3, 4], 2: [2.25, np.nan, 5, 1], 3: [9, 8, 9.5, 9]})

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from qspp import InputError
-from qspp.routing import Network, Router, _batch
-from qspp.routing._batch import route_many
+from qspp.routing import Network, Router
 from qspp.routing._router import fingerprint
+from qspp.routing.batches import _batch
+from qspp.routing.batches._batch import route_many
 
 TAIL, HEAD = [0, 1, 1, 2, 0, 3], [1, 2, 0, 0, 2, 0]
 MINUTES = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]

@@ -13,12 +13,13 @@ from observedcases import chance, covariance_of, cvar, late, observed_town, quan
 from scipy.optimize import linprog
 from stepping import step_through
 
-from qspp.routing import Network, Router, _optimum, route_many
-from qspp.solvers.capped._flow import cheapest_flow, new_flow
+from qspp.routing import Network, Router, route_many
+from qspp.routing.objectives import _optimum
 from qspp.solvers.driver._drive import drive
-from qspp.solvers.sampled import _search as sample_search
-from qspp.solvers.variance import _search as variance_search
-from qspp.solvers.variance._subgraph import HEAD, TAIL, new_table, subgraph_of
+from qspp.solvers.risk.capped._flow import cheapest_flow, new_flow
+from qspp.solvers.risk.sampled import _search as sample_search
+from qspp.solvers.risk.variance import _search as variance_search
+from qspp.solvers.risk.variance._subgraph import HEAD, TAIL, new_table, subgraph_of
 
 SEEDS = 3 if numba.config.DISABLE_JIT else 12
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from qspp import InputError
 from qspp.routing import Network, Router
-from qspp.routing._searches import Searches
+from qspp.routing.objectives._searches import Searches
 
 OBJECTIVES = {
     "fastest": ({}, lambda mean, variance: mean),

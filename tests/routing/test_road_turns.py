@@ -7,8 +7,8 @@ import pytest
 
 from qspp import InputError
 from qspp.routing import Network, Router
-from qspp.routing._network import as_network, network_data
-from qspp.routing._turn_table import TurnTable
+from qspp.routing.network._network import as_network, network_data
+from qspp.routing.network._turn_table import TurnTable
 
 
 def streets(links, places=None, **options):

@@ -11,11 +11,11 @@ from stepping import search
 import qspp
 from qspp.generators import generate
 from qspp.model._instance import data_of
-from qspp.solvers.convex._cover import find_cover, new_cover
-from qspp.solvers.convex._relax import FLOOR, LINEAR
-from qspp.solvers.convex._root import underestimates
 from qspp.solvers.tours._detours import dense_core
 from qspp.solvers.tours._successors import successors_of
+from qspp.solvers.tours.convex._cover import find_cover, new_cover
+from qspp.solvers.tours.convex._relax import FLOOR, LINEAR
+from qspp.solvers.tours.convex._root import underestimates
 from qspp.structure._core import core_of
 
 

@@ -11,13 +11,13 @@ from stepping import search
 import qspp
 from qspp.generators import generate
 from qspp.model._instance import data_of
-from qspp.solvers.cuts import _lp, _search
-from qspp.solvers.cuts._lp import LinearProgram, first_part
-from qspp.solvers.cuts._program import priced, program_of
-from qspp.solvers.cuts._rows import stacked
-from qspp.solvers.cuts._separate import separate
-from qspp.solvers.cuts._subtours import subtour_cuts
 from qspp.solvers.tours._successors import column_costs, successors_of
+from qspp.solvers.tours.cuts import _lp, _search
+from qspp.solvers.tours.cuts._lp import LinearProgram, first_part
+from qspp.solvers.tours.cuts._program import priced, program_of
+from qspp.solvers.tours.cuts._rows import stacked
+from qspp.solvers.tours.cuts._separate import separate
+from qspp.solvers.tours.cuts._subtours import subtour_cuts
 from qspp.structure._core import core_of
 
 METHOD = "cut search"

@@ -16,10 +16,10 @@ from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.signed import _relax as signed_relax
-from qspp.solvers.signed import _search as signed_search
 from qspp.solvers.sparse import _relax as sparse_relax
 from qspp.solvers.sparse import _states as sparse_states
+from qspp.solvers.tours.signed import _relax as signed_relax
+from qspp.solvers.tours.signed import _search as signed_search
 
 METHODS = ["convex search", "cut search", "signed search", "sparse search"]
 each = pytest.mark.parametrize("method", METHODS)

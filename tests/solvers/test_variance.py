@@ -17,13 +17,13 @@ from stepping import search, step_through
 
 import qspp
 from qspp.model._instance import data_of
-from qspp.routing._reliable import RouteProblem
-from qspp.routing._roads import Moves, Roads
+from qspp.routing.objectives._reliable import RouteProblem
+from qspp.routing.objectives._roads import Moves, Roads
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.variance import _search, _splitting
-from qspp.solvers.variance._risk import SD, VARIANCE, Risk
+from qspp.solvers.risk.variance import _search, _splitting
+from qspp.solvers.risk.variance._risk import SD, VARIANCE, Risk
 
 KINDS = ["plain", "opposed", "whole", "zeros", "negative means", "ninth digit", "wide"]
 SEEDS = len(KINDS) * (2 if numba.config.DISABLE_JIT else 15)

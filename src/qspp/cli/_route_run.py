@@ -12,11 +12,11 @@ from qspp.cli._queries import STANDARD_OUTPUT, run_queries
 from qspp.formats.roads._network import read_network
 from qspp.formats.roads.samples._read import add_samples
 from qspp.model._errors import InputError
-from qspp.routing._dijkstra import only_search
-from qspp.routing._network import Network, as_network, network_data
 from qspp.routing._route import Check, Frontier, Route
 from qspp.routing._router import Router
-from qspp.routing._snapping import Point, point_in
+from qspp.routing.network._network import Network, as_network, network_data
+from qspp.routing.trips._dijkstra import only_search
+from qspp.routing.trips._snapping import Point, point_in
 from qspp.solvers.driver._cluster import connect
 from qspp.solvers.driver._settings import Settings
 

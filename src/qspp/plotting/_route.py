@@ -11,11 +11,11 @@ from qspp.model._result import Status
 from qspp.model._types import Floats, Ints
 from qspp.plotting import _style
 from qspp.plotting._layout import layout
-from qspp.routing._data import NetworkData
-from qspp.routing._network import network_data
 from qspp.routing._route import Frontier, Route, arc_numbers
 from qspp.routing._router import Router
-from qspp.routing._shapes import Shapes
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._network import network_data
+from qspp.routing.network._shapes import Shapes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ from qspp.model._errors import InputError
 from qspp.model._types import Floats
 from qspp.plotting import _style
 from qspp.plotting._route import compared
-from qspp.routing._objective import Cvar, Deadline, Quantile, percent
 from qspp.routing._route import Route, objective_of
 from qspp.routing._router import Router
+from qspp.routing.objectives._objective import Cvar, Deadline, Quantile, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

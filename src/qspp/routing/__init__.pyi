@@ -1,6 +1,6 @@
-from ._batch import route_many as route_many
-from ._network import Network as Network
 from ._route import Check as Check
 from ._route import Frontier as Frontier
 from ._route import Route as Route
 from ._router import Router as Router
+from .batches._batch import route_many as route_many
+from .network._network import Network as Network

@@ -2,9 +2,9 @@
 
 import logging
 
-from qspp.routing._objective import Objective, OnTail
 from qspp.routing._route import Route
-from qspp.routing._times import Covariance, Samples
+from qspp.routing.network._times import Covariance, Samples
+from qspp.routing.objectives._objective import Objective, OnTail
 
 _FEW = 5
 

@@ -11,8 +11,8 @@ from qspp.model._listing import listed
 from qspp.model._result import Status, Summary, method_line, status_lines
 from qspp.model._types import Label
 from qspp.routing._columns import aligned, joined, number
-from qspp.routing._objective import Objective, RouteTimes
-from qspp.routing._snapping import End
+from qspp.routing.objectives._objective import Objective, RouteTimes
+from qspp.routing.trips._snapping import End
 
 
 @dataclass(frozen=True, kw_only=True)

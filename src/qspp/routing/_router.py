@@ -13,21 +13,21 @@ from qspp._digest import digest
 from qspp.model._errors import InputError
 from qspp.model._result import Progress, Status, shared_fields
 from qspp.model._types import Floats, Label
-from qspp.routing._check import CheckSamples
-from qspp.routing._data import NetworkData
-from qspp.routing._frontier import Hull
 from qspp.routing._luck import LuckWarning
-from qspp.routing._network import Network, network_data
-from qspp.routing._objective import Objective, as_objective, required, with_variance
-from qspp.routing._optimum import Optimum
 from qspp.routing._route import Check, Frontier, Route, arc_numbers, figures_of
-from qspp.routing._searches import Query, Searches
-from qspp.routing._snapping import Ends, Point
-from qspp.routing._times import Samples
-from qspp.routing._turn_table import as_turn_cost
-from qspp.routing._turns import TurnRules, price_turns
-from qspp.routing._units import SECONDS
-from qspp.routing._weights import link_costs
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._network import Network, network_data
+from qspp.routing.network._times import Samples
+from qspp.routing.network._turn_table import as_turn_cost
+from qspp.routing.network._units import SECONDS
+from qspp.routing.network._weights import link_costs
+from qspp.routing.objectives._check import CheckSamples
+from qspp.routing.objectives._frontier import Hull
+from qspp.routing.objectives._objective import Objective, as_objective, required, with_variance
+from qspp.routing.objectives._optimum import Optimum
+from qspp.routing.objectives._searches import Query, Searches
+from qspp.routing.trips._snapping import Ends, Point
+from qspp.routing.turns._turns import TurnRules, price_turns
 from qspp.solvers.driver._drive import Finish
 from qspp.solvers.driver._settings import Settings
 

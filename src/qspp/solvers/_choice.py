@@ -23,12 +23,12 @@ from qspp.structure._core import Core, core_of, shortest_path
 SEARCHES = {
     "acyclic search": "qspp.solvers.prefix._search",
     "assignment search": "qspp.solvers.assignment._search",
-    "convex search": "qspp.solvers.convex._search",
-    "cut search": "qspp.solvers.cuts._search",
+    "convex search": "qspp.solvers.tours.convex._search",
+    "cut search": "qspp.solvers.tours.cuts._search",
     "cyclic search": "qspp.solvers.prefix._search",
-    "signed search": "qspp.solvers.signed._search",
+    "signed search": "qspp.solvers.tours.signed._search",
     "sparse search": "qspp.solvers.sparse._search",
-    "variance search": "qspp.solvers.variance._instance",
+    "variance search": "qspp.solvers.risk.variance._instance",
 }
 """The module whose ``prepare(data, core, run)`` builds each search. It is imported if tried."""
 

@@ -21,7 +21,7 @@ from qspp.cli._queries import run_queries
 from qspp.generators import generate
 from qspp.reductions._qap import from_qap
 from qspp.routing import Network, Router
-from qspp.routing._batch import route_many
+from qspp.routing.batches._batch import route_many
 from qspp.solvers.driver import _cluster, _workers
 from qspp.solvers.driver._cluster import connect
 from qspp.solvers.driver._lease import Lease

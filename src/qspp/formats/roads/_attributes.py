@@ -24,9 +24,9 @@ from qspp.model._checks import as_labels
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
 from qspp.model._types import Floats, Label
-from qspp.routing._data import NetworkData, assemble
-from qspp.routing._ids import Ids
-from qspp.routing._shapes import Geography, as_points
+from qspp.routing.network._data import NetworkData, assemble
+from qspp.routing.network._ids import Ids
+from qspp.routing.network._shapes import Geography, as_points
 
 Attributes = Mapping[Any, Any]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from qspp.formats.tables._sources import TableLike
 from qspp.model._errors import InputError
-from qspp.routing._shapes import Geography
-from qspp.routing._units import length_unit, metres_per_hour
+from qspp.routing.network._shapes import Geography
+from qspp.routing.network._units import length_unit, metres_per_hour
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from qspp.formats.tables._columns import Column
 from qspp.model._types import Floats
-from qspp.routing._lines import Lines
-from qspp.routing._shapes import MAX_COORDINATE
+from qspp.routing.network._lines import Lines
+from qspp.routing.network._shapes import MAX_COORDINATE
 
 GEOMETRY = Column("geometry", "wkt geom the_geom", "geom_way wkb_geometry wkt_geom")
 

@@ -19,9 +19,9 @@ from qspp.formats.tables._columns import FROM, ID, TO, Column, name_key
 from qspp.formats.tables._sources import open_table, search_body
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
-from qspp.routing._data import NetworkData
-from qspp.routing._turn_table import Turns, as_turn_cost
-from qspp.routing._weights import share_of_zeros, usual_weights
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._turn_table import Turns, as_turn_cost
+from qspp.routing.network._weights import share_of_zeros, usual_weights
 
 _KEYS = ID.preferring("link_id"), FROM.preferring("from_node_id"), TO.preferring("to_node_id")
 _TABLES = ["node", "geometry", "movement", "config", "use_group"]

@@ -17,7 +17,7 @@ from qspp.formats.roads._attributes import Edge, from_attributes
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._values import as_ids
 from qspp.model._errors import InputError, near_matches
-from qspp.routing._data import NetworkData
+from qspp.routing.network._data import NetworkData
 
 MAX_GRAPHML_BYTES = 10**9
 MAX_DEPTH = 100

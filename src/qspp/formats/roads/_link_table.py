@@ -32,8 +32,8 @@ from qspp.formats.tables._sources import TableLike, name_of
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
-from qspp.routing._data import NetworkData, assemble
-from qspp.routing._ids import Ids
+from qspp.routing.network._data import NetworkData, assemble
+from qspp.routing.network._ids import Ids
 
 _log = logging.getLogger("qspp")
 

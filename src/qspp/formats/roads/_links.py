@@ -10,10 +10,10 @@ from qspp.formats.roads._modes import Mode, Uses
 from qspp.formats.tables._columns import Column
 from qspp.formats.tables._table import Table
 from qspp.model._types import Bools, Floats, Ints
-from qspp.routing._data import LinkArrays, WeightNotes
-from qspp.routing._ids import Ids
-from qspp.routing._lines import Lines
-from qspp.routing._weights import listed
+from qspp.routing.network._data import LinkArrays, WeightNotes
+from qspp.routing.network._ids import Ids
+from qspp.routing.network._lines import Lines
+from qspp.routing.network._weights import listed
 
 ONE_WAY_ADVICE = (
     "and each row is one-way, as it is written; "

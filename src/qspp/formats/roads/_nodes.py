@@ -16,7 +16,7 @@ from qspp.formats.tables._sources import TableLike, open_table, search_body
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
-from qspp.routing._shapes import Geography, as_points
+from qspp.routing.network._shapes import Geography, as_points
 
 _NODE = NODE.preferring("node_id")
 

@@ -9,10 +9,10 @@ from qspp.formats.roads._modes import Mode
 from qspp.formats.tables._columns import Column
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
-from qspp.routing._crs import stretch
-from qspp.routing._data import NetworkData
-from qspp.routing._units import METRES, length_unit, metres_per_hour, stem_of
-from qspp.routing._weights import share_of_zeros
+from qspp.routing.network._crs import stretch
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._units import METRES, length_unit, metres_per_hour, stem_of
+from qspp.routing.network._weights import share_of_zeros
 
 TRAVEL_TIME = "travel_time (s)"
 

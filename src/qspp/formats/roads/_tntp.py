@@ -18,7 +18,7 @@ from qspp.formats.tables._records import JOINT, Record
 from qspp.formats.tables._sources import TableLike
 from qspp.formats.tables._table import Table
 from qspp.model._errors import near_matches
-from qspp.routing._data import NetworkData
+from qspp.routing.network._data import NetworkData
 
 _LINKS, _THROUGH = "NUMBER OF LINKS", "FIRST THRU NODE"
 _TAGS = [_LINKS, _THROUGH, "NUMBER OF ZONES", "NUMBER OF NODES", "ORIGINAL HEADER"]

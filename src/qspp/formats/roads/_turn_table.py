@@ -9,10 +9,10 @@ from qspp.formats.tables._numbers import BLANKS
 from qspp.formats.tables._sources import TableLike, open_table, search_body
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
-from qspp.routing._data import NetworkData
-from qspp.routing._ids import Ids
-from qspp.routing._turn_table import ONLY, TurnTable
-from qspp.routing._units import SECONDS
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._ids import Ids
+from qspp.routing.network._turn_table import ONLY, TurnTable
+from qspp.routing.network._units import SECONDS
 
 _COST = Column("cost", f"{COST.synonyms} turn_cost turn_penalty delay time seconds minutes")
 _NODE = Column("node", "node_id via via_node")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from qspp.formats.tables._cells import first_lookalikes
 from qspp.formats.tables._table import Table
 from qspp.model._types import Label
-from qspp.routing._units import unit_of
+from qspp.routing.network._units import unit_of
 
 TRUE = frozenset(["1", "1.0", "true", "t", "yes", "y"])
 FALSE = frozenset(["0", "0.0", "false", "f", "no", "n"])

@@ -13,11 +13,11 @@ import numpy as np
 
 from qspp.formats._text import PathLike, file_error, text_output
 from qspp.model._types import Floats
-from qspp.routing._crs import on_globe
-from qspp.routing._network import network_data
 from qspp.routing._route import Route, arc_numbers, objective_of
 from qspp.routing._router import Router
-from qspp.routing._shapes import Shapes
+from qspp.routing.network._crs import on_globe
+from qspp.routing.network._network import network_data
+from qspp.routing.network._shapes import Shapes
 
 _PROPERTIES = [
     "status",

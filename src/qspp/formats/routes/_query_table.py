@@ -10,9 +10,9 @@ from qspp.formats._text import PathLike, file_error
 from qspp.formats.tables._columns import FROM, TO, Column, X, Y
 from qspp.formats.tables._sources import Body, find_body, open_table, search_body
 from qspp.formats.tables._table import Table, blocks_of
-from qspp.routing._data import NetworkData
-from qspp.routing._snapping import is_point, point_in
-from qspp.routing._weights import listed
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._weights import listed
+from qspp.routing.trips._snapping import is_point, point_in
 
 _Layout = tuple[Column, ...]
 """The columns of one end: a node, a point, or a point's x and y."""

@@ -20,10 +20,10 @@ from qspp.formats.routes._query_table import QueryRow, QueryTable
 from qspp.formats.tables._table import safe_cell
 from qspp.model._errors import InputError, one_line
 from qspp.model._result import Status
-from qspp.routing._batch import route_many
-from qspp.routing._network import network_data
 from qspp.routing._route import Route, doubts_of
 from qspp.routing._router import Router, extra_figures, fingerprint
+from qspp.routing.batches._batch import route_many
+from qspp.routing.network._network import network_data
 
 VERSION = 1
 ERROR = "error"

@@ -27,10 +27,10 @@ from qspp.formats.roads.osm._stretches import (
 from qspp.formats.roads.tools._osm import CREDIT
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
-from qspp.routing._data import LinkArrays, NetworkData, WeightNotes, assemble
-from qspp.routing._ids import Ids
-from qspp.routing._shapes import Geography
-from qspp.routing._turn_table import Turns
+from qspp.routing.network._data import LinkArrays, NetworkData, WeightNotes, assemble
+from qspp.routing.network._ids import Ids
+from qspp.routing.network._shapes import Geography
+from qspp.routing.network._turn_table import Turns
 
 _NOT_A_NODE = "only junctions and the ends of ways are, so try a point"
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from qspp.formats._text import PathLike
 from qspp.formats.roads.osm._access import Traveller
 from qspp.formats.roads.osm._opl import Relation, Tags
-from qspp.routing._turn_table import MAX_RULE_LINKS, TurnTable
+from qspp.routing.network._turn_table import MAX_RULE_LINKS, TurnTable
 
 CLOSED = -1
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qspp.formats.roads.osm._opl import Ways
 from qspp.model._types import Bools, Ints
-from qspp.routing._lines import Lines
+from qspp.routing.network._lines import Lines
 
 
 class Stretches(NamedTuple):

@@ -15,8 +15,8 @@ from qspp.formats.roads.osm._opl import unescaped
 from qspp.formats.roads.osm._read import OsmNetwork, read_osm
 from qspp.formats.roads.tools._qspp import MADE_BY, made_by
 from qspp.formats.tables._cells import safe_cell
-from qspp.routing._data import NetworkData
-from qspp.routing._turn_table import ONLY
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._turn_table import ONLY
 
 _Rows = Iterator[Sequence[object]]
 

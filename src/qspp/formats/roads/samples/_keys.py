@@ -9,7 +9,7 @@ from qspp.formats.tables._columns import FROM, TO, Column
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._table import Table
 from qspp.model._types import Ints
-from qspp.routing._data import NetworkData
+from qspp.routing.network._data import NetworkData
 
 MAX_SAMPLE_CELLS = 400_000_000
 """Observations times links: 3.2 GB."""

@@ -12,9 +12,9 @@ from qspp.formats.tables._columns import is_summary
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._table import Table
 from qspp.model._types import Floats, Ints
-from qspp.routing._data import NetworkData
-from qspp.routing._times import MAX_TIME
-from qspp.routing._weights import listed
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._times import MAX_TIME
+from qspp.routing.network._weights import listed
 
 _BLANK, _SUMMARY = -1, -2
 

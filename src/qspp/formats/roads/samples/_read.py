@@ -20,10 +20,10 @@ from qspp.formats.tables._sources import Body, TableLike, find_body, open_table,
 from qspp.formats.tables._table import Table, blocks_of
 from qspp.model._errors import InputError
 from qspp.model._types import Floats, Ints
-from qspp.routing._data import NetworkData
-from qspp.routing._times import as_samples
-from qspp.routing._units import SECONDS
-from qspp.routing._weights import usual_weights
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._times import as_samples
+from qspp.routing.network._units import SECONDS
+from qspp.routing.network._weights import usual_weights
 
 _PLAIN_ID = Column("id")
 

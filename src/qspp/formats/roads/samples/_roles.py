@@ -11,8 +11,8 @@ from qspp.formats.tables._columns import name_key, names_a_time
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._table import Table
 from qspp.model._types import Ints
-from qspp.routing._units import stem_of, unit_of
-from qspp.routing._weights import listed
+from qspp.routing.network._units import stem_of, unit_of
+from qspp.routing.network._weights import listed
 
 ADVICE = "`sample_columns` names the link, the labels and the time, in that order"
 

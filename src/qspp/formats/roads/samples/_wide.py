@@ -14,9 +14,9 @@ from qspp.formats.tables._matrix import by_id
 from qspp.formats.tables._table import Table
 from qspp.model._errors import near_matches
 from qspp.model._types import Floats, Ints
-from qspp.routing._data import NetworkData
-from qspp.routing._units import is_length, stem_of, unit_of
-from qspp.routing._weights import listed
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._units import is_length, stem_of, unit_of
+from qspp.routing.network._weights import listed
 
 _STATISTIC = re.compile(r"min|max|sd|stdev|stddev|var|variance|count|n|p\d\d|freeflow\w*|lanes")
 

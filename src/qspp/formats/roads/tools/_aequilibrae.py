@@ -15,7 +15,7 @@ from qspp.formats.tables._columns import Column, name_key
 from qspp.formats.tables._numbers import plain_number
 from qspp.formats.tables._table import Table
 from qspp.model._types import Bools
-from qspp.routing._weights import usual_weights
+from qspp.routing.network._weights import usual_weights
 
 _DIRECTION = Column("direction", "dir")
 _A_NODE, _MODES, _CENTROID = Column("a_node"), Column("modes"), Column("is_centroid", "centroid")

@@ -11,9 +11,9 @@ import numpy as np
 
 from qspp.formats.roads._links import Links
 from qspp.formats.tables._columns import name_key
-from qspp.routing._lines import Lines
-from qspp.routing._shapes import MAX_COORDINATE
-from qspp.routing._weights import usual_weights
+from qspp.routing.network._lines import Lines
+from qspp.routing.network._shapes import MAX_COORDINATE
+from qspp.routing.network._weights import usual_weights
 
 _REVERSE = re.compile(r"rev(?:erse)?(.+)|r(cost)|(.+?)rev(?:erse)?")
 _ENDS = ["x1", "y1", "x2", "y2"]

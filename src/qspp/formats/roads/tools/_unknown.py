@@ -5,7 +5,7 @@ import re
 
 from qspp.formats.roads._links import ONE_WAY_ADVICE, Links
 from qspp.formats.tables._columns import Column, name_key
-from qspp.routing._weights import usual_weights
+from qspp.routing.network._weights import usual_weights
 
 _TWO_WAY = Column(
     "direction",

@@ -1,0 +1,1 @@
+"""The road network: its links, nodes, shapes, weights and uncertain times."""

@@ -1,0 +1,1 @@
+"""What a route minimises, and the search that each objective needs."""

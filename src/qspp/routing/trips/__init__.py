@@ -1,0 +1,1 @@
+"""The ends of a trip, and the cheapest way between them under the link costs."""

@@ -1,0 +1,1 @@
+"""Turn costs and bans, and the graph of states that pays them."""

@@ -1,0 +1,220 @@
+"""Lower bounds from shortest paths under prices, and the arcs that they rule out.
+
+Up to a constant, no route costs less than its length under the prices that the risk gives.
+
+A negative price on a cycle counts as 0 in the shortest path, and is paid once whether the path
+uses the arc or not. That is valid because no route uses an arc twice.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qspp._jit import kernel
+from qspp.model._rounding import TOLERANCE, error
+from qspp.model._types import Bools, Floats, Ints
+from qspp.solvers.risk.variance._costs import LinkCosts, dot, dot_about
+from qspp.solvers.risk.variance._mixture import (
+    Mixture,
+    balance,
+    correlate,
+    members_in_use,
+    take,
+    vacate,
+)
+from qspp.solvers.risk.variance._risk import conjugate, value
+from qspp.solvers.risk.variance._subgraph import (
+    ARC,
+    EXTRAS,
+    HEAD,
+    PATHS,
+    SOURCE,
+    TAIL,
+    TARGET,
+    Indices,
+    ShortestPathTree,
+    Subgraph,
+    grow,
+)
+
+PRUNED, SHRUNK, SETTLED, PAUSED = range(4)
+"""How `tighten` ends: no route is left; rows have gone; it is time to branch; time is up."""
+_MOST_ROUNDS = 100
+_CONVERGED = TOLERANCE / 4  # A bound this close to the mixture's cost cannot rise any further.
+_CLOSE = 0.2  # Branch once the bound can rise by no more than this share of what is missing.
+_NARROWER = 0.7  # Look for arcs to rule out each time the gap has shrunk to this share.
+_SMALLER = 0.75  # Build a new subgraph once it would have this share of the rows.
+
+
+class Work(NamedTuple):
+    """Working memory for one subgraph."""
+
+    price: Floats
+    length: Floats
+    """The price, raised to 0 on cycles."""
+    keep: Bools
+    """False for rows that no route below the cutoff uses."""
+    forward: ShortestPathTree
+    backward: ShortestPathTree
+    zeros: Floats
+    """One for each vertex."""
+    y: Floats
+    route: Ints
+    """The links of the best route met, last first."""
+    holder: Ints
+    """For each claim, -1 between calls."""
+
+
+class Start(NamedTuple):
+    """Where `tighten` takes a node up."""
+
+    y: Floats
+    bound: float
+    cutoff: float
+    rounds: int
+
+
+@kernel
+def _set_prices(
+    costs: LinkCosts, table: Indices, component: Indices, y: Floats, prices: Floats, length: Floats
+) -> tuple[float, float]:
+    """Returns what turns a path's length into a bound, and the sum of the negative lengths."""
+    mean, F, spread = costs.mean, costs.F, costs.spread
+    arc, price, unpaid, credit = -1, 0.0, 0.0, 0.0
+    square = dot(y, y)
+    norm = math.sqrt(square)
+    offset = -conjugate(costs.risk, square)
+    roundings = len(y) // 4 + 8  # Of a term in `dot`.
+    for a in range(len(table)):
+        if table[a, ARC] != arc:
+            arc = table[a, ARC]
+            price = mean[arc] - error(2, abs(mean[arc]))
+            if square and arc < len(F) and spread[arc]:
+                price += dot_about(F[arc], costs.centre[arc], y)
+                price -= error(roundings, spread[arc] * norm)
+            unpaid = price
+        prices[a] = length[a] = price
+        if price < 0 and component[table[a, TAIL]] == component[table[a, HEAD]]:
+            length[a] = 0.0
+            offset, unpaid = offset + unpaid, 0.0
+        elif price < 0:
+            credit += price
+    return offset - error(len(component), -2 * (offset + credit)), credit
+
+
+@kernel
+def clash(claim: Ints, table: Indices, j: int, holder: Ints) -> int:
+    """A row on member j's path whose claim another row on it has too, or -1."""
+    found = -1
+    for a in range(len(table)):
+        if table[a, PATHS] >> j & 1 and table[a, ARC] < len(claim):
+            if holder[claim[table[a, ARC]]] >= 0:
+                found = a
+            holder[claim[table[a, ARC]]] = a
+    for a in range(len(table)):
+        if table[a, PATHS] >> j & 1 and table[a, ARC] < len(claim):
+            holder[claim[table[a, ARC]]] = -1
+    return found
+
+
+@kernel
+def _join(
+    costs: LinkCosts, table: Indices, mix: Mixture, work: Work, cutoff: float
+) -> tuple[float, int]:
+    """Add the shortest path to the mixture. If it is a route below the cutoff, note it.
+
+    Returns the new cutoff and its number of links in that case, and otherwise the cutoff and -1.
+    """
+    via, price, length = work.forward.via, work.price, work.length
+    j, v, links = vacate(table, mix), TARGET, -1
+    count, size, spread = len(work.y) // 4 + 8, 0.0, 0.0  # For the rounding error of the cost.
+    while v != SOURCE:
+        table[via[v], PATHS] |= 1 << j
+        arc = table[via[v], ARC]
+        take(costs, arc, mix, j)
+        count, size = count + 1, size + abs(costs.mean[arc])
+        spread += costs.spread[arc] if arc < len(costs.F) else 0.0
+        v = table[via[v], TAIL]
+    cost = mix.mean[j] + value(costs.risk, dot(mix.z[j], mix.z[j]))
+    if cost < cutoff and clash(costs.claim, table, j, work.holder) < 0:
+        cost += costs.understatement + error(2 * count, size + value(costs.risk, spread**2))
+        cutoff, v, links = min(cutoff, cost), TARGET, 0
+        while v != SOURCE:
+            if table[via[v], ARC] < len(costs.F):
+                work.route[links] = table[via[v], ARC]
+                links += 1
+            v = table[via[v], TAIL]
+    extra, used = -1, 0  # A copy of the present arc that was paid for, and whether any is used.
+    for a in range(len(table)):
+        if price[a] < length[a]:
+            extra, used = a, used | table[a, PATHS] >> j & 1
+        if extra >= 0 and (a + 1 == len(table) or table[a + 1, ARC] != table[a, ARC]):
+            if not used:
+                table[extra, EXTRAS] |= 1 << j
+                take(costs, table[a, ARC], mix, j)
+            extra, used = -1, 0
+    correlate(mix, j)
+    return cutoff, links
+
+
+@kernel
+def rule_out(table: Indices, share: Floats, work: Work, allowed: float) -> bool:
+    """Keep the rows on a path shorter than `allowed`. Is a new subgraph worth building?"""
+    before, after = work.forward.distance, work.backward.distance
+    length, keep, kept, lost = work.length, work.keep, 0, 0
+    for a in range(len(table)):
+        keep[a] = before[table[a, TAIL]] + length[a] + after[table[a, HEAD]] < allowed
+        if keep[a]:
+            kept += 1
+        else:
+            lost |= table[a, PATHS] | table[a, EXTRAS]
+    return kept < _SMALLER * len(table) or lost & members_in_use(share) != 0
+
+
+@kernel
+def _slack(bound: float, cutoff: float) -> float:
+    return cutoff - bound if cutoff < np.inf else 0.01 * abs(bound)
+
+
+@kernel
+def tighten(
+    costs: LinkCosts, graph: Subgraph, mix: Mixture, work: Work, start: Start, pause: int
+) -> tuple[int, float, int, int]:
+    """Raise the bound, a shortest path each round, until the count of rounds reaches `pause`.
+
+    The first round uses ``start.y``, which is kept up to date with the bound.
+    Returns why it stopped, the bound, the count, and the length of ``work.route`` or -1.
+    """
+    table, order, component = graph.table, graph.order, graph.component
+    y, length, forward = work.y, work.length, work.forward
+    best_y, bound, cutoff, rounds = start.y, start.bound, start.cutoff, start.rounds
+    links, tested = -1, np.inf
+    if rounds and members_in_use(mix.share):
+        balance(costs.risk, mix, _slack(bound, cutoff), y)
+    else:
+        for k in range(len(y)):
+            y[k] = best_y[k]
+    while rounds < pause:
+        rounds += 1
+        offset, credit = _set_prices(costs, table, component, y, work.price, length)
+        grow(forward, order, component, length, work.zeros, cutoff - offset - credit)
+        if not forward.distance[TARGET] < cutoff - offset:
+            return PRUNED, bound, rounds, links
+        now = forward.distance[TARGET] + offset
+        if now > bound:
+            bound = now
+            for k in range(len(y)):
+                best_y[k] = y[k]
+        cutoff, found = _join(costs, table, mix, work, cutoff)
+        links = found if found >= 0 else links
+        mixed = balance(costs.risk, mix, _slack(bound, cutoff), y)
+        near = max(_CLOSE * (cutoff - mixed), _CONVERGED * abs(mixed))
+        settled = mixed - now <= near or rounds >= _MOST_ROUNDS
+        if settled or cutoff - now < _NARROWER * tested:
+            tested = cutoff - now
+            grow(work.backward, order, component, length, forward.distance, cutoff - offset)
+            shrunk = rule_out(table, mix.share, work, cutoff - offset)
+            if shrunk or settled:
+                return SHRUNK if shrunk else SETTLED, bound, rounds, links
+    return PAUSED, bound, rounds, links

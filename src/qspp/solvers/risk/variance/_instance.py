@@ -1,0 +1,49 @@
+"""The variance search for an instance whose Q is a factor, or a covariance matrix."""
+
+import numpy as np
+
+from qspp.model._data import InstanceData
+from qspp.model._interactions import FactorInteractions
+from qspp.model._rounding import error
+from qspp.model._types import Floats
+from qspp.solvers.driver._run import Run
+from qspp.solvers.risk.variance._costs import LinkCosts, row_norms
+from qspp.solvers.risk.variance._node import with_columns
+from qspp.solvers.risk.variance._risk import VARIANCE, Risk
+from qspp.solvers.risk.variance._search import VarianceSearch
+from qspp.solvers.risk.variance._subgraph import new_table
+from qspp.structure._core import Core
+from qspp.structure._covariance import factor_below
+
+
+def prepare(data: InstanceData, core: Core, run: Run) -> VarianceSearch:
+    mean, F, understatement = _mean_and_factor(data, core, run)
+    centre, risk = np.zeros(len(F)), Risk(VARIANCE, 1.0)
+    costs = LinkCosts(mean, F, centre, row_norms(F, centre), data.graph.head, risk, understatement)
+    number = np.r_[0, 2 : len(core.vertices), 1]  # In a table, the target comes second.
+    table = new_table(core.arcs, number[core.tail], number[core.head])
+    return VarianceSearch(run.problem, costs, table[np.argsort(core.arcs)])
+
+
+def _mean_and_factor(data: InstanceData, core: Core, run: Run) -> tuple[Floats, Floats, float]:
+    """LinkCosts that overprice no path, and more than they can underprice one by."""
+    Q = data.Q
+    if isinstance(Q, FactorInteractions):
+        return data.c, Q.F, 0.0
+    factor, shift, excess = factor_below(Q.rows(core.arcs, core.arcs), run.check)
+    _note_columns(factor.shape[1], run)
+    mean, F = data.c.copy(), np.zeros((len(data.c), factor.shape[1]))
+    # Taking the shift off is itself rounded.
+    excess += error(2, 1.0) * np.abs(mean[core.arcs]) * (shift > 0)
+    mean[core.arcs] -= shift + excess
+    F[core.arcs] = factor
+    return mean, F, 3 * float(excess.sum())
+
+
+def _note_columns(columns: int, run: Run) -> None:
+    """Saved subtrees hold a number for each column, and another factor may have had fewer."""
+    with run.changed:
+        saved = int(run.notes["columns"][0]) if "columns" in run.notes else columns
+        if saved != columns and run.resumed_method is not None:
+            run.migrate(lambda data: [with_columns(data, saved, columns)])
+        run.notes["columns"] = np.array([columns])

@@ -1,0 +1,121 @@
+"""The cut search, as the driver sees it. A subtree's data is its decisions, on columns."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from qspp.model._data import InstanceData
+from qspp.model._types import Ints
+from qspp.solvers._allowance import Allowance
+from qspp.solvers.driver._cost_function import CostFunction
+from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
+from qspp.solvers.driver._run import Run
+from qspp.solvers.tours._successors import column_costs, successors_of
+from qspp.solvers.tours.cuts._branching import PseudoCosts
+from qspp.solvers.tours.cuts._improve import Improver, attempt_budget
+from qspp.solvers.tours.cuts._lp import Work
+from qspp.solvers.tours.cuts._memory import Memory
+from qspp.solvers.tours.cuts._node import CutNode, WarmStart
+from qspp.solvers.tours.cuts._program import TourProgram, program_of
+from qspp.solvers.tours.cuts._root import CutRoot, cut_root
+from qspp.structure._core import Core, shortest_path
+
+_STARTS_BYTES = 200_000_000
+_LEAST_BUDGET = 20_000_000
+
+_Paused: TypeAlias = tuple[CutNode, Work[list[tuple[Ints, WarmStart]]]]
+
+
+@dataclass(frozen=True)
+class CutSearch:
+    problem: CostFunction
+    program: TourProgram
+    root: CutRoot
+    improver: Improver
+    pseudo: PseudoCosts
+    starts: Memory[WarmStart]
+    paused: Memory[_Paused]
+    """Nodes whose budget ran out. Any thread can take one up again."""
+
+    def explorer(self) -> Explore:
+        return _Explorer(self).explore
+
+
+class _Explorer:
+    def __init__(self, search: CutSearch) -> None:
+        self._search, self._tour = search, search.root.tour
+        self._cost = search.problem.cost(search.program.graph.path_of(self._tour))
+        self._allowance, self._credit = Allowance(1), 0
+        self._attempt: Work[Ints | None] | None = None
+
+    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
+        """One node at most, since a start is remembered whichever node comes next."""
+        search, spent = self._search, 0
+        node, work = self._node(subtree.data, cutoff)
+        nodes, rest = 0, []
+        try:
+            while spent < max(budget, _LEAST_BUDGET):
+                spent += next(work)
+            search.paused.put(subtree.data, (node, work), 1)
+            rest.append(Subtree(node.bound, subtree.data))
+        except StopIteration as stop:
+            nodes = 1
+            for decisions, start in stop.value:
+                search.starts.put(decisions, start, start.part.bytes // 2)
+                rest.append(Subtree(node.bound, decisions))
+        if node.path is not None:
+            self._keep(node.path)
+        found = self._improve(spent, subtree.data) if node.path is None else None
+        return Outcome(nodes, node.path if found is None else found, rest)
+
+    def _node(self, decisions: Ints, cutoff: float) -> _Paused:
+        """What was learned under one cutoff does not hold under a higher one."""
+        search = self._search
+        paused, start = search.paused.take(decisions), search.starts.take(decisions)
+        if paused is not None and cutoff <= paused[0].cutoff:
+            paused[0].cutoff = cutoff
+            return paused
+        if start is None or cutoff > start.cutoff:
+            part, prices = search.root.part, search.root.prices
+            part = part._replace(allowed=part.allowed & prices.affordable(cutoff))
+            start = WarmStart(part, cutoff, prices.bound)
+        node = CutNode(search.program, search.problem, decisions, cutoff)
+        return node, node.expand(start, search.pseudo)
+
+    def _improve(self, spent: int, seed: Ints) -> Ints | None:
+        """Go on with local search for its share of the steps. Returns a path if a new best."""
+        program = self._search.program
+        self._credit += self._allowance.earn(spent // 2)
+        if self._attempt is None:
+            if self._credit < _LEAST_BUDGET:
+                return None
+            random = np.random.default_rng([self._credit, *seed.tolist()])
+            self._attempt = self._search.improver.attempt(
+                self._tour, attempt_budget(program), random
+            )
+        try:
+            while self._credit > 0:
+                self._credit -= next(self._attempt)
+        except StopIteration as stop:
+            path = None if stop.value is None else program.graph.path_of(stop.value)
+            improved = path is not None and self._keep(path)
+            self._attempt = None
+            self._allowance.report(improved=improved)
+            return path if improved else None
+        return None
+
+    def _keep(self, path: Ints) -> bool:
+        if improved := (cost := self._search.problem.cost(path)) < self._cost:
+            self._tour, self._cost = self._search.program.graph.tour_of(path), cost
+        return improved
+
+
+def prepare(data: InstanceData, core: Core, run: Run) -> CutSearch:
+    graph = successors_of(core)
+    program = program_of(graph, column_costs(data, graph))
+    plain = core.arcs[shortest_path(core, np.maximum(data.linear[core.arcs], 0.0))]
+    root = cut_root(program, graph.tour_of(plain), run)
+    memories = Memory[WarmStart](_STARTS_BYTES), Memory[_Paused](4 * run.threads)
+    helpers = Improver(program, root.prices), PseudoCosts(len(graph.tail))
+    return CutSearch(run.problem, program, root, *helpers, *memories)
