@@ -73,7 +73,7 @@ def measure(path: str) -> dict[str, float]:
     start = time.perf_counter()
     import qspp
     from qspp.routing import Router
-    from qspp.routing._network import network_data
+    from qspp.routing.network._network import network_data
 
     read, imported, busy = qspp.read_network, time.perf_counter(), time.process_time()
     router = Router(read(path))

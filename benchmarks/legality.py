@@ -26,10 +26,10 @@ from valhalla.midgard.utils import decode_polyline
 
 import qspp
 from qspp.routing import Router
-from qspp.routing._local_roads import LocalRoads
-from qspp.routing._network import network_data
 from qspp.routing._route import arc_numbers
-from qspp.routing._turns import open_moves
+from qspp.routing.network._network import network_data
+from qspp.routing.turns._local_roads import LocalRoads
+from qspp.routing.turns._turns import open_moves
 
 COSTINGS = {"car": "auto", "bike": "bicycle", "walk": "pedestrian"}
 USERS = {"car": "car", "bike": "bicycle", "walk": "pedestrian"}

@@ -23,7 +23,7 @@ from reliability import ZONES, chicago
 
 import qspp
 from qspp.routing import Network, Route, Router
-from qspp.routing._network import network_data
+from qspp.routing.network._network import network_data
 
 LIMIT = 5
 

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from qspp.model._types import Label
 from qspp.routing import Network, Router
-from qspp.routing._network import network_data
-from qspp.routing._objective import Quantile
+from qspp.routing.network._network import network_data
+from qspp.routing.objectives._objective import Quantile
 
 
 def solve_with_highs(

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-RELEASE = "2c9dc4f"
+RELEASE = "1a4cd00"
 HERE = Path(__file__).parent
 
 _CALL = """

@@ -27,8 +27,8 @@ from scipy.sparse import csgraph
 import qspp
 from qspp.model._types import Label
 from qspp.routing import Network, Router
-from qspp.routing._network import network_data
-from qspp.solvers.variance._risk import VARIANCE
+from qspp.routing.network._network import network_data
+from qspp.solvers.risk.variance._risk import VARIANCE
 
 ZONES = 1790
 HARD = [(342, 1168), (107, 573), (670, 1216)]

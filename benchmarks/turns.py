@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 
 import qspp
 from qspp.routing import Router
-from qspp.routing._network import network_data
+from qspp.routing.network._network import network_data
 
 CHICAGO_ZONES = 1790
 LIMA_TRIPS = [(38, 101958), (102516, 102002)]
