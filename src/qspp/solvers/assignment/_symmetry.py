@@ -19,7 +19,7 @@ class Symmetries(NamedTuple):
 
 
 def symmetries_of(data: InstanceData, layout: Ints) -> Symmetries:
-    """From the costs as given: once they are reduced, rounding makes unequal ones equal."""
+    """The symmetries of the costs as given. In reduced costs, rounding would make false ones."""
     n = len(layout)
     if n > _LARGEST:
         return Symmetries(*np.empty((2, 0, n), np.int64))

@@ -11,9 +11,9 @@ from qspp.model._interactions import DenseInteractions
 from qspp.model._types import Floats, Ints
 from qspp.solvers._allowance import Allowance
 from qspp.solvers.driver._run import Run
-from qspp.solvers.tours._lehmer import MODULUS, draw
 from qspp.structure._core import Core, shortest_path
 
+MODULUS = 2**31 - 1
 _ATTEMPT = 30_000_000
 _HEAT = 0.0, 2.5  # Powers of two, times the roughness.
 _LONGEST_DETOUR = 40
@@ -197,3 +197,12 @@ def _stretch_cost(dense: DenseCore, path: Ints, i: int, j: int, arcs: Ints) -> f
             pairs += min(Q[row, np.uint64(at[np.uint64(path[kept])])], _FORBIDDEN)
         total += dense.c[arcs[k]] + 2 * pairs
     return total
+
+
+@inline
+def draw(state: int) -> int:
+    """Lehmer's generator: the next state, from 1 to ``MODULUS - 1``.
+
+    ``state * k >> 31`` is a number below k, the same with and without the compiler.
+    """
+    return state * 48271 % MODULUS

@@ -1,14 +1,15 @@
 """Depth-first search on path prefixes. A subtree's data is a prefix, as instance arcs."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qspp._jit import inline
 from qspp.model._types import Floats, Ints
-from qspp.solvers.driver._protocol import Outcome, Subtree
-from qspp.solvers.tours._detours import DetourAnnealer
+from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
+from qspp.solvers.tours._detours import DenseCore, DetourAnnealer
 
 
 class Branches(NamedTuple):
@@ -35,44 +36,42 @@ def insert(branches: Branches, first: int, hole: int, depth: int, arc: int, boun
     branches.arc[hole], branches.bound[hole] = arc, bound
 
 
-class PrefixExplorer:
-    """One thread's turns between a compiled search and annealing.
+@dataclass(frozen=True)
+class DepthFirstSearch:
+    """A compiled tree search that takes turns with annealing.
 
-    ``descend(given, cutoff, budget)`` searches the paths that start with the first `given` arcs of
-    ``branches.prefix``. It returns the number of nodes, the number of branches that wait, and the
-    length of the prefix if it stopped because that is a path that may be below the cutoff, or 0.
-    It has its own numbers for the instance's `arcs`.
+    ``branch(tables, stack, given, cutoff, budget)`` searches the paths that start with the first
+    `given` arcs of ``stack.branches.prefix``, in the numbering of ``tables.graph.arcs``. It returns
+    the number of nodes, the number of branches that wait, and the length of the prefix if it
+    stopped because that is a path that may be below the cutoff, or 0.
     """
 
-    def __init__(
-        self,
-        arcs: Ints,
-        branches: Branches,
-        descend: Callable[[int, float, int], tuple[int, int, int]],
-        annealer: DetourAnnealer,
-    ) -> None:
-        self._arcs, self._branches, self._descend, self._annealer = (
-            arcs,
-            branches,
-            descend,
-            annealer,
-        )
-        self._number = {arc: e for e, arc in enumerate(arcs.tolist())}
+    branch: Callable[[Any, Any, int, float, int], tuple[int, int, int]]
+    new_stack: Callable[[Any], Any]
+    """Makes one thread's working memory for ``tables.graph``."""
+    tables: Any
+    dense: DenseCore
+    path: Ints
+    """Where annealing goes on from."""
 
-    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
-        arcs, branches = self._arcs, self._branches
-        prefix = [self._number.get(arc, -1) for arc in subtree.data.tolist()]
-        if -1 in prefix:  # This preparation has shown the arc to be useless.
-            return Outcome(0, None, [])
-        branches.prefix[: len(prefix)] = prefix
-        nodes, waiting, length = self._descend(len(prefix), cutoff, budget)
-        path, rest = arcs[branches.prefix], []
-        for k in range(waiting):
-            data = path[: branches.depth[k] + 1].copy()
-            data[-1] = arcs[branches.arc[k]]
-            rest.append(Subtree(float(branches.bound[k]), data))
-        if length:
-            return Outcome(nodes, path[:length], rest)
-        return Outcome(
-            nodes, self._annealer.take_turn(budget, subtree.data) if rest else None, rest
-        )
+    def explorer(self) -> Explore:
+        stack, annealer = self.new_stack(self.tables.graph), DetourAnnealer(self.dense, self.path)
+        arcs, branches = self.tables.graph.arcs, stack.branches
+        number = {arc: e for e, arc in enumerate(arcs.tolist())}
+
+        def explore(subtree: Subtree, cutoff: float, budget: int) -> Outcome:
+            prefix = [number.get(arc, -1) for arc in subtree.data.tolist()]
+            if -1 in prefix:  # This preparation has shown the arc to be useless.
+                return Outcome(0, None, [])
+            branches.prefix[: len(prefix)] = prefix
+            nodes, waiting, length = self.branch(self.tables, stack, len(prefix), cutoff, budget)
+            path, rest = arcs[branches.prefix], []
+            for k in range(waiting):
+                data = path[: branches.depth[k] + 1].copy()
+                data[-1] = arcs[branches.arc[k]]
+                rest.append(Subtree(float(branches.bound[k]), data))
+            if length:
+                return Outcome(nodes, path[:length], rest)
+            return Outcome(nodes, annealer.take_turn(budget, subtree.data) if rest else None, rest)
+
+        return explore

@@ -47,7 +47,7 @@ def new_stack(graph: Successors) -> ConvexStack:
 def branch(
     costs: ConvexCosts, stack: ConvexStack, given: int, cutoff: float, budget: int
 ) -> tuple[int, int, int]:
-    """What a `PrefixExplorer` calls to descend."""
+    """Search below the first `given` arcs of the prefix, as `DepthFirstSearch` describes."""
     graph, branches, n, m = costs.graph, stack.branches, len(stack.reached), len(costs.H)
     _copy(costs.root, stack.points[0])
     for v in range(n):
@@ -63,11 +63,8 @@ def branch(
                     return nodes, waiting, depth
             else:
                 bound, steps = tighten(costs, stack.stepper, point, cutoff, least, MOST_STEPS)
-                budget, least, siblings = (
-                    budget - (steps + 2) * m * (30 + n // 4),
-                    _LEAST_STEPS,
-                    waiting,
-                )
+                budget -= (steps + 2) * m * (30 + n // 4)
+                least, siblings = _LEAST_STEPS, waiting
                 for e in range(graph.first[end], graph.first[end + 1]):
                     if bound < cutoff and point[FLOOR, e] < cutoff and point[LINEAR, e] < np.inf:
                         insert(branches, siblings, waiting, depth, e, max(bound, point[FLOOR, e]))
@@ -128,9 +125,9 @@ def _tour_bound(costs: ConvexCosts, stack: ConvexStack, depth: int, cutoff: floa
         tour[v] = graph.first[v + 1] - 1
     for e in stack.branches.prefix[:depth]:
         tour[graph.tail[e]] = e
-    total, size = -costs.slack, 0.0
+    total = -costs.slack
     for e in tour:
-        total, size = total + linear[e], size + abs(linear[e])
+        total += linear[e]
         for f in tour:
             total += costs.H[e, f]
     return total

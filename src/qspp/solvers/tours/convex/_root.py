@@ -53,7 +53,7 @@ def _column_costs(graph: Successors, dense: DenseCore) -> tuple[Floats, Floats]:
 def _underestimate(
     graph: Successors, own: Floats, pairs: Floats, H: Floats, null: Floats, x: Floats
 ) -> ConvexCosts:
-    """Since ``z_e^2 = z_e``, shifting H's diagonal to the linear costs changes no tour's cost.
+    """H made convex. Since ``z_e^2 = z_e``, the linear costs make up for the shift of its diagonal.
 
     The null space, its least eigenvalue and x are each right to about m^2 roundings of H's norm.
     Each step on the way to a node rounds Hx again.

@@ -1,18 +1,15 @@
 """The convex search, as the driver sees it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from qspp.model._data import InstanceData
-from qspp.model._types import Ints
 from qspp.solvers._trial import Trial
-from qspp.solvers.driver._protocol import Explore
 from qspp.solvers.driver._run import Run
-from qspp.solvers.tours._detours import DenseCore, DetourAnnealer, dense_core, first_path
-from qspp.solvers.tours._prefixes import PrefixExplorer
+from qspp.solvers.tours._detours import DetourAnnealer, dense_core, first_path
+from qspp.solvers.tours._prefixes import DepthFirstSearch
 from qspp.solvers.tours._successors import successors_of
 from qspp.solvers.tours.convex._branch import branch, new_stack
-from qspp.solvers.tours.convex._relax import ConvexCosts
 from qspp.solvers.tours.convex._root import underestimates
 from qspp.structure._core import Core
 
@@ -21,24 +18,7 @@ _WINDOW, _WORTHWHILE = 3, 0.03  # Stop when so many rounds close less than this 
 _LONGEST_ATTEMPT = 200_000_000
 
 
-@dataclass(frozen=True)
-class ConvexSearch:
-    costs: ConvexCosts
-    dense: DenseCore
-    path: Ints
-    """Where local search goes on from."""
-
-    def explorer(self) -> Explore:
-        stack = new_stack(self.costs.graph)
-
-        def descend(given: int, cutoff: float, budget: int) -> tuple[int, int, int]:
-            return branch(self.costs, stack, given, cutoff, budget)
-
-        annealer = DetourAnnealer(self.dense, self.path)
-        return PrefixExplorer(self.costs.graph.arcs, stack.branches, descend, annealer).explore
-
-
-def prepare(data: InstanceData, core: Core, run: Run) -> ConvexSearch:
+def prepare(data: InstanceData, core: Core, run: Run) -> DepthFirstSearch:
     """Improve the underestimate until that hardly pays, or until a short search ends the matter."""
     graph, dense = successors_of(core), dense_core(data, core)
     path, bounds, m = first_path(dense, core, run), [-math.inf], len(graph.tail)
@@ -46,7 +26,7 @@ def prepare(data: InstanceData, core: Core, run: Run) -> ConvexSearch:
     for costs, bound in underestimates(graph, dense, graph.tour_of(path), run.check):
         run.raise_bound(bound)
         if bound > bounds[-1] or len(bounds) == 1:
-            search = ConvexSearch(costs, dense, path)
+            search = DepthFirstSearch(branch, new_stack, costs, dense, path)
             trial = Trial(search.explorer(), run)
             trial.advance(steps)
             if not trial.pool:

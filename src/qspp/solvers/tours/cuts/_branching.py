@@ -50,6 +50,6 @@ class PseudoCosts:
 
 
 def _score(gains: Floats) -> Floats:
-    """The geometric mean, but a side that gains nothing does not hide the other."""
+    """The geometric mean of both gains, with the lower raised to 1e-4 of the higher."""
     low, high = gains.min(axis=-1), gains.max(axis=-1)
     return np.asarray(np.sqrt(np.maximum(low, 1e-4 * high)) * np.sqrt(high))

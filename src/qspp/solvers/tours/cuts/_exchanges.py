@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
-from qspp.solvers.tours._lehmer import MODULUS, draw
+from qspp.solvers.tours._detours import MODULUS, draw
 
 _ADAPTATION = 0.02
 _WIDEST = 150  # The vertices that one search may go on from.
 
 
-class Landscape(NamedTuple):
+class Neighbourhood(NamedTuple):
     tail: Ints
     head: Ints
     first: Ints
@@ -37,7 +37,7 @@ class Cover(NamedTuple):
     """What is added to that for a move's *energy*."""
     best: Ints
     """The cheapest tour met."""
-    ledger: Floats
+    totals: Floats
     """The numbers below. `PENALTY` is the price of a subtour, and `STRAY` a vertex on one."""
 
 
@@ -55,25 +55,25 @@ class ExchangeTree(NamedTuple):
 
 
 @kernel
-def anneal(land: Landscape, cover: Cover, tree: ExchangeTree, state: int, budget: int) -> None:
+def anneal(moves: Neighbourhood, cover: Cover, tree: ExchangeTree, state: int, budget: int) -> None:
     """Draw a vertex and a rise in energy, and search breadth first for an exchange within it.
 
     As with Lin and Kernighan, every first part of the exchange must keep within it too. Half of
     the searches start on a subtour if there is one, and may spend its price.
     """
-    tail, head, first, choice = land.tail, land.head, land.first, land.choice
-    out, into, field, guide, ledger = cover.out, cover.into, cover.field, cover.guide, cover.ledger
+    tail, head, first, choice = moves.tail, moves.head, moves.first, moves.choice
+    out, into, field, guide, totals = cover.out, cover.into, cover.field, cover.guide, cover.totals
     queue, via, rise = tree.queue, tree.via, tree.rise
     while budget > 0:
         state = draw(state)
         start = state * len(out) >> 31
-        stray = ledger[SUBTOURS] > 0 and state & 1 > 0
+        stray = totals[SUBTOURS] > 0 and state & 1 > 0
         if stray:
-            start = int(ledger[STRAY])
-            ledger[STRAY] = head[out[start]]
+            start = int(totals[STRAY])
+            totals[STRAY] = head[out[start]]
         state = draw(state)
-        allowed, goal = -ledger[HEAT] * math.log(state / MODULUS), head[out[start]]
-        most = allowed + (ledger[PENALTY] if stray else 0.0)
+        allowed, goal = -totals[HEAT] * math.log(state / MODULUS), head[out[start]]
+        most = allowed + (totals[PENALTY] if stray else 0.0)
         queue[0], rise[start], done, size = start, 0.0, 0, 1
         while done < min(size, _WIDEST):
             a, done = queue[done], done + 1
@@ -89,7 +89,7 @@ def anneal(land: Landscape, cover: Cover, tree: ExchangeTree, state: int, budget
                 b = tail[into[head[e]]]
                 if head[e] == goal:
                     via[start] = e
-                    made, work = _exchange(land, cover, tree, start, allowed)
+                    made, work = _exchange(moves, cover, tree, start, allowed)
                     budget -= work
                     if made:
                         done = _WIDEST
@@ -99,51 +99,51 @@ def anneal(land: Landscape, cover: Cover, tree: ExchangeTree, state: int, budget
         for k in range(size):
             via[queue[k]] = -1
         # The price of a subtour settles where about half of the covers are tours.
-        change = _ADAPTATION if ledger[SUBTOURS] else -_ADAPTATION
-        ledger[PENALTY] = max(0.0, ledger[PENALTY] + change * ledger[HEAT])
+        change = _ADAPTATION if totals[SUBTOURS] else -_ADAPTATION
+        totals[PENALTY] = max(0.0, totals[PENALTY] + change * totals[HEAT])
         budget -= 60
 
 
 @kernel
 def _exchange(
-    land: Landscape, cover: Cover, tree: ExchangeTree, start: int, allowed: float
+    moves: Neighbourhood, cover: Cover, tree: ExchangeTree, start: int, allowed: float
 ) -> tuple[bool, int]:
     """Make the exchange that ends at `start` if its whole rise is allowed. Also count the work."""
-    tail, out, old, ledger = land.tail, cover.out, tree.old, cover.ledger
+    tail, out, old, totals = moves.tail, cover.out, tree.old, cover.totals
     count, v, dearer, rise, work = 0, start, 0.0, 0.0, 0
     while count == 0 or v != start:
         e, v = tree.via[v], tail[tree.via[v]]
         old[count], count = out[v], count + 1
         rise += cover.guide[e] - cover.guide[out[v]]
-        dearer += _replace(land, cover, e)
-        work += 60 + 8 * (land.first_pair[e + 1] - land.first_pair[e])
-    rise += dearer - ledger[PENALTY] * ledger[SUBTOURS]
+        dearer += _replace(moves, cover, e)
+        work += 60 + 8 * (moves.first_pair[e + 1] - moves.first_pair[e])
+    rise += dearer - totals[PENALTY] * totals[SUBTOURS]
     if rise <= allowed:
-        subtours, stray = _subtours(land.head, out, tree.seen)
+        subtours, stray = _subtours(moves.head, out, tree.seen)
         work += 6 * len(out)
-        if rise + ledger[PENALTY] * subtours <= allowed:
-            ledger[COST], ledger[SUBTOURS], ledger[STRAY] = ledger[COST] + dearer, subtours, stray
-            if not subtours and ledger[COST] < ledger[BEST_COST]:
-                ledger[BEST_COST] = ledger[COST]
+        if rise + totals[PENALTY] * subtours <= allowed:
+            totals[COST], totals[SUBTOURS], totals[STRAY] = totals[COST] + dearer, subtours, stray
+            if not subtours and totals[COST] < totals[BEST_COST]:
+                totals[BEST_COST] = totals[COST]
                 for v in range(len(out)):
                     cover.best[v] = out[v]
             for k in range(count):
-                cover.into[land.head[out[tail[old[k]]]]] = out[tail[old[k]]]
+                cover.into[moves.head[out[tail[old[k]]]]] = out[tail[old[k]]]
             return True, work
     for k in range(count):
-        _replace(land, cover, old[k])
+        _replace(moves, cover, old[k])
     return False, work
 
 
 @kernel
-def _replace(land: Landscape, cover: Cover, new: int) -> float:
+def _replace(moves: Neighbourhood, cover: Cover, new: int) -> float:
     """Make this the column out of its tail, and return what that adds to the cost."""
-    field, partner, pair, old = cover.field, land.partner, land.pair, cover.out[land.tail[new]]
-    for k in range(land.first_pair[old], land.first_pair[old + 1]):
+    field, partner, pair, old = cover.field, moves.partner, moves.pair, cover.out[moves.tail[new]]
+    for k in range(moves.first_pair[old], moves.first_pair[old + 1]):
         field[partner[k]] -= pair[k]
-    for k in range(land.first_pair[new], land.first_pair[new + 1]):
+    for k in range(moves.first_pair[new], moves.first_pair[new + 1]):
         field[partner[k]] += pair[k]
-    cover.out[land.tail[new]] = new
+    cover.out[moves.tail[new]] = new
     return float(field[new] - field[old])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qspp.model._types import Floats, Ints
-from qspp.solvers.tours._lehmer import MODULUS
+from qspp.solvers.tours._detours import MODULUS
 from qspp.solvers.tours.cuts._exchanges import (
     BEST_COST,
     COST,
@@ -18,7 +18,7 @@ from qspp.solvers.tours.cuts._exchanges import (
     SUBTOURS,
     Cover,
     ExchangeTree,
-    Landscape,
+    Neighbourhood,
     anneal,
 )
 from qspp.solvers.tours.cuts._lp import Work
@@ -50,28 +50,28 @@ class Improver:
         choice = order[(rank < _CHOICES) | (graph.arcs[order] < 0)]
         first = np.searchsorted(graph.tail[choice], np.arange(graph.n + 1))
         partners = pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64), pairs.data
-        self._land = Landscape(graph.tail, graph.head, first, choice, *partners)
+        self._moves = Neighbourhood(graph.tail, graph.head, first, choice, *partners)
         near = self._reduced[order[rank < _CHOICES // 2]]
         self._typical = float(np.median(near[(near > 1e-6) & (near < _LARGEST)].tolist() or [1.0]))
 
     def attempt(self, tour: Ints, budget: int, random: np.random.Generator) -> Work[Ints | None]:
         """Heat a tour and cool it again. Returns the best one met, if that seems cheaper."""
-        graph, out, best, ledger = self._graph, tour.copy(), tour.copy(), np.zeros(6)
+        graph, out, best, totals = self._graph, tour.copy(), tour.copy(), np.zeros(6)
         queue, via, old, seen = np.full((4, graph.n), -1)
         tree = ExchangeTree(queue, via, np.zeros(graph.n), old, seen)
         heats = np.geomspace(_HOT, _COLD, _STAGES) * self._typical * 2 ** random.uniform(-1, 1)
         truth = np.exp(random.uniform(*np.log(_TRUTH)))
         truths = np.append(np.geomspace(truth, min(1.0, 4 * truth), _STAGES - 1), 1.0)
-        ledger[BEST_COST], penalty = self._cost(tour)[0] - 1e-9, _FIRST_PENALTY
+        totals[BEST_COST], penalty = self._cost(tour)[0] - 1e-9, _FIRST_PENALTY
         for truth, heat in zip(truths, heats / truths, strict=True):
             if penalty > _STUCK:  # No exchange joins some subtour to the path, so give it up.
-                out, ledger[SUBTOURS], penalty = graph.tour_of(graph.path_of(out)), 0, _STUCK / 2
-            ledger[COST], field = self._cost(out)
-            ledger[HEAT], ledger[PENALTY] = heat, penalty * heat
+                out, totals[SUBTOURS], penalty = graph.tour_of(graph.path_of(out)), 0, _STUCK / 2
+            totals[COST], field = self._cost(out)
+            totals[HEAT], totals[PENALTY] = heat, penalty * heat
             into, guide = out[np.argsort(graph.head[out])], self._reduced * (1 / truth - 1)
-            cover = Cover(out, into, field, guide, best, ledger)
-            anneal(self._land, cover, tree, int(random.integers(1, MODULUS)), budget // _STAGES)
-            penalty = ledger[PENALTY] / heat
+            cover = Cover(out, into, field, guide, best, totals)
+            anneal(self._moves, cover, tree, int(random.integers(1, MODULUS)), budget // _STAGES)
+            penalty = totals[PENALTY] / heat
             yield budget // _STAGES
         return None if np.array_equal(best, tour) else best
 
@@ -84,5 +84,5 @@ class Improver:
 
 
 def attempt_budget(program: TourProgram) -> int:
-    """Each vertex should start many searches, and a search may visit many vertices."""
+    """The steps for one attempt: quadratic, since each vertex starts searches that visit many."""
     return min(400_000_000, 5000 * program.graph.n**2)

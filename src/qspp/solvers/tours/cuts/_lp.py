@@ -159,7 +159,7 @@ class LinearProgram:
         return float(guess)
 
     def part(self, prices: Priced, cutoff: float) -> Part:
-        """What is worth keeping of the last solution, for the tours below the cutoff."""
+        """The rows, variables and basis that a child starts with, for tours below the cutoff."""
         allowed, held = self._allowed & prices.affordable(cutoff), self._variables
         status = np.full(len(allowed) + len(self._idle), _UPPER)
         status[: len(allowed)] = _LOWER
@@ -168,10 +168,8 @@ class LinearProgram:
         status[held[basic[basic >= 0]]] = status[len(allowed) - 1 - basic[basic < 0]] = _BASIC
         kept = status[: len(allowed)] != _LOWER
         spare = np.flatnonzero(allowed & ~kept)
-        cheapest = np.argsort(prices.reduced[spare], kind="stable")[
-            : _SPARE * self._program.graph.n
-        ]
-        kept[spare[cheapest]] = True
+        cheapest = np.argsort(prices.reduced[spare], kind="stable")
+        kept[spare[cheapest[: _SPARE * self._program.graph.n]]] = True
         needed = (self._idle < _IDLE) | (status[len(allowed) :] != _BASIC)
         rows = self.rows.take(needed).among(allowed | kept)
         return Part(allowed, rows, np.flatnonzero(kept), status[np.concatenate([kept, needed])])
@@ -228,5 +226,5 @@ class LinearProgram:
         return x
 
     def _upper(self, variables: Ints) -> Floats:
-        """A column's bound is never reached, so that its dual goes to the degree equations."""
+        """Upper bounds. A column's is never reached, so its dual goes to the degree equations."""
         return self._allowed[variables] * (1.0 + (variables < len(self._program.graph.tail)))

@@ -15,7 +15,7 @@ from qspp.solvers.tours.cuts._separate import fractional, separate
 _T = TypeVar("_T")
 
 _MOST_ROUNDS = 200
-_PACE = 1_000_000_000
+_REPORT_EVERY = 1_000_000_000
 _FIRST_ATTEMPT = 4  # By this round, the duals know enough of the pairs to guide local search.
 _WINDOW, _WORTHWHILE = 5, 0.02  # Stop when so many rounds close less than this share of the gap.
 
@@ -28,11 +28,11 @@ class CutRoot(NamedTuple):
 
 
 def cut_root(program: TourProgram, tour: Ints, run: Run) -> CutRoot:
-    """`tour` stands in for the run's path while there is none."""
+    """Solve and separate until the bound stalls. Annealing starts at the incumbent, or `tour`."""
     graph, part, bounds = program.graph, first_part(program), []
-    lp, pacer = LinearProgram(program, part), _Pacer(program, tour, run)
+    lp, runner = LinearProgram(program, part), _RootRunner(program, tour, run)
     while True:
-        prices, x = pacer.finish(lp.solve(math.inf), lp)
+        prices, x = runner.finish(lp.solve(math.inf), lp)
         bounds.append(prices.bound)
         if x is not None and not len(fractional(program, x)):
             cover = np.flatnonzero(x[: len(graph.tail)] > 0.5)
@@ -42,18 +42,18 @@ def cut_root(program: TourProgram, tour: Ints, run: Run) -> CutRoot:
         if x is None:
             break
         if len(bounds) == _FIRST_ATTEMPT:
-            pacer.improve(prices, attempt_budget(program) // 4)
+            runner.improve(prices, attempt_budget(program) // 4)
         last = len(bounds) == _MOST_ROUNDS or _stalled(bounds, run.cost)
-        if last or not pacer.finish(separate(program, lp, x, parity=True)):
+        if last or not runner.finish(separate(program, lp, x, parity=True)):
             part = lp.part(prices, math.inf)
-            pacer.improve(prices, attempt_budget(program))
+            runner.improve(prices, attempt_budget(program))
             break
     run.count(1)
-    return CutRoot(part, prices, pacer.tour)
+    return CutRoot(part, prices, runner.tour)
 
 
-class _Pacer:
-    """Runs the root's work, and sees that a slow root still gives bounds and paths on its way."""
+class _RootRunner:
+    """Runs the root's work. During a slow linear program it reports bounds and looks for paths."""
 
     def __init__(self, program: TourProgram, tour: Ints, run: Run) -> None:
         self._program, self._first, self._run = program, tour, run
@@ -72,7 +72,7 @@ class _Pacer:
             except StopIteration as stop:
                 result: _T = stop.value
                 return result
-            if solving is not None and self._spent > _PACE:
+            if solving is not None and self._spent > _REPORT_EVERY:
                 self._run.raise_bound((prices := solving.prices()).bound)
                 self.improve(prices, attempt_budget(self._program))
 

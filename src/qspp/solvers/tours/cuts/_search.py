@@ -1,7 +1,9 @@
 """The cut search, as the driver sees it. A subtree's data is its decisions, on columns."""
 
+import threading
+from collections import OrderedDict
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,7 +17,6 @@ from qspp.solvers.tours._successors import column_costs, successors_of
 from qspp.solvers.tours.cuts._branching import PseudoCosts
 from qspp.solvers.tours.cuts._improve import Improver, attempt_budget
 from qspp.solvers.tours.cuts._lp import Work
-from qspp.solvers.tours.cuts._memory import Memory
 from qspp.solvers.tours.cuts._node import CutNode, WarmStart
 from qspp.solvers.tours.cuts._program import TourProgram, program_of
 from qspp.solvers.tours.cuts._root import CutRoot, cut_root
@@ -24,7 +25,33 @@ from qspp.structure._core import Core, shortest_path
 _STARTS_BYTES = 200_000_000
 _LEAST_BUDGET = 20_000_000
 
+_T = TypeVar("_T")
 _Paused: TypeAlias = tuple[CutNode, Work[list[tuple[Ints, WarmStart]]]]
+
+
+class Memory(Generic[_T]):
+    """A cache by decisions. The oldest go when their sizes pass the room; none is pickled."""
+
+    def __init__(self, room: int) -> None:
+        self._room, self._used, self._lock = room, 0, threading.Lock()
+        self._entries: OrderedDict[bytes, tuple[_T, int]] = OrderedDict()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memory, (self._room,)
+
+    def put(self, decisions: Ints, entry: _T, size: int) -> None:
+        self.take(decisions)
+        with self._lock:
+            while self._entries and self._used + size > self._room:
+                self._used -= self._entries.popitem(last=False)[1][1]
+            self._entries[decisions.tobytes()] = entry, size
+            self._used += size
+
+    def take(self, decisions: Ints) -> _T | None:
+        with self._lock:
+            entry, size = self._entries.pop(decisions.tobytes(), (None, 0))
+            self._used -= size
+            return entry
 
 
 @dataclass(frozen=True)
@@ -50,7 +77,7 @@ class _Explorer:
         self._attempt: Work[Ints | None] | None = None
 
     def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
-        """One node at most, since a start is remembered whichever node comes next."""
+        """Bounds one node at most. Its children keep their warm starts in the cache."""
         search, spent = self._search, 0
         node, work = self._node(subtree.data, cutoff)
         nodes, rest = 0, []
@@ -70,7 +97,7 @@ class _Explorer:
         return Outcome(nodes, node.path if found is None else found, rest)
 
     def _node(self, decisions: Ints, cutoff: float) -> _Paused:
-        """What was learned under one cutoff does not hold under a higher one."""
+        """The paused node, or a new one. A warm start made under a lower cutoff is not used."""
         search = self._search
         paused, start = search.paused.take(decisions), search.starts.take(decisions)
         if paused is not None and cutoff <= paused[0].cutoff:

@@ -42,17 +42,15 @@ def subtour_cuts(graph: Successors, x: Floats) -> WholeRows | None:
 
 
 def _cuts_of(graph: Successors, owner: Ints, width: int) -> WholeRows:
-    """By the degree equations, a cut can count the columns within whichever side is smaller."""
+    """A row for each set. By the degree equations, it may count the columns of the smaller side."""
     centres, row, size = np.unique(owner, return_inverse=True, return_counts=True)
     row, centres, size = row - 1, centres[1:], size[1:]
     tail, head, large = row[graph.tail], row[graph.head], int(size.argmax())
     within = (tail == head) & (tail >= 0)
     if 2 * size[large] > graph.n:
         within &= tail != large
-        outside, size[large] = (
-            np.flatnonzero((tail != large) & (head != large)),
-            graph.n - size[large],
-        )
+        outside = np.flatnonzero((tail != large) & (head != large))
+        size[large] = graph.n - size[large]
     else:
         outside = np.empty(0, np.int64)
     cuts = rows_of(

@@ -39,7 +39,8 @@ class Levels(NamedTuple):
     """The live arcs of the longest prefix."""
 
 
-def new_levels(n: int, m: int) -> Levels:
+def new_levels(graph: SignedGraph) -> Levels:
+    n, m = graph.n, len(graph.arcs)
     room = min(n + 1, 100) * m
     live = np.zeros(n + 2, np.int64), np.empty(room, np.uint32), np.empty(room)
     return Levels(np.zeros(n + 1), *live, new_branches(n, m), new_remaining(n, m))
@@ -49,7 +50,7 @@ def new_levels(n: int, m: int) -> Levels:
 def branch(
     tables: SignedTables, levels: Levels, given: int, cutoff: float, budget: int
 ) -> tuple[int, int, int]:
-    """What a `PrefixExplorer` calls to descend."""
+    """Search below the first `given` arcs of the prefix, as `DepthFirstSearch` describes."""
     graph, branches, stop = tables.graph, levels.branches, levels.stop
     groups = _begin(tables, levels)
     # A literal 0 would make Numba compile each callee once more.

@@ -1,16 +1,12 @@
 """The signed search, as the driver sees it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from qspp.model._data import InstanceData
 from qspp.model._rounding import error
-from qspp.model._types import Ints
-from qspp.solvers.driver._protocol import Explore
 from qspp.solvers.driver._run import Run
-from qspp.solvers.tours._detours import DenseCore, DetourAnnealer, dense_core, first_path
-from qspp.solvers.tours._prefixes import PrefixExplorer
+from qspp.solvers.tours._detours import dense_core, first_path
+from qspp.solvers.tours._prefixes import DepthFirstSearch
 from qspp.solvers.tours.signed._branch import SignedTables, branch, new_levels
 from qspp.solvers.tours.signed._graph import SignedGraph, in_sweep_order
 from qspp.solvers.tours.signed._underestimate import OwnCosts, rounds
@@ -22,39 +18,21 @@ _ARCS_PER_ROUND = 150
 _ROUNDS_WORK = 150_000_000  # Entries of Q to visit in all rounds together: a few seconds.
 
 
-@dataclass(frozen=True)
-class SignedSearch:
-    tables: SignedTables
-    dense: DenseCore
-    path: Ints
-    """Where local search goes on from."""
-
-    def explorer(self) -> Explore:
-        graph = self.tables.graph
-        levels = new_levels(graph.n, len(graph.arcs))
-
-        def descend(given: int, cutoff: float, budget: int) -> tuple[int, int, int]:
-            return branch(self.tables, levels, given, cutoff, budget)
-
-        annealer = DetourAnnealer(self.dense, self.path)
-        return PrefixExplorer(graph.arcs, levels.branches, descend, annealer).explore
-
-
-def prepare(data: InstanceData, core: Core, run: Run) -> SignedSearch:
+def prepare(data: InstanceData, core: Core, run: Run) -> DepthFirstSearch:
     dense, m = dense_core(data, core), len(core.arcs)
     path = first_path(dense, core, run)
     graph = in_sweep_order(dense, copy=m <= _COPIED_ARCS)
     count = min(_MOST_ROUNDS, 2 + m // _ARCS_PER_ROUND, _ROUNDS_WORK // m**2)
-    levels = new_levels(graph.n, m)
+    levels = new_levels(graph)
     for own in rounds(graph, run, count if m <= _COPIED_ARCS else 1, rewards=data.Q.least < 0):
         tables = SignedTables(graph, own, _slack(graph, own))
         _, waiting, _ = branch(tables, levels, 0, np.inf, 1)
         run.raise_bound(float(levels.branches.bound[:waiting].min(initial=np.inf)))
-    return SignedSearch(tables, dense, path)
+    return DepthFirstSearch(branch, new_levels, tables, dense, path)
 
 
 def _slack(graph: SignedGraph, own: OwnCosts) -> float:
-    """A term is added along a path at most twice in each round, and four times in the search."""
+    """The rounding error. A term is added along a path twice a round and four times in the tree."""
     lowest = np.zeros(graph.n)
     np.minimum.at(lowest, graph.tail, np.minimum(graph.c, 0.0) + own.credit.sum(axis=0))
     return error((2 * _MOST_ROUNDS + 4) * (graph.n + 4), -2 * float(lowest.sum()))
