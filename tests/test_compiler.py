@@ -60,6 +60,15 @@ def test_a_programs_own_numba_code_is_not_affected():
     assert own(np.arange(4), (2, 10)) == 16
 
 
+def test_every_step_that_the_lean_compiler_leaves_out_exists():
+    from numba.core import typed_passes, untyped_passes
+
+    from qspp._jit.lean._compiler import IDLE_PASSES
+
+    steps = [*vars(typed_passes).values(), *vars(untyped_passes).values()]
+    assert IDLE_PASSES - {getattr(step, "_name", None) for step in steps} == set()
+
+
 def test_one_route_on_a_small_network_needs_no_compiler():
     arguments = ["route", str(TOWN / "links.csv"), "--from", "Station", "--to", "Hospital"]
     program = (

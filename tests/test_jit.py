@@ -1,6 +1,7 @@
 """The cache of compiled code, on a small package whose kernel calls one in another file."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -26,8 +27,8 @@ def pack(tmp_path):
     return folder
 
 
-def call(pack, first="pass", **variables):
-    """The kernel's answer in a new process, and whether it was compiled."""
+def run(pack, first="pass", **variables):
+    """The kernel's answer in a new process, and what was said on the way."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
     environment |= {"HOME": str(pack.parent), "XDG_CACHE_HOME": str(pack.parent / "cache")}
     ran = subprocess.run(
@@ -38,7 +39,12 @@ def call(pack, first="pass", **variables):
         text=True,
         check=True,
     )
-    return int(ran.stdout), "compiling" in ran.stderr
+    return int(ran.stdout), ran.stderr
+
+
+def call(pack, first="pass", **variables):
+    answer, said = run(pack, first, **variables)
+    return answer, "compiling" in said
 
 
 def cached(pack):
@@ -82,6 +88,23 @@ def test_a_file_that_another_process_is_writing_is_left_alone(pack):
     os.utime(old, (0, 0))
     call(pack)
     assert (fresh.exists(), old.exists()) == (True, False)
+
+
+NEWER = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0))"
+CHANGED = "import numba; from numba.cpython import slicing; slicing.get_slice_length = None"
+
+
+@pytest.mark.parametrize(
+    ("change", "notice"), [(NEWER, "not tested"), (CHANGED, "fails")], ids=["newer", "changed"]
+)
+def test_falls_back_on_njit_with_a_notice(pack, change, notice):
+    own = {"NUMBA_CACHE_DIR": str(pack.parent / "own")}
+    assert re.search(
+        f"{notice} with Numba .*, so first runs are slower", run(pack, change, **own)[1]
+    )
+    assert call(pack, change, **own) == (1, False)
+    (pack / "callee.py").write_text(CALLEE.format(22))
+    assert call(pack, change, **own) == (22, True)
 
 
 def test_each_processor_has_its_own_code(pack):

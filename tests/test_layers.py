@@ -56,7 +56,7 @@ def test_no_modules_import_each_other():
 def test_private_fields_stay_in_their_module():
     """A module may use a private attribute only if it sets or defines one of that name."""
     borrowed = []
-    for module in (module for module in MODULES if "._jit." not in module):  # It extends Numba.
+    for module in (module for module in MODULES if "._jit.lean." not in module):
         used = [node for node in nodes(module, ast.Attribute) if re.match(r"_[^_]", node.attr)]
         own = {node.attr for node in used if isinstance(node.ctx, ast.Store)}
         own |= {node.name for node in nodes(module, ast.FunctionDef)}
@@ -66,6 +66,20 @@ def test_private_fields_stay_in_their_module():
             if not inherited and node.attr not in {*own, "_replace", "_asdict", "_exit"}:
                 borrowed.append((module, node.attr))
     assert borrowed == []
+
+
+def test_only_the_lean_compiler_uses_numbas_internals():
+    """The rest of `_jit` keeps to what Numba's manual describes, and no other imports it."""
+    documented = r"numba(\.(config|types|from_dtype|extending\.\w+|core\.(event|cgutils)))?|llvm.*"
+    strays = []
+    for module in (module for module in MODULES if "._jit.lean." not in module):
+        named = {alias.name for node in nodes(module, ast.Import) for alias in node.names}
+        named |= {f"{n.module}.{a.name}" for n in nodes(module, ast.ImportFrom) for a in n.names}
+        for name in named:
+            if re.match(r"numba|llvmlite|qspp\._jit\.lean", name):
+                allowed = "._jit." in module and re.fullmatch(documented, name)
+                strays += [] if allowed else [(module, name)]
+    assert strays == []
 
 
 def test_no_two_classes_share_a_name():

@@ -9,6 +9,7 @@ from oracle import COST_KINDS, Case, assert_solved, random_case, random_costs
 from stepping import search, step_through
 
 import qspp
+from qspp._jit._lanes import LOWEST, NARROW, aligned_rows
 from qspp.generators import generate
 from qspp.model._instance import data_of
 from qspp.reductions import from_disjoint_paths
@@ -29,7 +30,6 @@ from qspp.solvers.prefix import (
     _tolls,
 )
 from qspp.solvers.prefix._improve import Beams
-from qspp.solvers.prefix._lanes import LOWEST, NARROW, aligned_rows
 from qspp.solvers.prefix._subtrees import as_prefixes
 from qspp.solvers.prefix._suffix_bounds import SuffixBounds
 from qspp.solvers.prefix._tables import CostForm, build_tables

@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 from numba import from_dtype, types
-from numba.np.numpy_support import as_dtype
 
-from qspp._jit._kernels import dispatcher_of, dispatchers
+from qspp._jit._kernels import dispatcher_of, dispatchers, load_compiler
 
 
 def calls_made() -> set[str]:
@@ -32,7 +31,7 @@ def compile_call(line: str) -> bool:
     function = inspect.unwrap(pkgutil.resolve_name(name))
     dispatcher = dispatcher_of(function)
     dispatcher.compile(tuple(map(_parsed, arguments)))
-    return not dispatcher._cache.unsaved
+    return load_compiler().is_cached(dispatcher)
 
 
 def _name(thing: Callable[..., Any]) -> str:
@@ -41,9 +40,9 @@ def _name(thing: Callable[..., Any]) -> str:
 
 def _spelled(kind: Any) -> Any:
     if isinstance(kind, types.Array):
-        element = as_dtype(kind.dtype)
-        if element.names:
-            return {"records": element.descr}
+        if isinstance(kind.dtype, types.Record):
+            return {"records": kind.dtype.dtype.descr}
+        element = np.dtype(str(kind.dtype))
         return f"{element} {kind.ndim} {kind.layout}{'' if kind.mutable else ' read-only'}"
     if isinstance(kind, types.BaseNamedTuple):
         return {_name(kind.instance_class): list(map(_spelled, kind))}

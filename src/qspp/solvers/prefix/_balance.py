@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qspp._jit import inline, kernel
+from qspp._jit._lanes import Lanes, floor
 from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._graph import Layout, PrefixGraph
-from qspp.solvers.prefix._lanes import Lanes, floor
 from qspp.solvers.prefix._tables import Shift, Tables, pairs_along, real_type
 
 _RARE = 1e-15

@@ -14,9 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qspp._jit import inline, kernel
-from qspp.model._types import Floats, Ints
-from qspp.solvers.prefix._graph import Layout, PrefixGraph
-from qspp.solvers.prefix._lanes import (
+from qspp._jit._lanes import (
     Lanes,
     aligned_rows,
     lane_count,
@@ -31,6 +29,8 @@ from qspp.solvers.prefix._lanes import (
     zip_high,
     zip_low,
 )
+from qspp.model._types import Floats, Ints
+from qspp.solvers.prefix._graph import Layout, PrefixGraph
 from qspp.solvers.prefix._tables import Tables
 
 Paths: TypeAlias = NDArray[np.int16]

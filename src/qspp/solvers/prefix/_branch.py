@@ -9,6 +9,17 @@ from typing import Any
 import numpy as np
 
 from qspp._jit import inline, kernel
+from qspp._jit._lanes import (
+    Lanes,
+    below,
+    first_bit,
+    load,
+    load_beside,
+    plus,
+    spread,
+    store,
+    widen,
+)
 from qspp.solvers.prefix._batch import (
     BARE,
     LONGEST,
@@ -33,17 +44,6 @@ from qspp.solvers.prefix._descent import (
 )
 from qspp.solvers.prefix._distance import distances, limit_distances
 from qspp.solvers.prefix._graph import PrefixGraph
-from qspp.solvers.prefix._lanes import (
-    Lanes,
-    below,
-    first_bit,
-    load,
-    load_beside,
-    plus,
-    spread,
-    store,
-    widen,
-)
 from qspp.solvers.prefix._tables import Tables
 
 

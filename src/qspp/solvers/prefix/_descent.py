@@ -9,6 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qspp._jit import inline, kernel
+from qspp._jit._lanes import (
+    first_bit,
+    load,
+    load_beside,
+    spread,
+    store,
+)
 from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._batch import (
     BARE,
@@ -18,13 +25,6 @@ from qspp.solvers.prefix._batch import (
     Batches,
     Paths,
     move_block,
-)
-from qspp.solvers.prefix._lanes import (
-    first_bit,
-    load,
-    load_beside,
-    spread,
-    store,
 )
 
 PATHS, BEAM, SUFFIX, AHEAD = range(4)

@@ -3,9 +3,7 @@
 import numpy as np
 
 from qspp._jit import inline, kernel
-from qspp.solvers.prefix._batch import BARE, Batches, added_costs, holding_run
-from qspp.solvers.prefix._graph import PrefixGraph
-from qspp.solvers.prefix._lanes import (
+from qspp._jit._lanes import (
     Lanes,
     below,
     least,
@@ -16,6 +14,8 @@ from qspp.solvers.prefix._lanes import (
     store,
     sunk,
 )
+from qspp.solvers.prefix._batch import BARE, Batches, added_costs, holding_run
+from qspp.solvers.prefix._graph import PrefixGraph
 from qspp.solvers.prefix._tables import Tables
 
 _ONE = np.uint64(1)

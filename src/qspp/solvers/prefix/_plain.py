@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qspp._jit._lanes import HIGHEST, NARROW
 from qspp.model._data import InstanceData
 from qspp.model._interactions import DenseInteractions, FactorInteractions
 from qspp.model._rounding import Margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._run import Run
 from qspp.solvers.prefix._graph import Layout, layout_of
-from qspp.solvers.prefix._lanes import HIGHEST, NARROW
 from qspp.solvers.prefix._suffix_bounds import SuffixBounds
 from qspp.solvers.prefix._tables import CostForm, Costs, build_tables, pairs_along
 from qspp.solvers.prefix._workspace import Workspaces

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qspp._jit._lanes import NARROW, Lanes
 from qspp.model._data import InstanceData
 from qspp.model._types import Ints
 from qspp.solvers.driver._run import Run
 from qspp.solvers.prefix._balance import exact_shift, ideal_shift
 from qspp.solvers.prefix._graph import Layout
-from qspp.solvers.prefix._lanes import NARROW, Lanes
 from qspp.solvers.prefix._plain import (
     COMFORTABLE,
     DOUBLE,

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qspp._jit import kernel
+from qspp._jit._lanes import HIGHEST, NARROW, Lanes, lane_count, prefetch
 from qspp.model._rounding import Margin, margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._graph import Layout, PrefixGraph, Unsigned
-from qspp.solvers.prefix._lanes import HIGHEST, NARROW, Lanes, lane_count, prefetch
 
 
 class Tables(NamedTuple):

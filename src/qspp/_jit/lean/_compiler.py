@@ -16,22 +16,18 @@ from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.typed_passes import NativeLowering
 
-from qspp._jit._builtins import define, with_builtins
 from qspp._jit._kernels import Callee
-from qspp._jit._lowering import Lowering
-from qspp._jit._target import target
-from qspp._jit._views import viewed_type
+from qspp._jit.lean._builtins import define, with_builtins
+from qspp._jit.lean._lowering import Lowering
+from qspp._jit.lean._target import target
+from qspp._jit.lean._views import viewed_type
 
-_IDLE_PASSES = {
-    *(
-        "ir_processing",
-        "with_lifting",
-        "inline_closure_likes",
-        "make_function_op_code_to_jit_function",
-    ),
-    *("rewrite_dynamic_raises", "inline_inlinables", "dead_branch_prune", "find_literally"),
-    *("literal_unroll", "LiteralPropagation", "inline_overloads", "nopython_rewrites"),
-    *("nopython_supported_feature_validation", "ir_legalization", "annotate_types"),
+IDLE_PASSES = {
+    *("ir_processing", "with_lifting", "inline_closure_likes", "inline_inlinables"),
+    *("make_function_op_code_to_jit_function", "Rewrite dynamic raises", "dead_branch_prune"),
+    *("find_literally", "literal_unroll", "LiteralPropagation", "inline_overloads"),
+    *("nopython_rewrites", "nopython_supported_feature_validation"),
+    *("ir_legalization", "annotate_types"),
 }
 _MANY_BLOCKS = 25
 
@@ -68,7 +64,7 @@ class _Lean(compiler.Compiler):  # type: ignore[misc]
         pipeline.passes = [
             (Lowering if step is NativeLowering else step, description)
             for step, description in pipeline.passes
-            if step.name() not in _IDLE_PASSES
+            if step.name() not in IDLE_PASSES
         ]
         pipeline.finalize()
         return [pipeline]

@@ -1,4 +1,4 @@
-"""Vectors that live in registers, one lane for each path prefix.
+"""Vectors that live in registers, with a lane for each of many small problems.
 
 Each operation is a NumPy function, which runs when the JIT is off, followed by the LLVM code that
 replaces it in kernels. Left to itself, LLVM keeps short arrays in memory and never emits a shuffle.
@@ -8,13 +8,12 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils, codegen
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from qspp._jit._views import locate
+from qspp._jit._kernels import load_compiler
 
 Lanes: TypeAlias = NDArray[Any]
 """Of float32 or float64, or *narrow*: of int16, whose sums stop at the ends of their range."""
@@ -22,8 +21,17 @@ Lanes: TypeAlias = NDArray[Any]
 NARROW = np.dtype(np.int16)
 LOWEST, HIGHEST = -(2**15), 2**15 - 1
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-_AVX512, _AVX2 = "+avx512bw" in _FEATURES, "+avx2" in _FEATURES
+
+def _processor_features() -> str:
+    if config.CPU_FEATURES is not None:
+        return str(config.CPU_FEATURES)
+    try:
+        return str(binding.get_host_cpu_features().flatten()) if config.ENABLE_AVX else ""
+    except RuntimeError:
+        return ""
+
+
+_AVX512, _AVX2 = (name in _processor_features() for name in ("+avx512bw", "+avx2"))
 _INDEX = ir.IntType(32)
 
 
@@ -143,19 +151,18 @@ def _row_of(rows: Any) -> _LanesType:
     return _LanesType(rows.dtype, lane_count(np.dtype(str(rows.dtype))))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, lanes: Any) -> Any:
-    """A row is one vector long, which spares a multiplication."""
-    if context.enable_boundscheck:
-        locate(context, builder, args[0], signature.args[1], args[1])
-    vectors = builder.bitcast(
-        builder.extract_value(args[0], 0), context.get_value_type(lanes).as_pointer()
-    )
-    return builder.gep(vectors, [context.cast(builder, args[1], signature.args[1], types.intp)])
+def _address(context: Any, builder: Any, signature: Any, args: Any, lanes: Any = None) -> Any:
+    """Of an entry, or of a row of these lanes. A row is one vector, which spares a product."""
+    first = load_compiler().first_element(context, builder, signature.args, args)
+    if lanes is not None:
+        first = builder.bitcast(first, context.get_value_type(lanes).as_pointer())
+    return builder.gep(first, [context.cast(builder, args[1], signature.args[1], types.intp)])
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     prototype = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), args)
+    known = builder.module.globals.get(name)
+    return builder.call(known or ir.Function(builder.module, prototype, name), args)
 
 
 def _pick(builder: Any, vector: Any, places: list[int]) -> Any:
@@ -179,32 +186,30 @@ def _bits(builder: Any, truths: Any) -> Any:
 @_lowers(load, lambda rows, i: _row_of(rows))
 @_lowers(load_beside, lambda rows, i, like: _LanesType(rows.dtype, like.count))
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    pointer = _row_pointer(context, builder, signature, args, signature.return_type)
+    pointer = _address(context, builder, signature, args, signature.return_type)
     return builder.load(pointer, align=2)
 
 
 @_lowers(load_from, lambda numbers, i: _row_of(numbers))
 def _load_from(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    (pointer,) = locate(context, builder, args[0], signature.args[1], args[1])
+    pointer = _address(context, builder, signature, args)
     vector = context.get_value_type(signature.return_type)
     return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=2)
 
 
 @_lowers(store, lambda rows, i, value: types.none if value.element == rows.dtype else None)
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    pointer = _row_pointer(context, builder, signature, args, signature.args[2])
+    pointer = _address(context, builder, signature, args, signature.args[2])
     builder.store(args[2], pointer, align=2)
     return context.get_dummy_value()
 
 
 @_lowers(prefetch, lambda rows, i: types.none)
 def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    if signature.args[0].ndim == 1:
-        (row,) = locate(context, builder, args[0], signature.args[1], args[1])
-    else:
-        row = _row_pointer(context, builder, signature, args, _row_of(signature.args[0]))
+    lanes = None if signature.args[0].ndim == 1 else _row_of(signature.args[0])
+    row = _address(context, builder, signature, args, lanes)
     reading, second_level, data = _INDEX(0), _INDEX(2), _INDEX(1)
-    pointer = builder.bitcast(row, cgutils.voidptr_t)
+    pointer = builder.bitcast(row, ir.IntType(8).as_pointer())
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, reading, second_level, data)
     return context.get_dummy_value()
 
@@ -249,7 +254,7 @@ def _sunk(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @_lowers(first_bit, lambda bits: types.int64)
 def _first_bit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.cttz(args[0], cgutils.true_bit)
+    return builder.cttz(args[0], ir.IntType(1)(1))
 
 
 def _zip(half: int) -> _Emit:

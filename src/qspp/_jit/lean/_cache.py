@@ -5,12 +5,9 @@ starts with a checksum of that name and its content. There is no index that coul
 wrong code. A file that is missing, damaged or unreadable is compiled again.
 """
 
-import functools
 import hashlib
-import logging
 import os
 import pickle
-import re
 import sys
 import time
 from collections.abc import Callable
@@ -26,18 +23,17 @@ from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
 from qspp._atomic import replacing
-from qspp._jit._kernels import COMPILER
+from qspp._jit._kernels import say_once, source_digest
 
-_IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
 _SUFFIX = ".kernel"
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
     """Stands in for Numba's cache, which also misses an edit to a callee in another file."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], compiler: str) -> None:
         self._file, self._kernel = Path(function.__code__.co_filename), function.__name__
-        self._sources = _source_digest(function.__module__)[:8] + _source_digest(COMPILER)[:8]
+        self._sources = source_digest(function.__module__) + source_digest(compiler)
         self.unsaved = False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -96,23 +92,9 @@ def _folders(sources: Path) -> list[Path]:
     return [sources / "__pycache__", Path(AppDirs("qspp", appauthor=False).user_cache_dir, own)]
 
 
-@functools.cache
-def _source_digest(name: str) -> str:
-    """Covers a module, and those that it imports from its own folder tree."""
-    source = Path(str(sys.modules[name].__file__)).read_bytes()
-    imported = {match.decode() for match in _IMPORT.findall(source)}
-    ours = sorted(other for other in imported if other.split(".")[0] == name.split(".")[0])
-    return _short(source + "".join(map(_source_digest, ours)).encode())
-
-
 def _short(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
 def _checksum(name: str, content: bytes) -> bytes:
     return hashlib.sha256(name.encode() + content).digest()
-
-
-@functools.cache
-def say_once(message: str) -> None:
-    logging.getLogger("qspp").info(message)

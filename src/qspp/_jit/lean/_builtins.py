@@ -1,15 +1,14 @@
 """What kernels find under the names of Python's built-in functions."""
 
 from collections.abc import Callable
-from types import FunctionType
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from qspp._jit._target import target
+from qspp._jit._kernels import with_names
+from qspp._jit.lean._target import target
 
 
 def define(name: object, returns: Callable[..., Any], emit: Callable[..., Any]) -> None:
@@ -45,9 +44,8 @@ def _extreme(relation: str) -> Any:
     return emit
 
 
-_BUILTINS = {"min": _extreme("<"), "max": _extreme(">"), "int": np.int64, "float": np.float64}
-"""So ``int`` of an unsigned number is a signed one."""
+_EXTREMES = {"min": _extreme("<"), "max": _extreme(">")}
 
 
 def with_builtins(function: Callable[..., Any]) -> Callable[..., Any]:
-    return FunctionType(function.__code__, function.__globals__ | _BUILTINS)
+    return with_names(function, **_EXTREMES)

@@ -14,7 +14,7 @@ from numba.core.pythonapi import NativeValue, PythonAPI
 from numba.core.registry import CPUTarget
 from numba.core.typing import templates
 
-from qspp._jit._views import View
+from qspp._jit.lean._views import View
 
 _IMPLEMENTATIONS = ("builtins", "iterators", "numbers", "rangeobj", "slicing", "tupleobj")
 
