@@ -16,10 +16,10 @@ from stepping import step_through
 from qspp.routing import Network, Router, route_many
 from qspp.routing.objectives import _optimum
 from qspp.solvers.driver._drive import drive
+from qspp.solvers.risk._subgraph import HEAD, TAIL, new_table, subgraph_of
 from qspp.solvers.risk.capped._flow import cheapest_flow, new_flow
 from qspp.solvers.risk.sampled import _search as sample_search
 from qspp.solvers.risk.variance import _search as variance_search
-from qspp.solvers.risk.variance._subgraph import HEAD, TAIL, new_table, subgraph_of
 
 SEEDS = 3 if numba.config.DISABLE_JIT else 12
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
@@ -27,7 +27,7 @@ BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 
 def case(kind, seed, turns, simple):
     """A town, its network, a router's option, and the least cost by enumeration."""
-    town, samples = observed_town(30 * seed if kind == "gamble" else 5 * seed + seed % 2, turns)
+    town, samples = observed_town(30 * seed if kind == "seeking" else 5 * seed + seed % 2, turns)
     network, routes = town.network().with_samples(samples), town.routes(simple)
     times = [totals(town, links) for links in routes]
     if kind in ("quantile", "cvar"):
@@ -47,7 +47,7 @@ def case(kind, seed, turns, simple):
     return town, network, option, min(costs, default=math.inf)
 
 
-KINDS = pytest.mark.parametrize("kind", ["quantile", "cvar", "deadline", "max_sd", "gamble"])
+KINDS = pytest.mark.parametrize("kind", ["quantile", "cvar", "deadline", "max_sd", "seeking"])
 
 
 @KINDS
@@ -56,8 +56,8 @@ def test_splitting_finds_the_optimum_and_the_bound_holds_after_every_round(kind,
     """The walk, which would finish these towns at once, is left out or cut short."""
     monkeypatch.setattr(sample_search, "_WALK_CELLS", 10**6 * walk)
     monkeypatch.setattr(sample_search, "_WALK_NODES", walk)
-    monkeypatch.setattr(sample_search, "_SLICE", 300)
-    monkeypatch.setattr(variance_search, "_SLICE", 1)
+    monkeypatch.setattr(sample_search, "SLICE", 300)
+    monkeypatch.setattr(variance_search, "SLICE", 1)
     problems, nodes = [], 0
 
     def noting(problem, settings):

@@ -22,7 +22,8 @@ from qspp.routing.objectives._roads import Moves, Roads
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.risk.variance import _search, _splitting
+from qspp.solvers.risk import _branching
+from qspp.solvers.risk.variance import _search
 from qspp.solvers.risk.variance._risk import SD, VARIANCE, Risk
 
 KINDS = ["plain", "opposed", "whole", "zeros", "negative means", "ninth digit", "wide"]
@@ -143,7 +144,7 @@ def test_routes_agree_with_enumeration(sd, rules):
 @EVERY_OBJECTIVE
 @EVERY_RULE
 def test_the_bound_holds_after_every_shortest_path(sd, rules, monkeypatch):
-    monkeypatch.setattr(_search, "_SLICE", 1)
+    monkeypatch.setattr(_search, "SLICE", 1)
     for seed in range(200, 200 + SEEDS // 4):
         town = random_town(seed, sd, rules)
         best = min(map(town.cost, town.routes()), default=math.inf)
@@ -270,8 +271,8 @@ def test_a_gap_ends_the_search_with_a_bound_that_close():
 
 
 def test_large_subgraphs_branch_at_their_first_fork(monkeypatch):
-    monkeypatch.setattr(_splitting, "_LARGE", 0)
-    monkeypatch.setattr(_splitting, "_GROWTH", 0)
+    monkeypatch.setattr(_branching, "_LARGE", 0)
+    monkeypatch.setattr(_branching, "_GROWTH", 0)
     for seed in range(SEEDS // 2):
         town = random_town(seed, seed % 2 == 0, ["none", "turns", "simple"][seed % 3])
         town.check(town.solve())

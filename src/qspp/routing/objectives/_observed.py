@@ -13,10 +13,10 @@ from qspp.routing.network._times import Covariance
 from qspp.routing.objectives._trip import Trip
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._run import Run
-from qspp.solvers.risk.sampled._gamble import GambleExplorer
-from qspp.solvers.risk.sampled._goals import Gamble, Goal, TailMean
+from qspp.solvers.risk.sampled._goals import Goal, RiskSeeking, TailMean
 from qspp.solvers.risk.sampled._late import LateExplorer
 from qspp.solvers.risk.sampled._search import RegionExplorer, SampleSearch
+from qspp.solvers.risk.sampled._seeking import RiskSeekingExplorer
 
 
 class GoalProblem(Problem):
@@ -51,11 +51,11 @@ class GoalProblem(Problem):
         return LateExplorer
 
 
-class GambleProblem(GoalProblem):
+class RiskSeekingProblem(GoalProblem):
     """Minimise the chance of missing a deadline that every route misses on average."""
 
     def __init__(self, trip: Trip, covariance: Covariance, deadline: float) -> None:
-        super().__init__(trip, Gamble(deadline), trip.fastest, 0.5)
+        super().__init__(trip, RiskSeeking(deadline), trip.fastest, 0.5)
         self.covariance = covariance
 
     def cost(self, path: Ints) -> float:
@@ -65,4 +65,4 @@ class GambleProblem(GoalProblem):
         return self.goal.cost(np.array([sd]), self.trip.mean(path))
 
     def _explorer(self) -> type[RegionExplorer]:
-        return GambleExplorer
+        return RiskSeekingExplorer

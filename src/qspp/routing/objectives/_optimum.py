@@ -10,7 +10,7 @@ from qspp.model._types import Ints
 from qspp.routing.network._times import Covariance, Samples, within_cap
 from qspp.routing.objectives._frontier import Hull
 from qspp.routing.objectives._objective import Cvar, Deadline, MaxSd, MeanAndRisk, Objective, OnTail
-from qspp.routing.objectives._observed import GambleProblem, GoalProblem
+from qspp.routing.objectives._observed import GoalProblem, RiskSeekingProblem
 from qspp.routing.objectives._reliable import CappedProblem
 from qspp.routing.objectives._searches import Query, Searches
 from qspp.solvers.driver._drive import Finish, drive
@@ -131,7 +131,9 @@ class Optimum:
         trip = self._searches.trip(self._query, self._first)
         self._check_variance(trip.fastest)
         if trip.least_mean > objective.time * (1 + TOLERANCE):
-            return drive(GambleProblem(trip, covariance, objective.time), self._query.settings())
+            return drive(
+                RiskSeekingProblem(trip, covariance, objective.time), self._query.settings()
+            )
         if self._searches.indefinite:
             return replace(self._best_on_hull(objective), lower_bound=0.0)
         return self._best_score(objective, trip.fastest)

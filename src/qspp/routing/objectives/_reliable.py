@@ -15,13 +15,11 @@ from qspp.routing.objectives._trip import Trip
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
+from qspp.solvers.risk._subgraph import ARC, HEAD, PATHS, TAIL, TARGET, Indices
 from qspp.solvers.risk.capped._bound import Cap
-from qspp.solvers.risk.capped._ceilings import UnderCeilings
-from qspp.solvers.risk.capped._search import CappedSearch
-from qspp.solvers.risk.variance._costs import LinkCosts
-from qspp.solvers.risk.variance._risk import SD, Risk, own_risk, value
+from qspp.solvers.risk.capped._search import CappedSearch, UnderCeilings
+from qspp.solvers.risk.variance._risk import SD, LinkCosts, Risk, own_risk, value
 from qspp.solvers.risk.variance._search import VarianceSearch
-from qspp.solvers.risk.variance._subgraph import ARC, HEAD, PATHS, TAIL, TARGET, Indices
 from qspp.structure._core import shortest_arcs
 
 _FIRST_WEIGHTS = (4.0, 60.0)
@@ -39,11 +37,11 @@ class RouteProblem(Problem):
     def __init__(self, roads: Roads, source: int, target: int, risk: Risk, simple: bool) -> None:
         self.roads, self.source, self.target = roads, source, target
         self.risk = risk.of_scaled(roads.divisor)
-        self.claim, self.table = roads.claims(simple), roads.table(source, target, simple)
+        self.resource, self.table = roads.resources(simple), roads.table(source, target, simple)
         self._first = np.empty(0, np.int64)  # The rows of the path that `begin` found.
 
     def cost(self, path: Ints) -> float:
-        if len(set(self.claim[path].tolist())) < len(path):
+        if len(set(self.resource[path].tolist())) < len(path):
             return math.inf
         return math.fsum(self._terms(path).tolist())
 
@@ -55,7 +53,7 @@ class RouteProblem(Problem):
         return np.append(self.roads.mean_terms(path), value(self.risk, float(z @ z)))
 
     def identity(self) -> Iterable[NDArray[Any]]:
-        yield from (self.table, self.claim, self.roads.mean, self.roads.factor)
+        yield from (self.table, self.resource, self.roads.mean, self.roads.factor)
         yield np.array(self.risk, np.float64)
 
     def begin(self, run: Run) -> None:
@@ -78,7 +76,7 @@ class RouteProblem(Problem):
     def prepare(self, run: Run) -> VarianceSearch:
         roads = self.roads
         costs = LinkCosts(
-            roads.mean, roads.factor, roads.centre, roads.spread, self.claim, self.risk
+            roads.mean, roads.factor, roads.centre, roads.spread, self.resource, self.risk
         )
         table = self.table.copy()
         table[self._first, PATHS] = 1
@@ -112,7 +110,7 @@ class CappedProblem(Problem):
         roads, table, least = self.trip.roads, self.table, self.trip.least_mean
         risk = Risk(SD, 0.0)
         costs = LinkCosts(
-            roads.mean, roads.factor, roads.centre, roads.spread, self.trip.claim, risk
+            roads.mean, roads.factor, roads.centre, roads.spread, self.trip.resource, risk
         )
         most = 2 * float(roads.mean[table[:, ARC]].sum()) or 1.0
         return UnderCeilings(

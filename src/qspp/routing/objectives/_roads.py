@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.model._types import Bools, Floats, Ints
+from qspp.solvers.risk._subgraph import SOURCE, TARGET, Indices, new_table
 from qspp.solvers.risk.sampled._region import Steps
-from qspp.solvers.risk.variance._costs import row_norms
-from qspp.solvers.risk.variance._subgraph import SOURCE, TARGET, Indices, new_table
+from qspp.solvers.risk.variance._risk import row_norms
 
 
 class Moves(NamedTuple):
@@ -101,8 +101,8 @@ class Roads:
         fixed[: len(route)] -= self.centre[route]
         return np.asarray(self.factor[route].sum(axis=0) + math.fsum(fixed.tolist()))
 
-    def claims(self, simple: bool) -> Ints:
-        """What each link uses up: no route has two links with the same claim."""
+    def resources(self, simple: bool) -> Ints:
+        """What each link uses up: no route has two links with the same resource."""
         return self.head if simple or not self.has_turns else self.links
 
     def table(self, source: int, target: int, simple: bool) -> Indices:
@@ -144,9 +144,12 @@ class Roads:
         else:
             number = self._numbers(source, target)
             tail, head, turn = number[self.tail[links]], number[self.head[links]], np.zeros(1)
-        table, claim = new_table(np.arange(len(links)), tail, head), self.claims(simple)[links]
+        table, resource = (
+            new_table(np.arange(len(links)), tail, head),
+            self.resources(simple)[links],
+        )
         mean, fixed = self.mean[links] + turn, self.mean[links] - self.centre[links] + turn
-        return Steps(table, links, claim, mean, fixed, self.spread[links])
+        return Steps(table, links, resource, mean, fixed, self.spread[links])
 
     def _usable_between(self, source: int, target: int, simple: bool) -> Bools:
         tail, head = self.tail, self.head

@@ -23,16 +23,16 @@ class Trip(NamedTuple):
     """No route has a lower mean. It is that of `fastest`, unless a limit stopped its search."""
 
     @property
-    def claim(self) -> Ints:
-        return self.roads.claims(self.simple)
+    def resource(self) -> Ints:
+        return self.roads.resources(self.simple)
 
     def allows(self, path: Ints) -> bool:
-        return len(set(self.claim[path].tolist())) == len(path)
+        return len(set(self.resource[path].tolist())) == len(path)
 
     def mean(self, path: Ints) -> float:
         return math.fsum(self.roads.mean_terms(path).tolist())
 
     def identity(self, *levels: float) -> Iterator[NDArray[Any]]:
         roads = self.roads
-        yield from (roads.table(self.source, self.target, self.simple), self.claim)
+        yield from (roads.table(self.source, self.target, self.simple), self.resource)
         yield from (roads.mean, roads.factor, np.array(levels, np.float64))

@@ -16,11 +16,33 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Floats
-from qspp.solvers.risk.capped._flow import Flow, cheapest_flow
-from qspp.solvers.risk.variance._bound import PAUSED, PRUNED, SETTLED, SHRUNK, Work, clash, rule_out
-from qspp.solvers.risk.variance._costs import LinkCosts, dot, dot_about
-from qspp.solvers.risk.variance._mixture import (
+from qspp.solvers.risk._subgraph import (
+    ARC,
+    EXTRAS,
+    HEAD,
+    PATHS,
     SLOTS,
+    SOURCE,
+    TAIL,
+    TARGET,
+    Indices,
+    Subgraph,
+    grow,
+)
+from qspp.solvers.risk.capped._flow import Flow, cheapest_flow
+from qspp.solvers.risk.variance._bound import (
+    CLOSE,
+    MOST_ROUNDS,
+    NARROWER,
+    PAUSED,
+    PRUNED,
+    SETTLED,
+    SHRUNK,
+    Work,
+    clash,
+    rule_out,
+)
+from qspp.solvers.risk.variance._mixture import (
     STEPS,
     Mixture,
     combine,
@@ -31,22 +53,8 @@ from qspp.solvers.risk.variance._mixture import (
     trade,
     vacate,
 )
-from qspp.solvers.risk.variance._subgraph import (
-    ARC,
-    EXTRAS,
-    HEAD,
-    PATHS,
-    SOURCE,
-    TAIL,
-    TARGET,
-    Indices,
-    Subgraph,
-    grow,
-)
+from qspp.solvers.risk.variance._risk import LinkCosts, dot, dot_about
 
-_MOST_ROUNDS = 100
-_CLOSE = 0.2  # Branch once the room can shrink by no more than this share.
-_NARROWER = 0.7  # Look for rows to rule out each time the room has shrunk to this share.
 _TRIES = 20
 _LOPSIDED = 1e4  # The most that the cap may outweigh the cutoff. Beyond the inverse, it is dropped.
 _TINY = 1e-100
@@ -103,9 +111,9 @@ def tighten_under_cap(
                 effort.y[k] = y[k]
         allowed, links = _join(costs, cap, table, mix, work, effort)
         mixed = _balance(mix, cutoff, allowed, least, y)
-        settled = room - mixed <= max(_CLOSE * mixed, TOLERANCE / 4) or rounds >= _MOST_ROUNDS
+        settled = room - mixed <= max(CLOSE * mixed, TOLERANCE / 4) or rounds >= MOST_ROUNDS
         if links < 0 or settled:
-            if settled or room < _NARROWER * tested:
+            if settled or room < NARROWER * tested:
                 tested, spare = room, cutoff - offset
                 if negative:
                     grow(work.forward, order, component, work.length, work.zeros, spare)
@@ -121,7 +129,7 @@ def tighten_under_cap(
 
 @kernel
 def _set_prices(costs: LinkCosts, cap: Cap, table: Indices, norm: float, work: Work) -> bool:
-    """Returns whether any is negative."""
+    """Price each row by ``work.y``. Returns whether any price is negative."""
     arc, price, negative = -1, 0.0, False
     for a in range(len(table)):
         if table[a, ARC] != arc:
@@ -169,7 +177,7 @@ def _join(
         if arc < len(costs.F):
             work.route[links], links, allowed = arc, links + 1, allowed + cap.give[arc]
     passes = mix.mean[j] < effort.cutoff and math.sqrt(dot(mix.z[j], mix.z[j])) <= allowed
-    if not passes or clash(costs.claim, table, j, work.holder) >= 0:
+    if not passes or clash(costs.resource, table, j, work.holder) >= 0:
         links = -1
     for a in range(len(table)):
         if used[a]:

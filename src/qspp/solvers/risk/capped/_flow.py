@@ -10,7 +10,7 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers._heap import pop, push
-from qspp.solvers.risk.variance._subgraph import HEAD, SOURCE, TAIL, TARGET, Subgraph
+from qspp.solvers.risk._subgraph import HEAD, SOURCE, TAIL, TARGET, Subgraph
 
 _SCAN = 80  # The steps that it takes to settle a vertex.
 

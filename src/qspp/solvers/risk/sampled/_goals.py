@@ -12,8 +12,8 @@ from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats
 
 
-class Screen(NamedTuple):
-    """Tests that every route below a cutoff passes."""
+class Thresholds(NamedTuple):
+    """What every route below a cutoff stays within."""
 
     limit: float
     late: int
@@ -22,7 +22,7 @@ class Screen(NamedTuple):
     """Its length under each of the search's prices is below this."""
     tail: float = 0.0
     """If not 0, the mean of this many of its worst totals is below the limit."""
-    daring: float = 0.0
+    score: float = 0.0
     """The cap rises by this many times the norm of its totals."""
 
 
@@ -34,7 +34,7 @@ class Goal(ABC):
     def cost(self, totals: Floats, mean: float) -> float: ...
 
     @abstractmethod
-    def screen(self, cutoff: float, observations: int) -> Screen: ...
+    def thresholds(self, cutoff: float, observations: int) -> Thresholds: ...
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class OrderStatistic(Goal):
     def cost(self, totals: Floats, mean: float) -> float:
         return float(np.partition(totals, -1 - self.late)[-1 - self.late])
 
-    def screen(self, cutoff: float, observations: int) -> Screen:
-        return Screen(cutoff, self.late)
+    def thresholds(self, cutoff: float, observations: int) -> Thresholds:
+        return Thresholds(cutoff, self.late)
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ class TailMean(Goal):
         worst = np.sort(totals)[::-1][: math.ceil(self.tail)]
         return float(worst[-1] + math.fsum((worst - worst[-1]).tolist()) / self.tail)
 
-    def screen(self, cutoff: float, observations: int) -> Screen:
-        return Screen(cutoff, math.ceil(self.tail) - 1, cutoff, self.tail)
+    def thresholds(self, cutoff: float, observations: int) -> Thresholds:
+        return Thresholds(cutoff, math.ceil(self.tail) - 1, cutoff, self.tail)
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class LateShare(Goal):
     def cost(self, totals: Floats, mean: float) -> float:
         return count_late(totals, self.deadline) / len(totals)
 
-    def screen(self, cutoff: float, observations: int) -> Screen:
+    def thresholds(self, cutoff: float, observations: int) -> Thresholds:
         shares = np.arange(observations + 1) / observations
-        return Screen(_surely_late(self.deadline), int(np.searchsorted(shares, cutoff)) - 1)
+        return Thresholds(_surely_late(self.deadline), int(np.searchsorted(shares, cutoff)) - 1)
 
 
 @dataclass(frozen=True)
@@ -89,12 +89,12 @@ class PunctualMean(Goal):
     def cost(self, totals: Floats, mean: float) -> float:
         return mean if count_late(totals, self.deadline) <= self.late else math.inf
 
-    def screen(self, cutoff: float, observations: int) -> Screen:
-        return Screen(_surely_late(self.deadline), self.late, cutoff)
+    def thresholds(self, cutoff: float, observations: int) -> Thresholds:
+        return Thresholds(_surely_late(self.deadline), self.late, cutoff)
 
 
 @dataclass(frozen=True)
-class Gamble(Goal):
+class RiskSeeking(Goal):
     """The chance of missing a deadline, from 0.5 up, if the norm of the totals is a normal sd."""
 
     deadline: float
@@ -102,23 +102,23 @@ class Gamble(Goal):
     def cost(self, totals: Floats, mean: float) -> float:
         return late_chance(mean, float(totals @ totals), self.deadline)
 
-    def screen(self, cutoff: float, observations: int) -> Screen:
+    def thresholds(self, cutoff: float, observations: int) -> Thresholds:
         score = NormalDist().inv_cdf(min(max(cutoff, 0.5), 1 - TOLERANCE / 4))
-        return Screen(math.inf, 0, self.deadline * (1 + TOLERANCE), 0.0, score)
+        return Thresholds(math.inf, 0, self.deadline * (1 + TOLERANCE), 0.0, score)
 
 
 def late_chance(mean: float, variance: float, deadline: float) -> float:
-    """Under a normal law."""
+    """The chance that a normal time is above the deadline."""
     if variance <= 0:
         return float(count_late(np.array([mean]), deadline))
     return math.erfc((deadline - mean) / math.sqrt(2 * variance)) / 2
 
 
 def count_late(totals: Floats, deadline: float) -> int:
-    """A total that only rounding puts above the deadline, such as 0.1 + 0.2 for 0.3, is on time."""
+    """How many totals are above the deadline by more than rounding, as in 0.1 + 0.2 for 0.3."""
     return int(np.count_nonzero(totals > deadline * (1 + TOLERANCE)))
 
 
 def _surely_late(deadline: float) -> float:
-    """A bound on a total that reaches this shows it to be late, whatever the bound's rounding."""
+    """The value from which a bound on a total shows it to be late, despite rounding."""
     return math.nextafter(deadline * (1 + 1.5 * TOLERANCE), math.inf)

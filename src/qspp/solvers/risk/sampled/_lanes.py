@@ -7,8 +7,8 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Bools, Floats, Ints
+from qspp.solvers.risk._subgraph import SOURCE, TARGET, Star
 from qspp.solvers.risk.sampled._region import Region, Survey
-from qspp.solvers.risk.variance._subgraph import SOURCE, TARGET, Star
 
 BLOCK = 32
 """Lanes at a time. More would spoil the cache, and take much memory on a large network."""

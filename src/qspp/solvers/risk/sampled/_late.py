@@ -21,21 +21,18 @@ class LateExplorer(RegionExplorer):
 
     def narrow(self, region: Region, y: Floats) -> Verdict:
         keep, prices, least_mean = np.ones(len(region), np.bool_), [], 0.0
-        if self.screen.cap < np.inf:
+        if self.thresholds.cap < np.inf:
             by_mean = region.survey(region.mean)
             self._learn(region, by_mean.rows, y)
-            keep, prices, least_mean = (
-                by_mean.through < self.screen.cap,
-                [region.mean],
-                by_mean.least,
-            )
+            keep = by_mean.through < self.thresholds.cap
+            prices, least_mean = [region.mean], by_mean.least
         elif not y.any():
             self._learn(region, region.shortest(region.mean), y)
             for width in _FIRST_WIDTHS:
                 self._learn(region, region.shortest(self._at_the_margin(region, y, width)), y)
         guide = region.survey(length := self._at_the_margin(region, y, 1.0))
         self._learn(region, guide.rows, y)
-        limit, late = self.screen[:2]
+        limit, late = self.thresholds[:2]
         if late < 0 or keep.mean() < 0.5:
             return Verdict(least_mean, keep & (late >= 0), guide, [])
 
@@ -52,7 +49,7 @@ class LateExplorer(RegionExplorer):
 
     def _at_the_margin(self, region: Region, y: Floats, width: float) -> Floats:
         """The mean times in the observations that only just count as late, or as on time."""
-        late = max(0, self.screen.late)
+        late = max(0, self.thresholds.late)
         reach = int(width * (2 + late**0.5))
         near = np.argsort(-y)[max(0, late - reach // 2) : late + 1 + reach]
         self.charge(region, len(near) // 8)

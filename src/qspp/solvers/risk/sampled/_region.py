@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.model._types import Floats, Ints
-from qspp.solvers.risk.variance._subgraph import (
+from qspp.solvers.risk._subgraph import (
     ARC,
     HEAD,
     SOURCE,
@@ -25,8 +25,8 @@ class Steps(NamedTuple):
     table: Indices
     """Row i is step i. The other fields have an entry for each."""
     link: Ints
-    claim: Ints
-    """What the step uses up. No route has two steps with the same claim."""
+    resource: Ints
+    """What the step uses up. No route has two steps with the same resource."""
     mean: Floats
     """Of the link and the turn."""
     fixed: Floats
@@ -67,8 +67,8 @@ class Region:
         return len(self.link)
 
     @property
-    def claim(self) -> Ints:
-        return self._steps.claim[self._step]
+    def resource(self) -> Ints:
+        return self._steps.resource[self._step]
 
     @property
     def mean(self) -> Floats:

@@ -10,16 +10,13 @@ import numpy as np
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._protocol import Explore
-from qspp.solvers.risk.sampled._goals import Goal, Screen
+from qspp.solvers.risk._branching import SLICE, Node, Splitter, first_choice, only_path
+from qspp.solvers.risk._subgraph import TARGET, subgraph_of
+from qspp.solvers.risk.sampled._goals import Goal, Thresholds
 from qspp.solvers.risk.sampled._lanes import distances, observed
 from qspp.solvers.risk.sampled._region import Region, Steps, Survey
 from qspp.solvers.risk.sampled._walk import Prospects, walk
-from qspp.solvers.risk.variance._branch import first_choice, only_path
-from qspp.solvers.risk.variance._node import Node
-from qspp.solvers.risk.variance._splitting import Splitter
-from qspp.solvers.risk.variance._subgraph import TARGET, subgraph_of
 
-_SLICE = 50_000_000  # The steps that one node may take before it is handed back unfinished.
 _OVERHEAD = 400_000  # The steps that Python takes for a round.
 _SMALLER = 0.7  # Narrow again as long as a round leaves no more than this share of the rows.
 _WALK_CELLS = 2**20  # The largest table, as rows times observations, that is built for a walk.
@@ -49,7 +46,7 @@ class Verdict(NamedTuple):
     """False for the rows that no route below the cutoff takes."""
     guide: Survey
     prices: list[Floats]
-    """Lengths for the walk: one that orders it, and then any that the screen's cap applies to."""
+    """Lengths for the walk: one that orders it, and then any that the cap applies to."""
     shares: Floats | None = None
     """For each row, the share of the bounding paths that take it."""
 
@@ -57,7 +54,7 @@ class Verdict(NamedTuple):
 class RegionExplorer(Splitter):
     def __init__(self, search: SampleSearch) -> None:
         steps, self.times, self.goal = search.steps, search.times, search.goal
-        super().__init__(search.problem, steps.table, steps.claim, self.times.shape[1])
+        super().__init__(search.problem, steps.table, steps.resource, self.times.shape[1])
         self.steps = steps
 
     @abstractmethod
@@ -65,8 +62,8 @@ class RegionExplorer(Splitter):
         """One round. It keeps in y what is worth knowing for the next, and y is 0 at first."""
 
     @property
-    def screen(self) -> Screen:
-        return self.goal.screen(self.cutoff, self.columns)
+    def thresholds(self) -> Thresholds:
+        return self.goal.thresholds(self.cutoff, self.columns)
 
     def attempt(self, region: Region, rows: Ints) -> Floats:
         """Offer a path of the region, and return its totals."""
@@ -84,7 +81,7 @@ class RegionExplorer(Splitter):
         return Prospects(table, ahead, len(verdict.prices) - 1)
 
     def expand(self, node: Node) -> list[Node]:
-        end = self.spent + _SLICE
+        end = self.spent + SLICE
         while (graph := subgraph_of(node.table)) is not None:
             region = Region(self.steps, graph)
             verdict = self.narrow(region, node.y)
@@ -93,9 +90,8 @@ class RegionExplorer(Splitter):
             if node.bound >= self.cutoff:
                 break
             if verdict.keep.mean() > _SMALLER:
-                return (
-                    [] if self._walked(region, verdict) else self._children(node, region, verdict)
-                )
+                done = self._walked(region, verdict)
+                return [] if done else self._children(node, region, verdict)
             node.table = graph.table.compress(verdict.keep, axis=0)
             if self.spent >= end:
                 return [node]
@@ -106,12 +102,12 @@ class RegionExplorer(Splitter):
         if len(region) * self.columns > _WALK_CELLS:
             return False
 
-        def arrive(links: Ints) -> Screen:
+        def arrive(links: Ints) -> Thresholds:
             self.offer(links)
-            return self.screen
+            return self.thresholds
 
-        most = min(_WALK_NODES, _SLICE // self.columns)
-        done, nodes = walk(region, self.prospects(region, verdict), self.screen, arrive, most)
+        most = min(_WALK_NODES, SLICE // self.columns)
+        done, nodes = walk(region, self.prospects(region, verdict), self.thresholds, arrive, most)
         self.charge(region, self.columns // 2)
         self.nodes, self.spent = self.nodes + nodes, self.spent + nodes * (40 + self.columns)
         return done

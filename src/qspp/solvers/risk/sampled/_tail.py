@@ -26,16 +26,14 @@ class TailExplorer(RegionExplorer):
     """A node's y holds the weights that gave its best bound."""
 
     def narrow(self, region: Region, y: Floats) -> Verdict:
-        master, keep = (
-            _Master(len(y), self.screen.tail, self.cutoff),
-            np.ones(len(region), np.bool_),
-        )
+        master = _Master(len(y), self.thresholds.tail, self.cutoff)
+        keep = np.ones(len(region), np.bool_)
         weights, best, prices = y.copy(), -math.inf, []
         if not y.any():
             weights, _ = master.with_route(self.attempt(region, region.shortest(region.mean)))
         for _ in range(_MOST_PRICES):
             survey = region.survey(price := blended(region, self.times, weights))
-            self.charge(region, int(self.screen.tail) // 8)
+            self.charge(region, int(self.thresholds.tail) // 8)
             totals = self.attempt(region, survey.rows)
             prices.append(price)
             if survey.least > best:

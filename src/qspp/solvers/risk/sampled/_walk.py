@@ -9,9 +9,9 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers._heap import pop, push
-from qspp.solvers.risk.sampled._goals import Screen
+from qspp.solvers.risk._subgraph import SOURCE, TARGET, Star
+from qspp.solvers.risk.sampled._goals import Thresholds
 from qspp.solvers.risk.sampled._region import Region
-from qspp.solvers.risk.variance._subgraph import SOURCE, TARGET, Star
 
 _DEPTH, _HEIGHT, _NODES = range(3)
 _ARRIVAL = 300  # The nodes that fit in the time that Python takes to cost a route.
@@ -29,7 +29,7 @@ class Prospects(NamedTuple):
 class _Moves(NamedTuple):
     leaving: Star
     head: Ints
-    claim: Ints
+    resource: Ints
 
 
 class _Trail(NamedTuple):
@@ -37,7 +37,7 @@ class _Trail(NamedTuple):
 
     counts: Ints
     path: Ints
-    claimed: Bools
+    taken: Bools
     sums: Floats
     """Row d has the lengths of the first d rows of the path."""
     waiting: Ints
@@ -55,27 +55,27 @@ class _Scratch(NamedTuple):
 def walk(
     region: Region,
     prospects: Prospects,
-    screen: Screen,
-    arrive: Callable[[Ints], Screen],
+    thresholds: Thresholds,
+    arrive: Callable[[Ints], Thresholds],
     nodes: int,
 ) -> tuple[bool, int]:
-    """Show `arrive` the links of each route that passes the screen, which it may tighten.
+    """Show `arrive` the links of each route that is within the thresholds, and take new ones.
 
     Returns whether that was finished within about this many nodes, and how many it took.
     """
-    (rows, lanes), claim = prospects.table.shape, region.claim
-    moves = _Moves(region.graph.leaving, region.head, claim)
+    (rows, lanes), resource = prospects.table.shape, region.resource
+    moves = _Moves(region.graph.leaving, region.head, resource)
     trail = _Trail(
         np.zeros(3, np.int64),
         np.empty(region.vertices, np.int64),
-        np.zeros(claim.max() + 1, np.bool_),
+        np.zeros(resource.max() + 1, np.bool_),
         np.zeros((region.vertices + 1, lanes)),
         np.empty((rows, 2), np.int64),
         np.empty(rows),
     )
     scratch = _Scratch(np.empty(lanes), np.empty(lanes), np.empty(lanes, np.int64))
-    while _next_route(moves, prospects, screen, trail, scratch, nodes):
-        screen = arrive(region.link[trail.path[: trail.counts[_DEPTH]]])
+    while _next_route(moves, prospects, thresholds, trail, scratch, nodes):
+        thresholds = arrive(region.link[trail.path[: trail.counts[_DEPTH]]])
         nodes -= _ARRIVAL
     return not trail.counts[_HEIGHT], int(trail.counts[_NODES])
 
@@ -84,7 +84,7 @@ def walk(
 def _next_route(
     moves: _Moves,
     prospects: Prospects,
-    screen: Screen,
+    thresholds: Thresholds,
     trail: _Trail,
     scratch: _Scratch,
     nodes: int,
@@ -93,14 +93,14 @@ def _next_route(
     counts, path = trail.counts, trail.path
     v = TARGET if counts[_DEPTH] else SOURCE
     while True:
-        _branch(moves, prospects, screen, trail, scratch, v)
+        _branch(moves, prospects, thresholds, trail, scratch, v)
         if not counts[_HEIGHT] or counts[_NODES] >= nodes:
             return False
         counts[_HEIGHT] -= 1
         depth, row = trail.waiting[counts[_HEIGHT], 0], trail.waiting[counts[_HEIGHT], 1]
         for left in path[depth : counts[_DEPTH]]:
-            trail.claimed[moves.claim[left]] = False
-        path[depth], trail.claimed[moves.claim[row]], counts[_DEPTH] = row, True, depth + 1
+            trail.taken[moves.resource[left]] = False
+        path[depth], trail.taken[moves.resource[row]], counts[_DEPTH] = row, True, depth + 1
         before, after, length = trail.sums[depth], trail.sums[depth + 1], prospects.table[row]
         for k in range(len(after)):
             after[k] = before[k] + length[k]
@@ -111,14 +111,19 @@ def _next_route(
 
 @kernel
 def _branch(
-    moves: _Moves, prospects: Prospects, screen: Screen, trail: _Trail, scratch: _Scratch, v: int
+    moves: _Moves,
+    prospects: Prospects,
+    thresholds: Thresholds,
+    trail: _Trail,
+    scratch: _Scratch,
+    v: int,
 ) -> None:
-    """Stack the rows out of v that pass the screen, the most promising last."""
+    """Stack the rows out of v that are within the thresholds, the most promising last."""
     counts, waiting, keys, bounds = trail.counts, trail.waiting, trail.keys, scratch.bounds
     depth, bottom = counts[_DEPTH], counts[_HEIGHT]
     for i in range(moves.leaving.first[v], moves.leaving.first[v + 1]):
         row = int(moves.leaving.row[i])
-        if trail.claimed[moves.claim[row]]:
+        if trail.taken[moves.resource[row]]:
             continue
         counts[_NODES] += 1
         before, length = trail.sums[depth], prospects.table[row]
@@ -126,7 +131,7 @@ def _branch(
         for k in range(len(bounds)):
             bounds[k] = before[k] + length[k] + ahead[k]
         if _fails(
-            screen, bounds[1 : 1 + prospects.prices], bounds[1 + prospects.prices :], scratch
+            thresholds, bounds[1 : 1 + prospects.prices], bounds[1 + prospects.prices :], scratch
         ):
             continue
         at = counts[_HEIGHT]
@@ -138,22 +143,26 @@ def _branch(
 
 
 @kernel
-def _fails(screen: Screen, prices: Floats, totals: Floats, scratch: _Scratch) -> bool:
-    """Whether these bounds show that no route passes the screen."""
-    cap, late = screen.cap, 0
-    if screen.daring:
+def _fails(thresholds: Thresholds, prices: Floats, totals: Floats, scratch: _Scratch) -> bool:
+    """Whether these bounds show that no route is within the thresholds."""
+    cap, late = thresholds.cap, 0
+    if thresholds.score:
         square = 0.0
         for total in totals:
             square += total * total
-        cap += screen.daring * math.sqrt(square)
+        cap += thresholds.score * math.sqrt(square)
     for price in prices:
         if price >= cap:
             return True
     for k in range(len(totals)):
-        late += totals[k] >= screen.limit
-    if late > screen.late:
+        late += totals[k] >= thresholds.limit
+    if late > thresholds.late:
         return True
-    return screen.tail > 0 and late > 0 and _tail_mean(totals, screen.tail, scratch) >= screen.limit
+    return (
+        thresholds.tail > 0
+        and late > 0
+        and _tail_mean(totals, thresholds.tail, scratch) >= thresholds.limit
+    )
 
 
 @kernel

@@ -14,17 +14,7 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.risk.variance._costs import LinkCosts, dot, dot_about
-from qspp.solvers.risk.variance._mixture import (
-    Mixture,
-    balance,
-    correlate,
-    members_in_use,
-    take,
-    vacate,
-)
-from qspp.solvers.risk.variance._risk import conjugate, value
-from qspp.solvers.risk.variance._subgraph import (
+from qspp.solvers.risk._subgraph import (
     ARC,
     EXTRAS,
     HEAD,
@@ -37,13 +27,22 @@ from qspp.solvers.risk.variance._subgraph import (
     Subgraph,
     grow,
 )
+from qspp.solvers.risk.variance._mixture import (
+    Mixture,
+    balance,
+    correlate,
+    members_in_use,
+    take,
+    vacate,
+)
+from qspp.solvers.risk.variance._risk import LinkCosts, conjugate, dot, dot_about, value
 
 PRUNED, SHRUNK, SETTLED, PAUSED = range(4)
 """How `tighten` ends: no route is left; rows have gone; it is time to branch; time is up."""
-_MOST_ROUNDS = 100
+MOST_ROUNDS = 100
 _CONVERGED = TOLERANCE / 4  # A bound this close to the mixture's cost cannot rise any further.
-_CLOSE = 0.2  # Branch once the bound can rise by no more than this share of what is missing.
-_NARROWER = 0.7  # Look for arcs to rule out each time the gap has shrunk to this share.
+CLOSE = 0.2  # Branch once the bound can rise by no more than this share of what is missing.
+NARROWER = 0.7  # Look for arcs to rule out each time the gap has shrunk to this share.
 _SMALLER = 0.75  # Build a new subgraph once it would have this share of the rows.
 
 
@@ -63,7 +62,7 @@ class Work(NamedTuple):
     route: Ints
     """The links of the best route met, last first."""
     holder: Ints
-    """For each claim, -1 between calls."""
+    """For each resource, -1 between calls."""
 
 
 class Start(NamedTuple):
@@ -104,17 +103,17 @@ def _set_prices(
 
 
 @kernel
-def clash(claim: Ints, table: Indices, j: int, holder: Ints) -> int:
-    """A row on member j's path whose claim another row on it has too, or -1."""
+def clash(resource: Ints, table: Indices, j: int, holder: Ints) -> int:
+    """A row on member j's path whose resource another row on it has too, or -1."""
     found = -1
     for a in range(len(table)):
-        if table[a, PATHS] >> j & 1 and table[a, ARC] < len(claim):
-            if holder[claim[table[a, ARC]]] >= 0:
+        if table[a, PATHS] >> j & 1 and table[a, ARC] < len(resource):
+            if holder[resource[table[a, ARC]]] >= 0:
                 found = a
-            holder[claim[table[a, ARC]]] = a
+            holder[resource[table[a, ARC]]] = a
     for a in range(len(table)):
-        if table[a, PATHS] >> j & 1 and table[a, ARC] < len(claim):
-            holder[claim[table[a, ARC]]] = -1
+        if table[a, PATHS] >> j & 1 and table[a, ARC] < len(resource):
+            holder[resource[table[a, ARC]]] = -1
     return found
 
 
@@ -137,7 +136,7 @@ def _join(
         spread += costs.spread[arc] if arc < len(costs.F) else 0.0
         v = table[via[v], TAIL]
     cost = mix.mean[j] + value(costs.risk, dot(mix.z[j], mix.z[j]))
-    if cost < cutoff and clash(costs.claim, table, j, work.holder) < 0:
+    if cost < cutoff and clash(costs.resource, table, j, work.holder) < 0:
         cost += costs.understatement + error(2 * count, size + value(costs.risk, spread**2))
         cutoff, v, links = min(cutoff, cost), TARGET, 0
         while v != SOURCE:
@@ -209,9 +208,9 @@ def tighten(
         cutoff, found = _join(costs, table, mix, work, cutoff)
         links = found if found >= 0 else links
         mixed = balance(costs.risk, mix, _slack(bound, cutoff), y)
-        near = max(_CLOSE * (cutoff - mixed), _CONVERGED * abs(mixed))
-        settled = mixed - now <= near or rounds >= _MOST_ROUNDS
-        if settled or cutoff - now < _NARROWER * tested:
+        near = max(CLOSE * (cutoff - mixed), _CONVERGED * abs(mixed))
+        settled = mixed - now <= near or rounds >= MOST_ROUNDS
+        if settled or cutoff - now < NARROWER * tested:
             tested = cutoff - now
             grow(work.backward, order, component, length, forward.distance, cutoff - offset)
             shrunk = rule_out(table, mix.share, work, cutoff - offset)

@@ -5,13 +5,11 @@ import numpy as np
 from qspp.model._data import InstanceData
 from qspp.model._interactions import FactorInteractions
 from qspp.model._rounding import error
-from qspp.model._types import Floats
+from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._run import Run
-from qspp.solvers.risk.variance._costs import LinkCosts, row_norms
-from qspp.solvers.risk.variance._node import with_columns
-from qspp.solvers.risk.variance._risk import VARIANCE, Risk
+from qspp.solvers.risk._subgraph import SLOTS, new_table
+from qspp.solvers.risk.variance._risk import VARIANCE, LinkCosts, Risk, row_norms
 from qspp.solvers.risk.variance._search import VarianceSearch
-from qspp.solvers.risk.variance._subgraph import new_table
 from qspp.structure._core import Core
 from qspp.structure._covariance import factor_below
 
@@ -26,7 +24,7 @@ def prepare(data: InstanceData, core: Core, run: Run) -> VarianceSearch:
 
 
 def _mean_and_factor(data: InstanceData, core: Core, run: Run) -> tuple[Floats, Floats, float]:
-    """LinkCosts that overprice no path, and more than they can underprice one by."""
+    """Means and a factor that overprice no path, and a bound on how far they underprice one."""
     Q = data.Q
     if isinstance(Q, FactorInteractions):
         return data.c, Q.F, 0.0
@@ -45,5 +43,14 @@ def _note_columns(columns: int, run: Run) -> None:
     with run.changed:
         saved = int(run.notes["columns"][0]) if "columns" in run.notes else columns
         if saved != columns and run.resumed_method is not None:
-            run.migrate(lambda data: [with_columns(data, saved, columns)])
+            run.migrate(lambda data: [_with_columns(data, saved, columns)])
         run.notes["columns"] = np.array([columns])
+
+
+def _with_columns(data: Ints, old: int, new: int) -> Ints:
+    """A packed node for a factor of another width. Its y, which was only a start, becomes 0."""
+    if not len(data):
+        return data
+    return np.concatenate(
+        [[0], data[1 : 1 + SLOTS], np.zeros(new, np.int64), data[1 + SLOTS + old :]]
+    )

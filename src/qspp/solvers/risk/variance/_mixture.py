@@ -10,23 +10,21 @@ import numpy as np
 
 from qspp._jit import kernel
 from qspp.model._types import Floats
-from qspp.solvers.risk.variance._costs import LinkCosts, dot
-from qspp.solvers.risk.variance._risk import Risk, gradient, slope, value
-from qspp.solvers.risk.variance._subgraph import (
+from qspp.solvers.risk._branching import EMPTY
+from qspp.solvers.risk._subgraph import (
     ARC,
     EXTRAS,
     HEAD,
     PATHS,
+    SLOTS,
     SOURCE,
     TAIL,
     TARGET,
     Indices,
     Subgraph,
 )
+from qspp.solvers.risk.variance._risk import LinkCosts, Risk, dot, gradient, slope, value
 
-SLOTS = 32
-"""A mixture has at most this many members: one for each bit of a table's entry."""
-EMPTY = -1.0
 STEPS = 200
 _ALL = 2**SLOTS - 1
 
@@ -45,7 +43,7 @@ class Mixture(NamedTuple):
 
 
 def new_mixture(share: Floats, columns: int) -> Mixture:
-    """With these shares, and ready for `carry_over`."""
+    """A mixture with these shares, whose members `carry_over` fills in."""
     mean, pull = np.zeros(SLOTS), np.zeros(SLOTS)
     return Mixture(share, mean, np.zeros((SLOTS, columns)), np.zeros((SLOTS, SLOTS)), pull)
 
@@ -213,3 +211,27 @@ def trade(mix: Mixture, slots: int, curve: float) -> float:
     for i in range(slots):
         pull[i] += moved * (gram[taker, i] - gram[giver, i])
     return widest
+
+
+@kernel
+def most_diluted(
+    costs: LinkCosts, table: Indices, share: Floats, pull: Floats, price: Floats
+) -> tuple[int, float]:
+    """The row that lowers the bound most, or -1, and the share of the paths that use it.
+
+    A share x of an arc carries only x^2 of its variance, and an extra arc hedges for free.
+    """
+    weight = slope(costs.risk, max(sd_of(share, pull), 1e-50), 0.0) / 2
+    active, best, most, used = members_in_use(share), -1, 0.0, 0.0
+    for a in range(len(table)):
+        paths, extras, arc = table[a, PATHS] & active, table[a, EXTRAS] & active, table[a, ARC]
+        if paths == active or not paths | extras or arc >= len(costs.F):
+            continue
+        x = extra = 0.0
+        for j in range(SLOTS):
+            x += share[j] * (paths >> j & 1)
+            extra += share[j] * (extras >> j & 1)
+        score = weight * costs.spread[arc] ** 2 * (x * (1 - x) + extra) - extra * min(price[a], 0.0)
+        if score > most:
+            best, most, used = a, score, x
+    return best, used

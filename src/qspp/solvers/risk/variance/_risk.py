@@ -2,20 +2,21 @@
 
 For any y, ``value(z) >= y'z - conjugate(y)``. So y puts the price ``mean + Fy`` on each link, and a
 shortest path under those prices gives a bound. The best y is the risk's gradient at the best z.
-
-The marked functions run both as plain Python and inside kernels.
 """
 
 import math
 from typing import NamedTuple
 
-from qspp._jit import plain
-from qspp.model._types import Floats
+import numpy as np
+
+from qspp._jit import kernel, plain
+from qspp.model._types import Floats, Ints
 
 VARIANCE, SD = range(2)
 """``weight * |z|^2`` and ``weight * |z|``."""
 
 _TINY = 1e-140  # This and its inverse can be squared.
+_CELLS = 2**15
 
 
 class Risk(NamedTuple):
@@ -36,7 +37,7 @@ def value(risk: Risk, variance: float) -> float:
 
 @plain
 def conjugate(risk: Risk, square: float) -> float:
-    """At a y that `gradient` gave, with ``|y|^2 = square``."""
+    """The risk's convex conjugate at a y that `gradient` gave, with ``|y|^2 = square``."""
     return square / (4 * risk.weight) if square and risk.kind == VARIANCE else 0.0
 
 
@@ -65,3 +66,48 @@ def own_risk(risk: Risk, sd: Floats) -> Floats:
     Neighbours are correlated, so a link adds more than its variance, but less than its sd.
     """
     return risk.weight * (0.5 * sd if risk.kind == SD else 4.0 * sd**2)
+
+
+class LinkCosts(NamedTuple):
+    """The first ``len(F)`` arcs are *links*. Any others are moves, which have only a mean."""
+
+    mean: Floats
+    F: Floats
+    centre: Floats
+    """Taken off each entry of a link's row of F, so that observed times serve without a copy."""
+    spread: Floats
+    """The norm of each row of F, about its centre."""
+    resource: Ints
+    """What each link uses up, such as its head. No route has two links with the same resource."""
+    risk: Risk
+    understatement: float = 0.0
+    """A route's true cost is at least its cost by these numbers, and at most this much more."""
+
+
+def row_norms(F: Floats, centre: Floats) -> Floats:
+    squares, height = np.empty(len(F)), 1 + _CELLS // max(1, F.shape[1])
+    for start in range(0, len(F), height):  # A block at a time, to spare a copy.
+        block = slice(start, start + height)
+        rows = F[block] - centre[block, None]
+        squares[block] = np.einsum("ij,ij->i", rows, rows)
+    return np.sqrt(squares)
+
+
+@kernel
+def dot(x: Floats, y: Floats) -> float:
+    return dot_about(x, 0.0, y)
+
+
+@kernel
+def dot_about(x: Floats, centre: float, y: Floats) -> float:
+    """``(x - centre) @ y``, in four sums at a time, since one would wait for each addition."""
+    a = b = c = d = 0.0
+    for quarter in range(len(y) // 4):
+        k = 4 * quarter
+        a += (x[k] - centre) * y[k]
+        b += (x[k + 1] - centre) * y[k + 1]
+        c += (x[k + 2] - centre) * y[k + 2]
+        d += (x[k + 3] - centre) * y[k + 3]
+    for k in range(len(y) // 4 * 4, len(y)):
+        a += (x[k] - centre) * y[k]
+    return a + b + c + d

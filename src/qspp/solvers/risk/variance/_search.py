@@ -6,15 +6,12 @@ import numpy as np
 
 from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._protocol import Explore
-from qspp.solvers.risk.variance._bound import PAUSED, PRUNED, SETTLED, Start, Work, tighten
-from qspp.solvers.risk.variance._branch import choose, first_choice, only_path
-from qspp.solvers.risk.variance._costs import LinkCosts
-from qspp.solvers.risk.variance._mixture import Mixture, carry_over, new_mixture
-from qspp.solvers.risk.variance._node import Node
-from qspp.solvers.risk.variance._splitting import Splitter
-from qspp.solvers.risk.variance._subgraph import Indices, Subgraph, new_trees, subgraph_of
+from qspp.solvers.risk._branching import SLICE, Node, Splitter, first_choice, only_path
+from qspp.solvers.risk._subgraph import Indices, Subgraph, new_trees, subgraph_of
+from qspp.solvers.risk.variance._bound import PAUSED, PRUNED, SETTLED, Start, Work, clash, tighten
+from qspp.solvers.risk.variance._mixture import Mixture, carry_over, most_diluted, new_mixture
+from qspp.solvers.risk.variance._risk import LinkCosts
 
-_SLICE = 50_000_000  # The steps that one node may take before it is handed back unfinished.
 _OVERHEAD = 100_000  # The steps that Python takes to build a subgraph.
 
 
@@ -34,15 +31,15 @@ class VarianceSearch:
 
 
 class SubgraphExplorer(Splitter):
-    """A subclass may bound the nodes in another way."""
+    """Bounds each node by `tighten`, unless a subclass has another way."""
 
     def __init__(self, search: VarianceSearch) -> None:
         self.costs = costs = search.costs
-        super().__init__(search.problem, search.table, costs.claim, costs.F.shape[1])
-        self.holder = np.full(costs.claim.max(initial=0) + 1, -1, np.int64)
+        super().__init__(search.problem, search.table, costs.resource, costs.F.shape[1])
+        self.holder = np.full(costs.resource.max(initial=0) + 1, -1, np.int64)
 
     def expand(self, node: Node) -> list[Node]:
-        end = self.spent + _SLICE
+        end = self.spent + SLICE
         while (graph := subgraph_of(node.table)) is not None:
             mix, work = new_mixture(node.share, self.columns), self._work(graph)
             state, links = self._tighten(node, graph, mix, work, end - self.spent)
@@ -64,36 +61,31 @@ class SubgraphExplorer(Splitter):
         """Raise the node's bound. Returns why that ended, and the links in ``work.route`` or -1."""
         carry_over(self.costs, graph, mix, np.zeros(len(graph.order), np.uint32))
         steps, before = len(graph.table) * (100 + self.columns // 2), node.rounds
-        start, pause = (
-            Start(node.y, node.bound, self.cutoff, before),
-            before + max(1, budget // steps),
-        )
+        start = Start(node.y, node.bound, self.cutoff, before)
+        pause = before + max(1, budget // steps)
         state, node.bound, node.rounds, links = tighten(self.costs, graph, mix, work, start, pause)
         self.spent += (node.rounds - before + 1) * steps
         return state, links
 
     def _children(self, node: Node, graph: Subgraph, work: Work, mix: Mixture) -> list[Node]:
-        if not self.may_double(graph):
-            row, likely = first_choice(graph), False
-        else:
-            row, likely = choose(self.costs, graph, mix, work.price, self.holder)
+        """Branch on a repetition in the leading path, or else on the most diluted row."""
+        row, used = -1, 0.0
+        if self.may_double(graph):
+            row = clash(self.costs.resource, graph.table, int(mix.share.argmax()), self.holder)
+            if row < 0:
+                row, used = most_diluted(self.costs, graph.table, mix.share, mix.pull, work.price)
+            if row < 0:
+                used = 1.0
+        row = first_choice(graph) if row < 0 else row
         if row < 0:  # Rounding may have hidden it from the bound's own test.
             path = only_path(graph)
             self.offer(path[path < len(self.costs.F)])
             return []
         children = self.split(node, graph, work.keep, row)
-        return children[::-1] if likely else children
+        return children[::-1] if used > 0.5 else children
 
     def _work(self, graph: Subgraph) -> Work:
         m, trees = len(graph.table), new_trees(graph)
         y, route = np.empty(self.columns), np.empty(len(graph.order), np.int64)
-        return Work(
-            np.empty(m),
-            np.empty(m),
-            np.ones(m, np.bool_),
-            *trees,
-            np.zeros(len(graph.order)),
-            y,
-            route,
-            self.holder,
-        )
+        prices, zeros = (np.empty(m), np.empty(m)), np.zeros(len(graph.order))
+        return Work(*prices, np.ones(m, np.bool_), *trees, zeros, y, route, self.holder)

@@ -18,6 +18,8 @@ ARC is the arc of the network that the row is a copy of. Copies of one arc are n
 STAGE is 2k for a copy that comes after k required arcs, and 2k + 1 for the next required arc.
 PATHS and EXTRAS have a bit for each member of the mixture that uses the row.
 """
+SLOTS = 32
+"""A mixture has at most this many members: one for each bit of an entry."""
 SOURCE, TARGET = 0, 1
 """The numbers of the two ends in every table."""
 _DONE = 2**31
