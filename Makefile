@@ -38,7 +38,7 @@ signatures: .venv/.installed-dev
 
 benchmark: .venv/.installed
 	$(BIN)/pip install --quiet -e ".[bench]"
-	$(BIN)/python benchmarks/compare.py
+	$(BIN)/python benchmarks compare
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("qspp needs Python 3.11 or later: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

@@ -1,6 +1,6 @@
 """What a time limit leaves of the path and the bound.
 
-python benchmarks/anytime.py
+python benchmarks anytime
 """
 
 import time
@@ -23,7 +23,3 @@ def main() -> None:
         result = qspp.solve(instance, time_limit=limit)
         facts = f"{result.cost:.0f} | {result.lower_bound:.0f} | {result.gap:.1%}"
         print(f"| {limit} s | {time.perf_counter() - start:.2f} s | {facts} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()

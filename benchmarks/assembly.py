@@ -1,7 +1,7 @@
 """The vector instructions in the prefix search's kernel, as compiled for this machine.
 
-python benchmarks/assembly.py
-NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 python benchmarks/assembly.py
+python benchmarks assembly
+NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 python benchmarks assembly
 """
 
 import inspect
@@ -17,7 +17,7 @@ PACKED = re.compile(
 )
 
 
-def main() -> None:
+def count_instructions() -> None:
     import qspp
     from qspp._jit._kernels import dispatcher_of
     from qspp.solvers.prefix._suffixes import run
@@ -34,7 +34,7 @@ def main() -> None:
         print(title, *(f"{n} x {op} {width}" for (op, width), n in counts.items()), sep="  ")
 
 
-if __name__ == "__main__":
+def main() -> None:
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty  # Cached code cannot be inspected.
-        main()
+        count_instructions()

@@ -1,6 +1,6 @@
 """Time a search on two one-thread Dask workers against two local threads.
 
-    python benchmarks/cluster.py NAME [--workers N]
+    python benchmarks cluster NAME [--workers N]
 
 NAME is a generated instance or a file, best one that takes about a minute. The scheduler has a
 process of its own, and Dask's command must be on the PATH.
@@ -55,7 +55,3 @@ def main() -> None:
     if (remote.status, remote.cost) != (local.status, local.cost):
         raise SystemExit("the answers differ")
     print(f"ratio {remote.seconds / local.seconds:.3f}, in {sum(tasks.values()):,} tasks")
-
-
-if __name__ == "__main__":
-    main()

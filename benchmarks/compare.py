@@ -1,6 +1,6 @@
 """qspp, SCIP and Gurobi side by side, as Markdown tables and a scaling plot.
 
-    QSPP_DATA=FOLDER python benchmarks/compare.py [--time-limit 20] [--write]
+    QSPP_DATA=FOLDER python benchmarks compare [--time-limit 20] [--write]
 
 Every run has a process of its own, and one thread unless the table says two. Times leave out
 loading, building a peer's model, and compiling. Without QSPP_DATA there are only generated rows.
@@ -20,10 +20,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import peers
 import reliability
-from pages import DOCS, markdown, write_table
-from release import peak_megabytes
+from common import peers
+from common.pages import DOCS, markdown, write_table
+from common.release import peak_megabytes
 
 import qspp
 from qspp.generators import generate
@@ -38,7 +38,7 @@ ROADS = {"England": (48, 29), "Chicago Sketch": (198, 105)}
 
 
 class Timing(NamedTuple):
-    answer: reliability.Answer
+    answer: peers.Answer
     nodes: int
     megabytes: float
 
@@ -69,7 +69,7 @@ def measure(solver: str, name: str, limit: float, threads: int) -> Timing | None
         while len(results) < 9 and sum(result.seconds for result in results) < 3:
             results.append(ours(time_limit=limit, threads=threads))
         last, seconds = results[-1], statistics.median(result.seconds for result in results)
-        answer = reliability.Answer(last.status == "optimal", last.cost, last.lower_bound, seconds)
+        answer = peers.Answer(last.status == "optimal", last.cost, last.lower_bound, seconds)
         return Timing(answer, last.nodes, peak_megabytes())
     answers = []
     for attempt in theirs:
@@ -192,7 +192,3 @@ def main() -> None:
         print(table := tables[part](), end="\n\n", flush=True)
         if options.write:
             write_table(part, table)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Time the loading of OpenStreetMap extracts, and queries on them.
 
-    python benchmarks/extracts.py DATA [--links N ...] [--xml] [--write]
+    python benchmarks extracts DATA [--links N ...] [--xml] [--write]
 
 DATA holds osm/tempe.osm.pbf. The other extracts are generated. Each is loaded in a new process.
 """
@@ -18,7 +18,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from pages import markdown, write_table
+from common.pages import markdown, write_table
 
 FIRST_ID = 9_000_000_000
 BLOCK = 0.001  # Degrees.
@@ -99,7 +99,9 @@ def measure(path: str) -> dict[str, float]:
 
 def row(name: str, path: Path) -> list[str]:
     ran = subprocess.run(
-        [sys.executable, __file__, path, "--one"], stdout=subprocess.PIPE, check=True
+        [sys.executable, Path(__file__).parent, "extracts", path, "--one"],
+        stdout=subprocess.PIPE,
+        check=True,
     )
     seen = json.loads(ran.stdout)
     return [
@@ -135,7 +137,3 @@ def main() -> None:
     print(table := markdown(header, rows))
     if options.write:
         write_table("extracts", table)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Kill a search with SIGKILL at seeded random moments, resume it, and count the repeated work.
 
-    python benchmarks/kills.py NAME [--interval SECONDS] [--kills N] [--threads N]
+    python benchmarks kills NAME [--interval SECONDS] [--kills N] [--threads N]
 
 NAME is a generated instance or a file, best one that takes about a minute. Work is processor time
 for each thread, and includes preparing again after each kill. Needs a system that can fork.
@@ -62,7 +62,3 @@ def main() -> None:
     print(f"repeated per kill: {repeated:.2f} s, or {repeated / arguments.interval:.2f} intervals")
     if (end.status, end.cost) != (whole.status, whole.cost):
         raise SystemExit("the answers differ")
-
-
-if __name__ == "__main__":
-    main()

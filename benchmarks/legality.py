@@ -1,6 +1,6 @@
 """Compare what qspp and Valhalla take to be legal, by their shortest routes on one extract.
 
-    python benchmarks/legality.py EXTRACT [--modes car bike walk] [--queries N] [--write]
+    python benchmarks legality EXTRACT [--modes car bike walk] [--queries N] [--write]
 
 It needs pyvalhalla 3.6 or later, whose wheels need Python 3.12. Valhalla runs in this process.
 The queries are random pairs of junctions, and for cars also a pair across each restriction.
@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import osmium
 import valhalla
-from pages import markdown, write_table
+from common.pages import markdown, write_table
 from scipy.spatial import KDTree
 from valhalla.midgard.utils import decode_polyline
 
@@ -231,7 +231,3 @@ def main() -> None:
     print(table := markdown(["Outcome", *counts], rows))
     if options.write:
         write_table("legality", table)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Time the linearization tests and the easy cases, and print Markdown tables.
 
-python benchmarks/linearization.py [--largest SIDE] [--cpu]
+python benchmarks linearization [--largest SIDE] [--cpu]
 """
 
 import argparse
@@ -102,7 +102,7 @@ def adjacent(clock: Clock) -> None:
     row("300x300", len(instance.c), seconds, peak >> (20 if sys.platform == "darwin" else 10))
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--largest", type=int, default=70, help="side of the largest planted grid")
     parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")

@@ -1,6 +1,6 @@
 """Time the loading of long tables of samples, and the building of a large network.
 
-    python benchmarks/loading.py DATA [--days N ...] [--forms NAME ...]
+    python benchmarks loading DATA [--days N ...] [--forms NAME ...]
 
 DATA holds tntp/ChicagoRegional_net.tntp. Each table is read in a new process, by
 ``qspp.read_network``. Its time, with any import of pyarrow, is what the table adds to that call.
@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pages import markdown
-from release import RELEASE, call, peak_megabytes
+from common.pages import markdown
+from common.release import RELEASE, call, peak_megabytes
 
 import qspp
 from qspp.routing import Network, Router
@@ -118,7 +118,3 @@ def main() -> None:
     print(
         f"\nA million links from arrays, with turn costs: {now:.1f} s ({RELEASE}: {before:.1f} s)"
     )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,10 +1,9 @@
-"""Cycles with negative costs, beside CP-SAT, SCIP and the release, as Markdown tables.
+"""Cycles with negative costs, beside CP-SAT and SCIP.
 
-    QSPP_DATA=FOLDER python benchmarks/negative.py TABLE [NAME ...] [--write]
+    QSPP_DATA=FOLDER python benchmarks negative TABLE [NAME ...] [--write]
 
-The tables are `spedac`, `generated`, `dense`, `larger` and `kinds`.
-`spedac` needs that folder's public instances. `kinds` times each kind of `kinds.py` in the release
-and here, as an array and as a sparse matrix. Every run has a process of its own and one thread.
+The tables are `spedac`, `generated`, `dense` and `larger`. `spedac` needs that folder's public
+instances. Every run has a process of its own and one thread.
 Times leave out loading, building a peer's model, and compiling.
 """
 
@@ -14,12 +13,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-import kinds
-from pages import markdown, write_table
-from release import RELEASE, call
-from scipy import sparse
-from startup import compile_by_solving
-from tours import Ending, with_cp_sat, with_qspp, with_scip
+from common import kinds
+from common.pages import markdown, write_table
+from common.release import call
+from common.tours import Ending, with_cp_sat, with_qspp, with_scip
 
 import qspp
 from qspp.generators import generate
@@ -31,9 +28,6 @@ GENERATED = ["random-60x25-conflicts1500-s1", "random-120x10-conflicts700-s2"]
 GENERATED += ["smallworld-150x8-conflicts600-s3", "random-400x100-conflicts8000-s4"]
 DENSE = [f"twoway-7x7-{kind}-s1" for kind in ("signed", "lowrank", "rewards", "wishart")]
 LARGER = [f"twoway-12x12-{kind}-s1" for kind in ("rewards", "wishart")]
-SIZES = {"signed": 6, "lowrank": 6, "rewards": 7, "wishart": 7}
-KINDS = [f"twoway-{(p := SIZES.get(kind, 13))}x{p}-{kind}-s1" for kind in kinds.KINDS + kinds.MILD]
-KINDS += [f"grid-22x22-{kind}-s1" for kind in kinds.KINDS]
 
 
 def arguments_of(name: str) -> dict[str, Any]:
@@ -45,15 +39,6 @@ def arguments_of(name: str) -> dict[str, Any]:
         instance = generate(name)
     fields = ("tail", "head", "c", "Q", "source", "target", "constant")
     return {field: getattr(instance, field) for field in fields}
-
-
-def in_release(arguments: dict[str, Any], limit: float) -> Ending:
-    """It has no constant, so that goes on the arcs from the source."""
-    folded = dict(arguments)
-    leaves = [tail == arguments["source"] for tail in arguments["tail"]]
-    constant = folded.pop("constant", 0)
-    folded["c"] = arguments["c"] + [constant * first for first in leaves]
-    return call(RELEASE, with_qspp, folded, limit)
 
 
 def shown(end: Ending) -> str:
@@ -72,28 +57,17 @@ def beside_peers(name: str, limit: float) -> list[str]:
     arguments = arguments_of(name)
     ends = [call(None, with_qspp, arguments, limit)]
     ends += [call(None, peer, arguments, PEER_LIMIT) for peer in (with_cp_sat, with_scip)]
-    ends.append(in_release(arguments, limit))
     check(name, ends)
     ours = ends[0]
     best = f"{min(end.cost for end in ends):,.0f}"
     return [name, best, *map(shown, ends), f"{ours.early_gap:.2%}", f"{ours.megabytes:.0f}"]
 
 
-def beside_release(name: str, limit: float) -> list[str]:
-    dense = arguments_of(name)
-    forms = dense, dense | {"Q": sparse.csr_array(dense["Q"])}
-    ends = [in_release(form, limit) for form in forms]
-    ends += [call(None, with_qspp, form, limit) for form in forms]
-    check(name, ends)
-    return [name, *map(shown, ends), ends[-1].method]
-
-
 TABLES = {
-    "spedac": (SPEDAC, 15, beside_peers),
-    "generated": (GENERATED, 15, beside_peers),
-    "dense": (DENSE, 30, beside_peers),
-    "larger": (LARGER, 10, beside_peers),
-    "kinds": (KINDS, 10, beside_release),
+    "spedac": (SPEDAC, 15),
+    "generated": (GENERATED, 15),
+    "dense": (DENSE, 30),
+    "larger": (LARGER, 10),
 }
 
 
@@ -101,22 +75,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", choices=TABLES)
     parser.add_argument("names", nargs="*", help="instances to run in place of the table's own")
-    parser.add_argument("--time-limit", type=float, help="for qspp and the release")
+    parser.add_argument("--time-limit", type=float, help="for qspp")
     parser.add_argument("--write", action="store_true", help="put it in docs/performance.md")
     options = parser.parse_args()
-    call(RELEASE, compile_by_solving)
-    names, limit, measure = TABLES[options.table]
-    header = ["Best cost", "qspp", "CP-SAT", "SCIP", "Release", "Gap at 2 s", "Peak MB"]
-    if measure is beside_release:
-        header = ["Release, array", "Release, sparse", "Array", "Sparse", "Method"]
+    names, limit = TABLES[options.table]
+    header = ["Best cost", "qspp", "CP-SAT", "SCIP", "Gap at 2 s", "Peak MB"]
     rows = []
     print(markdown(["Instance", *header], []))
     for name in options.names or names:
-        rows.append(measure(name, options.time_limit or limit))
+        rows.append(beside_peers(name, options.time_limit or limit))
         print(f"| {' | '.join(rows[-1])} |", flush=True)
     if options.write:
         write_table(options.table, markdown(["Instance", *header], rows))
-
-
-if __name__ == "__main__":
-    main()

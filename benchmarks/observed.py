@@ -1,6 +1,6 @@
 """The objectives on observed times: their speed, and how their routes do on new observations.
 
-    QSPP_DATA=FOLDER python benchmarks/observed.py [speed] [highs] [memory] [heldout] [--write]
+    QSPP_DATA=FOLDER python benchmarks observed [speed] [highs] [memory] [heldout] [--write]
 
 FOLDER holds manhattan, los-angeles and tntp/ChicagoRegional. Queries are random, on one thread.
 A query's deadline is the time that its fastest route keeps in 80% of the observations, and its cap
@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from observed_highs import solve_with_highs
-from pages import markdown, write_table
-from release import call, peak_megabytes
+from common.observed_highs import solve_with_highs
+from common.pages import markdown, write_table
+from common.release import call, peak_megabytes
 from reliability import ZONES, chicago
 
 import qspp
@@ -164,7 +164,3 @@ def main() -> None:
             print(table := part(), end="\n\n", flush=True)
             if options.write:
                 write_table(f"observed-{name}", table)
-
-
-if __name__ == "__main__":
-    main()

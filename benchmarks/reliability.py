@@ -1,6 +1,6 @@
 """Time reliable routes on Chicago with simulated days, beside SciPy's Dijkstra and SCIP.
 
-    QSPP_DATA=FOLDER python benchmarks/reliability.py [memory] [speed] [scip] [options]
+    QSPP_DATA=FOLDER python benchmarks reliability [memory] [speed] [scip] [options]
 
 FOLDER holds tntp/ChicagoRegional and tntp/ChicagoSketch, with their node and flow files.
 `solve_with` runs SCIP or Gurobi on any router's query, for other comparisons.
@@ -16,10 +16,11 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from release import peak_megabytes
+from common.peers import Answer
+from common.release import peak_megabytes
 from scenarios import daily_minutes
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -42,15 +43,6 @@ OBJECTIVES = {
     "mean + 10 variance": {"variance_weight": 10},
     "mean + 1.645 sd": {"sd_weight": 1.645},
 }
-
-
-class Answer(NamedTuple):
-    """How a general solver ended. The time leaves out building the model."""
-
-    optimal: bool
-    cost: float
-    lower_bound: float
-    seconds: float
 
 
 def road_model(
@@ -277,7 +269,3 @@ def main() -> None:
         if name in options.parts or not options.parts:
             part(options)
             print(flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Estimate the speed-up on a large cluster, by playing its tasks one after another.
 
-    python benchmarks/replay.py NAME [--workers 16 128] [--task-ms 6] [--once]
+    python benchmarks replay NAME [--workers 16 128] [--task-ms 6] [--once]
 
 NAME is a generated instance or a file. The real search runs, preparation and all, with the real
 rules for dealing and leasing. But each task runs here, and its answer is held back until a
@@ -23,7 +23,7 @@ from typing import Any, Self
 from unittest.mock import patch
 
 from cluster import load
-from release import peak_megabytes
+from common.release import peak_megabytes
 
 import qspp
 from qspp.solvers.driver._lease import explore_lease
@@ -142,7 +142,3 @@ def main() -> None:
             f"{peak_megabytes():8.0f}",
             flush=True,
         )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Simulated daily travel times on a TNTP network.
 
-    python benchmarks/scenarios.py DATA/tntp/ChicagoSketch 100 samples.csv [--seed N]
+    python benchmarks scenarios DATA/tntp/ChicagoSketch 100 samples.csv [--seed N]
 
 A day multiplies each link's published equilibrium flow by the exponential of three shocks: one
 for the city, a blend of 40 regional ones, and the link's own. The link's BPR curve then gives its
@@ -84,7 +84,3 @@ def main() -> None:
         print("day", *range(1, minutes.shape[1] + 1), sep=",", file=file)
         for day, row in enumerate(minutes, 1):
             print(day, *(f"{time:.10g}" for time in row), sep=",", file=file)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,8 +1,8 @@
-"""The whole command from a shell, with an empty and a full cache, beside the last release.
+"""The whole command from a shell, with an empty and a full cache.
 
-    python benchmarks/startup.py [--runs 3] [--write]
+    python benchmarks startup [--runs 3] [--write]
 
-The two versions take turns, and each figure is the least of its runs.
+Each figure is the least of its runs.
 """
 
 import argparse
@@ -13,8 +13,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from pages import markdown, write_table
-from release import RELEASE, environment
+from common.pages import markdown, write_table
+from common.release import environment
 from scipy import sparse
 
 import qspp
@@ -42,12 +42,6 @@ def instances() -> dict[str, qspp.Instance]:
     }
 
 
-def compile_by_solving() -> None:
-    """For the release, which counts compiling against a time limit."""
-    for instance in [*instances().values(), generate("grid-25x25-d80-s1")]:
-        qspp.solve(instance)
-
-
 def commands(folder: Path) -> dict[str, list[object]]:
     made: dict[str, list[object]] = {}
     for number, (title, instance) in enumerate(instances().items()):
@@ -55,20 +49,15 @@ def commands(folder: Path) -> dict[str, list[object]]:
         made[title] = ["solve", path]
     route = ["route", TOWN / "links.csv", "--from", "Station", "--to", "Hospital"]
     made["Route with turn costs"] = [*route, "--left-turn", 1]
-    made["Reliable route"] = [*route, "--samples", TOWN / "samples.csv", "--on-time", 0.95]
-    return made
-
-
-def new_commands(folder: Path) -> dict[str, list[object]]:
-    """For methods that the release lacks."""
+    route += ["--samples", TOWN / "samples.csv"]
     plain = generate("twoway-7x7-d80-s1")
     signed = qspp.Instance(plain.tail, plain.head, plain.c, plain.Q - 3, plain.source, plain.target)
     qspp.write(signed, folder / "convex.npz")
     qspp.write(generate("random-30x8-conflicts100-s1"), folder / "cuts.npz")
-    route = commands(folder)["Reliable route"][:-2]
-    return {
+    return made | {
         "Convex bound": ["solve", folder / "convex.npz", "--gap", 0.5],
         "Branch and cut": ["solve", folder / "cuts.npz"],
+        "Reliable route": [*route, "--on-time", 0.95],
         "Route by a quantile": [*route, "--quantile", 0.95],
         "Route by CVaR": [*route, "--cvar", 0.9],
         "Route under a cap": [*route, "--max-sd", 1],
@@ -94,26 +83,13 @@ def main() -> None:
     options, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:
         for title, arguments in commands(Path(folder)).items():
-            runs = [
-                [first_and_later(commit, arguments) for commit in (None, RELEASE)]
-                for _ in range(options.runs)
-            ]
-            (first, later), (before, _) = np.min(runs, axis=0)
-            figures = f"{first:.1f} s", f"{before:.1f} s", f"{first / before:.2f}", f"{later:.2f} s"
-            rows.append([title, *figures])
-            print(*rows[-1], file=sys.stderr)
-        for title, arguments in new_commands(Path(folder)).items():
-            runs = [first_and_later(None, arguments) for _ in range(options.runs)]
-            first, later = np.min(runs, axis=0)
-            rows.append([title, f"{first:.1f} s", "", "", f"{later:.2f} s"])
-    rows.append(
-        ["`qspp compile`", "{:.0f} s".format(first_and_later(None, ["compile"])[0]), "", "", ""]
-    )
-    rows.append(["`qspp --help`", "", "", "", f"{min(first_and_later(None, ['--help'])):.2f} s"])
-    print(table := markdown(["Method", "First run", RELEASE, "Ratio", "Later"], rows))
+            first, later = np.min(
+                [first_and_later(None, arguments) for _ in range(options.runs)], 0
+            )
+            rows.append([title, f"{first:.1f} s", f"{later:.2f} s"])
+            print(*rows[-1], sep=" | ")
+    rows.append(["`qspp compile`", f"{first_and_later(None, ['compile'])[0]:.0f} s", ""])
+    rows.append(["`qspp --help`", "", f"{min(first_and_later(None, ['--help'])):.2f} s"])
+    print(table := markdown(["Method", "First run", "Later"], rows))
     if options.write:
         write_table("startup", table)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Time routes with turn costs against one SciPy Dijkstra on the plain network.
 
-    python benchmarks/turns.py DATA [--queries N]
+    python benchmarks turns DATA [--queries N]
 
 DATA holds tntp/ChicagoRegional_net.tntp with its node file, and gmns/lima.
 """
@@ -76,7 +76,3 @@ def main() -> None:
     options = parser.parse_args()
     chicago(options.data, options.queries)
     lima(options.data)
-
-
-if __name__ == "__main__":
-    main()

@@ -53,7 +53,7 @@ def test_the_reference_lists_every_public_name():
 
 
 def test_writing_a_benchmark_twice_changes_only_its_table(tmp_path):
-    write_table = runpy.run_path(ROOT / "benchmarks/pages.py")["write_table"]
+    write_table = runpy.run_path(ROOT / "benchmarks/common/pages.py")["write_table"]
     layout = "<!-- a -->\n{}<!-- end -->\nText\n<!-- b -->\n| 7 |\n<!-- end -->\n"
     (page := tmp_path / "page.md").write_text(layout.format(""))
     for table in ["| 1 |", "| 2 |"]:

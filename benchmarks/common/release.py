@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 RELEASE = "1a4cd00"
-HERE = Path(__file__).parent
+HERE = Path(__file__).parents[1]
 
 _CALL = """
 import importlib, pickle, sys
@@ -45,12 +45,11 @@ def environment(commit: str | None) -> dict[str, str]:
 
 def call(commit: str | None, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a benchmark's function in a new process. Its module may import only public names."""
-    module = Path(function.__code__.co_filename).stem
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer")
         subprocess.run(
             [sys.executable, "-c", _CALL, answer],
-            input=pickle.dumps((module, function.__name__, arguments)),
+            input=pickle.dumps((function.__module__, function.__name__, arguments)),
             env=environment(commit),
             check=True,
         )

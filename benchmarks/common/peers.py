@@ -4,13 +4,21 @@ import math
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from reliability import Answer
 from scipy import sparse
 
 import qspp
+
+
+class Answer(NamedTuple):
+    """How a general solver ended. The time leaves out building the model."""
+
+    optimal: bool
+    cost: float
+    lower_bound: float
+    seconds: float
 
 
 def solve_instance(solver: str, instance: qspp.Instance, seconds: float) -> Answer:

@@ -10,9 +10,10 @@ import time
 from typing import Any, NamedTuple
 
 import numpy as np
-from release import peak_megabytes
 from scipy import sparse
 from scipy.sparse import csgraph
+
+from common.release import peak_megabytes
 
 
 class Ending(NamedTuple):

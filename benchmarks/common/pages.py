@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def markdown(header: list[str], rows: list[list[Any]]) -> str:

@@ -4,9 +4,9 @@ import time
 
 import highspy
 import numpy as np
-from reliability import Answer
 from scipy import sparse
 
+from common.peers import Answer
 from qspp.model._types import Label
 from qspp.routing import Network, Router
 from qspp.routing.network._network import network_data

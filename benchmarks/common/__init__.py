@@ -1,0 +1,1 @@
+"""What the benchmarks share: instances, peers, tables, and running a released commit."""
