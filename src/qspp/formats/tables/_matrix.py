@@ -2,18 +2,17 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from qspp.formats._text import file_error
-from qspp.formats.tables._cells import Rows
+from qspp.formats._text import PathLike, file_error
+from qspp.formats.tables._cells import Rows, cell_text
 from qspp.formats.tables._columns import is_summary, names_a_time
-from qspp.formats.tables._numbers import BLANKS
-from qspp.formats.tables._records import Record, Sheet
+from qspp.formats.tables._numbers import BANS, BLANKS, is_number
+from qspp.formats.tables._records import JOINT, TOP, Record, Sheet
 from qspp.formats.tables._sources import Body, TableLike, open_table
 from qspp.formats.tables._table import Table
-from qspp.formats.tables._titles import header_of, is_value, records_of, untitled
 from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._errors import near_matches
 from qspp.model._types import Floats, Ints, Label
@@ -29,8 +28,8 @@ def read_headed(source: TableLike, ids: Known) -> Table:
     opened = open_table(source)
     if not isinstance(opened, Sheet):
         return Table(opened.path, opened.header, opened.whole())
-    top, *records = untitled(opened.path, records_of(opened), _numbered(ids))
-    return _table(opened, header_of(top), records, top.line)
+    top, *records = _untitled(opened.path, _records_of(opened), _numbered(ids))
+    return _table(opened, _header_of(top), records, top.line)
 
 
 def by_id(table: Table, ids: Known, what: str = "link") -> tuple[Ints, Floats]:
@@ -65,7 +64,7 @@ def _label_columns(table: Table, known: Mapping[str, int], what: str) -> set[int
         name = header[at]
         if names_a_time(name) or not (table.is_numeric(at) or table.is_blank(at)):
             labels.add(at)
-        elif at < leading or (complete and not is_value(name)):
+        elif at < leading or (complete and not _is_value(name)):
             labels.add(at)
             if name and (at >= leading or not complete):
                 hint = near_matches(name, sorted(set(known).difference(header)))
@@ -114,12 +113,11 @@ def _square_text(
 ) -> tuple[Table, bool]:
     """The table, and whether its first row was a header."""
     n = len(known)
-    records = untitled(sheet.path, records_of(sheet, triangle=n * triangle), known)
+    records = _untitled(sheet.path, _records_of(sheet, triangle=n * triangle), known)
     top, width = records[0], max(len(record.filled) for record in records[:2])
-    header = header_of(top)
-    if all(
-        is_value(cell) or cell.lower() in BLANKS for cell in header[1:]
-    ):  # Ids that are numbers look like a row of the matrix.
+    header = _header_of(top)
+    # Ids that are numbers look like a row of the matrix.
+    if all(_is_value(cell) or cell.lower() in BLANKS for cell in header[1:]):
         headed = len(records) == n + 1 and (header[-1] in known or header[-1].isdigit())
     else:
         headed = len(records) != n or header[-1] in known
@@ -148,7 +146,7 @@ def read_numbers(source: TableLike, *, ban: bool = False) -> Floats:
     """Read a matrix of any shape that has no labels. A single column may have a name."""
     opened = open_table(source)
     if isinstance(opened, Sheet):
-        records = untitled(opened.path, records_of(opened), ())
+        records = _untitled(opened.path, _records_of(opened), ())
         table = _table(opened, [""] * len(records[0].filled), records, None)
     else:
         table = Table(opened.path, opened.header, opened.whole())
@@ -182,3 +180,74 @@ def _positions(
             raise table.error(at, cause) if in_rows else table.header_error(cause)
         positions[position] = None
     return np.array(list(positions), np.int64)
+
+
+def _records_of(sheet: Sheet, *, triangle: int = 0) -> list[Record]:
+    """The records without an empty left margin. A triangle of that many rows is made square."""
+    records = list(sheet.records(sheet.likely_separator))
+    while records and all(record.text.startswith(JOINT) for record in records):
+        records = [Record(line, text[1:]) for line, text in records]
+    if not 1 < triangle <= len(records):
+        return records
+    return records[:-triangle] + _squared(records[-triangle:])
+
+
+def _squared(records: list[Record]) -> list[Record]:
+    """Rows that grow or shrink by one cell each get NaN in the triangle that they leave out."""
+    n, widths = len(records), [len(record.filled) for record in records]
+    for labels in (0, 1):
+        growing = list(range(labels + 1, labels + n + 1))
+        if widths in (growing, growing[::-1]):
+            squared = []
+            for record, width in zip(records, widths, strict=True):
+                cells, gap = record.filled, labels if widths != growing else width
+                cells[gap:gap] = ["nan"] * (labels + n - width)
+                squared.append(Record(record.line, JOINT.join(cells)))
+            return squared
+    return records
+
+
+def _untitled(path: PathLike, records: list[Record], known: Collection[str]) -> list[Record]:
+    """The records from the header or first row on, without comments."""
+    width = max((len(record.filled) for record in records[-3:]), default=0)
+    titles = (_is_title(record, width, known) for record in records[:TOP])
+    records = records[next((at for at, title in enumerate(titles) if not title), 0) :]
+    if len(records) > 2 and _is_sentence(records[0], records[1], known):
+        del records[0]
+    if not records:
+        raise file_error(path, "the file is empty")
+    return records[:1] + [row for row in records[1:] if not _is_comment(row)]
+
+
+def _is_title(record: Record, width: int, known: Collection[str]) -> bool:
+    """Whether a row at the top is text that is too short to be a header."""
+    cells = [cell for cell in _header_of(record) if cell]
+    if all(cell in known or _is_value(cell) for cell in cells):
+        return len(cells) <= 1 and width > 2  # A lone number, such as a year or a size.
+    if 2 * len(cells) <= width or len(cells) == 1:
+        return True
+    if all(cell in known or _is_value(cell) for cell in cells[1:]):
+        return False
+    return record.text.startswith("#") or (
+        record.text.count(JOINT) + 1 < width and not any(cell in known for cell in cells)
+    )
+
+
+def _is_sentence(record: Record, below: Record, known: Collection[str]) -> bool:
+    """Whether this is a title that its commas make as wide as the header of ids below it."""
+    words = all(" " in cell and cell not in known for cell in record.filled)
+    return words and all(cell in known for cell in _header_of(below)[1:])
+
+
+def _is_comment(record: Record) -> bool:
+    return record.text.startswith("# ") and not _is_value(record.filled[-1])
+
+
+def _header_of(record: Record) -> list[str]:
+    cells = record.filled
+    cells[0] = cells[0].removeprefix("# ")  # As numpy.savetxt writes a header.
+    return list(map(cell_text, cells[cells[0] == "#" and len(cells) > 1 :]))
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in BANS

@@ -11,10 +11,7 @@ from qspp.model._types import Ints
 
 
 class Numbering:
-    """The number that `find` gives for each cell's text.
-
-    It is asked about new values only, in the order in which they come.
-    """
+    """Maps cells to integers. `find` is called once for each new text, in the order of the rows."""
 
     def __init__(self, find: Callable[[str], int]) -> None:
         self._find = find
@@ -38,11 +35,7 @@ class Numbering:
         keys = keys[runs]
         known, numbers = self._sorted.get(cells.dtype, (keys[:0], np.empty(0, np.int64)))
         at = known.searchsorted(keys)
-        new = (
-            np.flatnonzero(known.take(at, mode="clip") != keys)
-            if len(known)
-            else np.arange(len(at))
-        )
+        new = np.flatnonzero(known.take(at, mode="clip") != keys if len(known) else at == 0)
         if len(new):
             added, first = np.unique(keys[new], return_index=True)
             order, found = first.argsort(), np.empty(len(added), np.int64)

@@ -15,13 +15,7 @@ from qspp.formats._text import FileError, PathLike, file_error
 from qspp.formats.tables._cells import Cells, Rows, cell_text, first_lookalikes, safe_cell
 from qspp.formats.tables._columns import FROM, TO, Column, name_key
 from qspp.formats.tables._numbering import Numbering
-from qspp.formats.tables._numbers import (
-    BANS,
-    BLANKS,
-    Notation,
-    is_number,
-    quick_floats,
-)
+from qspp.formats.tables._numbers import BANS, BLANKS, Notation, is_number, quick_floats
 from qspp.formats.tables._records import JOINT
 from qspp.formats.tables._sources import Body, TableLike, find_body, no_column
 from qspp.model._errors import near_matches
@@ -93,7 +87,7 @@ class Table:
         if not found:
             self._missed.append(column.name)
             return None
-        if any(self._cells(at) != self._cells(found[0]) for at in found[1:]):
+        if any(self._store.column(at) != self._store.column(found[0]) for at in found[1:]):
             names = " and ".join(repr(self.header[at]) for at in found)
             found = [at for at in found if name_key(self.header[at]) == name_key(column.name)]
             if len(found) != 1:
@@ -117,7 +111,7 @@ class Table:
     def texts(self, column: Column | str | int, *, blank: bool = False) -> list[str]:
         """A column as text, so 007 is not 7. A blank cell is an error unless `blank` is set."""
         at = self.position(column)
-        cells = self._cells(at)
+        cells = self._store.column(at)
         if not blank and "" in cells:
             raise self.error(cells.index(""), f"{self._name(at)} is blank")
         return list(map(cell_text, cells)) if "'" in "".join(cells) else cells
@@ -211,13 +205,10 @@ class Table:
             if hint or not only_near:
                 _log.warning("%s: %s is not used%s", self.path, self._name(at), hint)
 
-    def _cells(self, at: int) -> list[str]:
-        return self._store.column(at)
-
     def _filled(self, at: int) -> list[str]:
         """Enough of a column's cells that are not blank to judge it by."""
         cells = [cell for cell in self._store.column(at, 1000) if cell.lower() not in BLANKS]
-        return cells or [cell for cell in self._cells(at) if cell.lower() not in BLANKS]
+        return cells or [cell for cell in self._store.column(at) if cell.lower() not in BLANKS]
 
     def _name(self, at: int) -> str:
         return f"column {self.header[at]!r:.60}" if self.header[at] else f"column {at + 1}"
