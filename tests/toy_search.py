@@ -8,7 +8,7 @@ import numpy as np
 
 from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._problem import Problem
-from qspp.solvers.driver._protocol import Outcome, Subtree
+from qspp.solvers.driver._protocol import Explored, Subtree
 from qspp.solvers.driver._settings import Settings
 
 
@@ -50,21 +50,21 @@ class Toy(Problem):
     def explorer(self):
         return self.explore
 
-    def explore(self, subtree, cutoff, budget):
-        stack, nodes, best = [subtree], 0, None
+    def explore(self, subtree, incumbents, budget):
+        stack, nodes = [subtree], 0
         while stack and nodes * max(self.pause, 1e-4) * 1e9 < budget:
             prefix = stack.pop().data
             nodes += 1
             self.visit(prefix)
             for choice in range(self.width):
                 path = np.append(prefix, len(prefix) * self.width + choice)
-                if (cost := self.cost(path)) >= cutoff:
+                if (cost := self.cost(path)) >= incumbents.cutoff:
                     continue
                 if len(path) == self.layers:
-                    best, cutoff = path, cost
+                    incumbents.offer(path)
                 else:
                     stack.append(Subtree(cost, path))
-        return Outcome(nodes, best, stack)
+        return Explored(nodes, stack)
 
     def visit(self, prefix):
         if self.pause:
@@ -72,8 +72,8 @@ class Toy(Problem):
 
 
 class Broken(Toy):
-    def explore(self, subtree, cutoff, budget):
-        return super().explore(subtree, cutoff, 1)  # So that some work is in before the error.
+    def explore(self, subtree, incumbents, budget):
+        return super().explore(subtree, incumbents, 1)  # So that some work is in before the error.
 
     def visit(self, prefix):
         if len(prefix) == 3:

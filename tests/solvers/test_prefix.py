@@ -236,7 +236,7 @@ def test_every_bound_is_below_every_path_that_it_covers(shape, kind):
     assert run.lower_bound() <= min(costs.values()) == case.optimum()
     found = _search.PrefixSearch(run.problem.data, setup.workspaces, bounds.known.bound)
     for budget in [1, 500, 5000]:
-        for subtree in found.explore(ROOT, math.inf, budget).rest:
+        for subtree in found.explore(ROOT, Run(run.problem, Settings()), budget).rest:
             for prefix in (tuple(row[row >= 0]) for row in as_prefixes(subtree.data)):
                 assert all(
                     subtree.bound <= costs[path] for path in costs if path[: len(prefix)] == prefix
@@ -274,7 +274,7 @@ def test_narrow_lanes_that_overflow_either_way_lose_no_path(shape, reduced):
             bounds.solve_exactly(math.inf)
         found = _search.PrefixSearch(problem.data, workspaces, bounds.known.bound)
         while (subtree := run.take()) is not None:
-            run.settle(subtree, found.explore(subtree, run.cutoff, 10**5))
+            run.settle(subtree, found.explore(subtree, run, 10**5))
             assert run.lower_bound() <= case.optimum()
         assert run.cost == case.optimum()
         sank += case.optimum() < LOWEST

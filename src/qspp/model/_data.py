@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qspp.model._checks import MAX_WHOLE
+from qspp.model._constraints import Constraints
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
 from qspp.model._interactions import FactorInteractions, Interactions, common_divisor
@@ -29,6 +30,7 @@ class InstanceData:
     source: int
     target: int
     constant: float = 0.0
+    constraints: Constraints | None = None
     arc_names: list[Label] | None = None
     coordinates: Floats | None = None
 

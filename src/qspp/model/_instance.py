@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qspp.model._checks import as_constant, as_floats, as_labels, check_costs
+from qspp.model._constraints import as_constraints
 from qspp.model._data import InstanceData
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
@@ -34,6 +35,10 @@ class Instance:
         Where the path starts and ends.
     constant
         A cost that every path pays on top. Reported costs, bounds and gaps include it.
+    constraints
+        ``(A, lower, upper)``, SciPy's ``LinearConstraint``, or a list of those. A path keeps
+        ``lower <= A @ x <= upper``: exactly if the row has whole numbers, and otherwise to 1e-12
+        times the sum of the sizes of its entries on the path.
     vertices
         Vertices to include even if no arc touches them.
     arc_names
@@ -67,6 +72,7 @@ class Instance:
         target: Label | None = None,
         *,
         constant: float = 0.0,
+        constraints: Any = None,
         vertices: Iterable[Label] = (),
         arc_names: Iterable[Label] | None = None,
         coordinates: Mapping[Any, Sequence[float]] | None = None,
@@ -89,6 +95,7 @@ class Instance:
             source=graph.number("source", source),
             target=graph.number("target", target),
             constant=as_constant(constant),
+            constraints=as_constraints(constraints, m),
             arc_names=None if arc_names is None else _checked_names(arc_names, m),
             coordinates=None if coordinates is None else _placed(graph, coordinates),
         )
@@ -135,6 +142,16 @@ class Instance:
     def constant(self) -> float:
         """What every path costs on top of ``c'x + x'Qx``."""
         return self._data.constant
+
+    @property
+    def constraints(self) -> tuple[sparse.csr_array, Floats, Floats] | None:
+        """``(A, lower, upper)``, if there are any."""
+        rows = self._data.constraints
+        return (
+            None
+            if rows is None
+            else (rows.A.copy(), _read_only(rows.lower), _read_only(rows.upper))
+        )
 
     @property
     def arc_names(self) -> list[Label] | None:

@@ -38,7 +38,7 @@ class InstanceProblem(Problem):
 
     def __init__(self, data: InstanceData, search: str | None = None) -> None:
         self.data, self.search = data, search
-        self.step, self.constant = data.step, data.constant
+        self.step, self.constant, self.constraints = data.step, data.constant, data.constraints
 
     @cached_property
     def core(self) -> Core:
@@ -83,7 +83,8 @@ class InstanceProblem(Problem):
     def prepare(self, run: Run) -> Search | None:
         from qspp.solvers._easy import find_shortcut
 
-        shortcut = None if self.search else find_shortcut(self.data, self.core, run.check)
+        plain = run.best_only and not self.search
+        shortcut = find_shortcut(self.data, self.core, run.check) if plain else None
         if shortcut is not None:
             run.method = shortcut.method
             if shortcut.path is not None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qspp.solvers._trial import Trial
-from qspp.solvers.driver._protocol import Outcome, Search
+from qspp.solvers.driver._protocol import Explored, Search
 from qspp.solvers.driver._run import Run
 
 _TRIAL = 100_000_000
@@ -53,7 +53,7 @@ def race(
     assert leader is not None
     run.method = leader.candidate.method
     if (root := run.take()) is not None:
-        run.settle(root, Outcome(0, None, list(leader.trial.pool)))
+        run.settle(root, Explored(0, list(leader.trial.pool)))
     return leader.search
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from qspp.model._types import Floats
 from qspp.solvers.driver._pool import Pool
-from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
+from qspp.solvers.driver._protocol import Explore, Explored, Subtree, adapted
 from qspp.solvers.driver._run import Run
 
 _ROOT = Subtree(-math.inf, np.empty(0, np.int64))
@@ -26,7 +26,7 @@ class Trial:
     """
 
     def __init__(self, explore: Explore, run: Run) -> None:
-        self._explore, self._run = explore, run
+        self._explore, self._run = adapted(explore), run
         self.pool = Pool([_ROOT])
         self._steps = self._nodes = 0  # Of the calls that spent their whole budget.
         self._sizes, self._size, self._sampled_below = self._sample(), 0.0, run.cutoff
@@ -39,11 +39,11 @@ class Trial:
         """Search as the driver would, for about this many steps."""
         pool, budget, left = self.pool, _FIRST_BUDGET, steps
         while pool and left > 0:
-            subtree = pool.take()
+            subtree, changes = pool.take(), self._run.shortlist.changes
             outcome = self._step(subtree, budget)
             pool.replace(subtree, outcome.rest)
             pool.prune(self._run.cutoff)
-            if outcome.rest and outcome.path is None:
+            if outcome.rest and changes == self._run.shortlist.changes:
                 self._steps, self._nodes = self._steps + budget, self._nodes + outcome.nodes
                 left -= budget
                 budget = int(min(2 * budget, _LARGEST_BUDGET, max(_FIRST_BUDGET, steps / 4)))
@@ -81,12 +81,10 @@ class Trial:
                 level = [level[k] for k in np.flatnonzero(drawn)]
                 weights = (weights / np.minimum(chances, 1.0))[drawn > 0]
 
-    def _step(self, subtree: Subtree, budget: int) -> Outcome:
+    def _step(self, subtree: Subtree, budget: int) -> Explored:
         run = self._run
         run.check()
-        outcome = self._explore(subtree, run.cutoff, budget)
-        if outcome.path is not None:
-            run.offer(outcome.path)
+        outcome = self._explore(subtree, run, budget)
         run.count(outcome.nodes)
         return outcome
 

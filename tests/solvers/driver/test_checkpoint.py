@@ -30,7 +30,7 @@ def advance(toy, file, steps, **options):
     checkpoint = Checkpoint(file, run)
     toy.prepare(run)
     while (subtree := run.take()) is not None and (steps := steps - 1) >= 0:
-        run.settle(subtree, toy.explore(subtree, run.cutoff, 1))
+        run.settle(subtree, toy.explore(subtree, run, 1))
     checkpoint.save()
     return run
 
@@ -132,9 +132,9 @@ def test_a_damaged_or_foreign_file_is_refused_and_left(file):
     for at in [*range(100), *range(100, len(good), 37)]:
         refused(file, good[:at], "damaged")
         flipped = good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :]
-        refused(file, flipped, "damaged|not a qspp checkpoint|has version 3")
+        refused(file, flipped, "damaged|not a qspp checkpoint")
     refused(file, good + b"\n", "checksum")
-    refused(file, good.replace(b"checkpoint 2", b"checkpoint 3"), "has version 3")
+    refused(file, good.replace(b"checkpoint 3", b"checkpoint 4"), "has version 4")
     refused(file, b"from,to\n", "not a qspp checkpoint")
     refused(file, good, "another instance", Toy(seed=1))
     with pytest.raises(InputError, match="ordinary file"):

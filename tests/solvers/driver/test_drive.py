@@ -11,7 +11,7 @@ from toy_search import Broken, Toy
 from qspp import InputError
 from qspp.model._result import relative_gap
 from qspp.solvers.driver._pool import Pool, pack, unpack
-from qspp.solvers.driver._protocol import Outcome, Subtree
+from qspp.solvers.driver._protocol import Explored, Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.driver._threads import Explorer
@@ -66,7 +66,7 @@ def test_the_bound_is_valid_never_falls_and_meets_the_gap(gap):
         toy.begin(run)
         bounds = [run.lower_bound()]
         while (subtree := run.take()) is not None:
-            run.settle(subtree, toy.explore(subtree, run.cutoff, 1))
+            run.settle(subtree, toy.explore(subtree, run, 1))
             bounds.append(run.lower_bound())
         assert bounds == sorted(bounds)
         assert bounds[-1] <= optimum
@@ -84,9 +84,7 @@ def test_a_gap_saves_work_and_is_never_called_optimal_without_proof():
 
 def test_a_preparation_that_ends_the_search_is_optimal_only_if_it_ignored_the_gap(tmp_path):
     def to_the_cutoff(run):
-        best = Toy().explore(Subtree(0, np.empty(0, np.int64)), run.cutoff, 10**12).path
-        if best is not None:
-            run.offer(best)
+        Toy().explore(Subtree(0, np.empty(0, np.int64)), run, 10**12)
 
     file = tmp_path / "search.ckpt"
     rough = Preparing(to_the_cutoff).solve(gap=0.9, checkpoint=file)
@@ -94,7 +92,7 @@ def test_a_preparation_that_ends_the_search_is_optimal_only_if_it_ignored_the_ga
     assert 0.1 * rough.cost <= rough.lower_bound <= Toy().optimum() < rough.cost
     exact = Preparing(to_the_cutoff).solve(checkpoint=file)
     assert (exact.status, exact.cost) == ("optimal", Toy().optimum())
-    assert Preparing(lambda run: run.offer(exact.path)).solve(gap=0.1).status == "optimal"
+    assert Preparing(lambda run: run.offer(exact.path) and None).solve(gap=0.1).status == "optimal"
 
 
 @pytest.mark.parametrize("toy", [slow(), Preparing(endless)], ids=["search", "preparation"])
@@ -161,9 +159,9 @@ def test_no_path_is_infeasible_only_when_proved():
 def test_a_budget_that_takes_too_long_is_cut(monkeypatch):
     spent = [0.0]
 
-    def explore(subtree, cutoff, budget):
+    def explore(subtree, incumbents, budget):
         spent.append(budget * 1e-7)
-        return Outcome(1, None, [subtree])
+        return Explored(1, [subtree])
 
     toy = Toy()
     toy.explore = explore

@@ -12,6 +12,7 @@ from qspp.solvers.driver._pool import Pool, pack
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
+from qspp.solvers.driver._shortlist import Shortlist
 
 ROOT = pack([Subtree(-math.inf, np.empty(0, np.int64))])
 
@@ -19,7 +20,8 @@ ROOT = pack([Subtree(-math.inf, np.empty(0, np.int64))])
 def brief(toy, lease):
     """A lease on a clock that each node moves on by 10 ms."""
     clock = itertools.count(step=0.01).__next__
-    return explore_lease(lease, lambda subtree, cutoff, _: toy.explore(subtree, cutoff, 1), clock)
+    found = Shortlist(toy, 1, math.inf)
+    return explore_lease(lease, lambda part, best, _: toy.explore(part, best, 1), found, clock)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -60,19 +62,19 @@ def test_subtrees_that_end_quickly_share_few_tasks(seconds, tasks):
     run.pool = Pool(Subtree(0.0, np.array([number])) for number in range(1400))
     dealer = Dealer(run)
     for _ in range(1000):
-        dealer.settle([run.take()], Returned(1, None, pack([]), seconds))
+        dealer.settle([run.take()], Returned(1, [], pack([]), seconds))
     leases = dealer.leases(1000, 0, 100.0)
     assert (len(leases), sum(len(hand) for hand, _ in leases)) == (tasks, 400)
 
 
 def test_a_better_path_comes_back_at_once():
     returned = brief(Toy(), Lease(ROOT, math.inf, 1e9))
-    assert returned.path is not None
+    assert returned.paths
     assert len(returned.rest.bounds) > 0
 
 
 def test_a_worker_keeps_the_lowest_cutoff_it_has_heard():
     toy, stop = Toy(), threading.Event()
-    holder = pickle.loads(pickle.dumps(Leaseholder(toy)))
-    assert holder(Lease(ROOT, toy.optimum(), 1e9), stop).path is None
-    assert holder(Lease(ROOT, math.inf, 1e9), stop).path is None
+    holder = pickle.loads(pickle.dumps(Leaseholder(toy, toy, 1, math.inf)))
+    assert holder(Lease(ROOT, toy.optimum(), 1e9), stop).paths == []
+    assert holder(Lease(ROOT, math.inf, 1e9), stop).paths == []

@@ -30,7 +30,7 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str], run: Run) -> None:
         self._path, self._run = Path(path), run
-        self._identity = digest(run.problem.identity())
+        self._identity = _identity(run)
         self._failure: str | None = None
         self._saved: State | None = None
         self.due = run.seconds + run.settings.checkpoint_interval
@@ -68,25 +68,37 @@ class Checkpoint:
             self._failure, self._saved = None, state
 
 
+def _identity(run: Run) -> str:
+    """A digest of the problem and of what is asked, since a search discards all else."""
+    arrays, k, below = list(run.problem.identity()), run.settings.k, run.settings.below
+    if run.problem.constraints is not None:
+        arrays += run.problem.constraints.arrays()
+    if (k, below) != (1, np.inf):
+        arrays.append(np.array([k or 0, below - run.problem.constant], np.float64))
+    return digest(arrays)
+
+
 def _mark(state: State) -> tuple[object, ...]:
     """Something that changes as a run gets on. Its arrays are replaced, never edited."""
-    arrays = [state.path, *state.notes.values(), *(subtree.data for subtree in state.subtrees)]
-    return state.method, state.nodes, state.bound, state.waived, set(map(id, arrays))
+    arrays = [*state.notes.values(), *(subtree.data for subtree in state.subtrees)]
+    paths = [path.tobytes() for path in state.paths]
+    return state.method, state.nodes, state.bound, state.waived, paths, set(map(id, arrays))
 
 
 def write_state(path: Path, identity: str, state: State) -> None:
     facts = {
         "instance": identity,
         "method": state.method,
+        "subtrees_version": state.version,
         "nodes": int(state.nodes),
-        "has_path": state.path is not None,
+        "lengths": [len(path) for path in state.paths],
         "notes": list(state.notes),
     }
     body = io.BytesIO()
     body.write(json.dumps(facts).encode() + b"\n")
     for array in (
         np.array([state.bound, state.waived]),
-        np.empty(0, np.int64) if state.path is None else state.path,
+        np.concatenate([np.empty(0, np.int32), *state.paths], dtype=np.int32),
         *pack(state.subtrees),
         *pack(state.before_waiver),
         *state.notes.values(),
@@ -94,7 +106,7 @@ def write_state(path: Path, identity: str, state: State) -> None:
         write_array(body, np.asarray(array), allow_pickle=False)
     checksum = hashlib.sha256(body.getbuffer()).hexdigest()
     with replacing(path) as temporary, temporary.open("wb") as file:
-        file.write(_MAGIC + f"{state.version} {checksum}\n".encode())
+        file.write(_MAGIC + f"{VERSION} {checksum}\n".encode())
         file.write(body.getbuffer())
 
 
@@ -112,21 +124,26 @@ def read_state(path: Path, identity: str) -> State | None:
         owner = facts["instance"]
         arrays = [read_array(body, allow_pickle=False) for _ in range(8 + len(facts["notes"]))]
         bound, waived = arrays[0].tolist()
+        lengths = facts["lengths"] if version > 2 else [len(arrays[1])] * facts["has_path"]
         state = State(
             method=facts["method"],
-            path=arrays[1].astype(np.int64) if facts["has_path"] else None,
+            paths=np.split(arrays[1].astype(np.int64), np.cumsum(lengths, dtype=np.int64))[:-1],
             nodes=facts["nodes"],
             bound=bound,
             subtrees=unpack(Packed(*arrays[2:5])),
             waived=waived,
             before_waiver=unpack(Packed(*arrays[5:8])),
             notes=dict(zip(facts["notes"], arrays[8:], strict=True)),
-            version=version,
+            version=facts["subtrees_version"] if version > 2 else version,
         )
     except (ValueError, KeyError, TypeError):
         raise _refusal(path, "the checkpoint is damaged: its parts cannot be read") from None
     if owner != identity:
-        raise _refusal(path, "the checkpoint is from another instance, source or target")
+        raise _refusal(
+            path,
+            "the checkpoint is from another instance, source or target, "
+            "or for other constraints or another list of paths",
+        )
     return state
 
 

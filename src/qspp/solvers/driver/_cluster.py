@@ -80,7 +80,8 @@ def explore_on_cluster(search: Search, run: Run) -> None:
     """Keep every thread of the cluster supplied with leases until the run is over."""
     from qspp.solvers.driver._workers import Workers
 
-    with Workers(run.settings.client, Leaseholder(search)) as workers:
+    holder = Leaseholder(search, run.problem, run.settings.k, run.settings.below)
+    with Workers(run.settings.client, holder) as workers:
         age, dealer = Stopwatch(), Dealer(run)
         while not run.over.is_set():
             threads = workers.threads()

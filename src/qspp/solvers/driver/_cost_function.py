@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from qspp.model._constraints import Constraints
 from qspp.model._rounding import cutoff
 from qspp.model._types import Ints
 
@@ -17,6 +18,8 @@ class CostFunction(ABC):
     """A number that divides every path's cost, or 0."""
     constant: float = 0.0
     """What every path costs on top of `cost`. Only reports and the relative gap count it."""
+    constraints: Constraints | None = None
+    """The driver refuses a path that breaks these. `cost` and `identity` may ignore them."""
 
     @abstractmethod
     def cost(self, path: Ints) -> float:

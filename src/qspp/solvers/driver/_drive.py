@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from qspp._clock import compiling
 from qspp.model._result import Status, Summary
@@ -25,9 +25,14 @@ _GRACE, _SAVING_GRACE = 0.12, 0.4
 
 @dataclass(frozen=True, kw_only=True)
 class Finish(Summary):
-    """How a search ended."""
+    """How a search ended. `cost` and `lower_bound` are about the best path."""
 
     path: Ints | None
+    paths: list[Ints] = field(default_factory=list)
+    """The cheapest first."""
+    costs: list[float] = field(default_factory=list)
+    bound: float = -math.inf
+    """No other path costs less."""
 
 
 def drive(problem: Problem, settings: Settings) -> Finish:
@@ -38,6 +43,8 @@ def drive(problem: Problem, settings: Settings) -> Finish:
     crew, checkpoint, interrupted = _Crew(run), None, False
     with _postponing_sigterm(settings.checkpoint is not None) as signals:
         try:
+            if settings.start is not None:
+                run.offer(settings.start)
             problem.begin(run)
             if settings.checkpoint is not None:
                 checkpoint = Checkpoint(settings.checkpoint, run)
@@ -63,13 +70,20 @@ def _finish(run: Run, interrupted: bool) -> Finish:
     with run.changed:
         end = run.record()
         status = Status.LIMIT
-        if end.lower_bound == end.cost:
-            status = Status.INFEASIBLE if run.path is None else Status.OPTIMAL
+        costs, paths = run.shortlist.ranked()
+        costs, bound = [cost + run.problem.constant for cost in costs], end.lower_bound
+        if bound == end.cost:
+            status = Status.OPTIMAL if paths else Status.INFEASIBLE
+            bound = bound if run.shortlist.full else float(run.settings.below)
+        cost = costs[0] if costs else math.inf
         return Finish(
             status=status,
-            path=run.path,
-            cost=end.cost,
-            lower_bound=end.lower_bound,
+            path=paths[0] if paths else None,
+            paths=paths,
+            costs=costs,
+            bound=bound,
+            cost=cost,
+            lower_bound=min(cost, bound),
             method=run.method,
             seconds=end.seconds,
             compile_seconds=run.clock.compile_seconds,

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from qspp.model._types import Ints
+from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._pool import Packed, Pool, pack, unpack
-from qspp.solvers.driver._protocol import Outcome, Search, Subtree
+from qspp.solvers.driver._protocol import Ceiling, Explored, Incumbents, Search, Subtree
 from qspp.solvers.driver._run import Run
+from qspp.solvers.driver._shortlist import Shortlist
 from qspp.solvers.driver._threads import Explorer
 
 TASKS_PER_THREAD = 2  # One runs and one waits, so that no thread waits for the client.
@@ -28,15 +30,12 @@ class Lease(NamedTuple):
 
 
 class Returned(NamedTuple):
-    """An `Outcome`, packed."""
+    """The paths that a task found, and the subtrees that it left."""
 
     nodes: int
-    path: Ints | None
+    paths: list[Ints]
     rest: Packed
     seconds: float
-
-    def outcome(self) -> Outcome:
-        return Outcome(self.nodes, self.path, unpack(self.rest, widen=False))
 
 
 def task_seconds(threads: int) -> float:
@@ -85,40 +84,45 @@ class Dealer:
     def settle(self, hand: list[Subtree], returned: Returned) -> None:
         self._seconds = _MEMORY * self._seconds + returned.seconds
         self._subtrees = _MEMORY * self._subtrees + len(hand)
-        self._run.settle_hand(hand, returned.outcome())
+        for path in returned.paths:
+            self._run.offer(path)
+        self._run.settle_hand(hand, Explored(returned.nodes, unpack(returned.rest, widen=False)))
 
 
 def explore_lease(
     lease: Lease,
-    advance: Callable[[Subtree, float, float], Outcome],
+    advance: Callable[[Subtree, Incumbents, float], Explored],
+    found: Shortlist,
     clock: Callable[[], float] = time.perf_counter,
 ) -> Returned:
-    """Explore until the time is up, or until there is a better path for everyone to hear of."""
-    pool, nodes, path = Pool(unpack(lease.subtrees), _ROOM), 0, None
+    """Explore until the time is up, or until there is a lower cutoff for everyone to hear of."""
+    pool, nodes = Pool(unpack(lease.subtrees), _ROOM), 0
+    incumbents = Ceiling(found, lease.cutoff)
     pool.prune(lease.cutoff)
     end, left = clock() + lease.seconds, lease.seconds
-    while pool and left > 0 and path is None:
+    while pool and left > 0 and not found.full:
         subtree = pool.take()
-        outcome = advance(subtree, lease.cutoff, left)
+        outcome = advance(subtree, incumbents, left)
         pool.replace(subtree, outcome.rest)
-        pool.prune(lease.cutoff)
-        nodes, path, left = nodes + outcome.nodes, outcome.path, end - clock()
-    return Returned(nodes, path, pack(pool.waiting), lease.seconds - left)
+        pool.prune(incumbents.cutoff)
+        nodes, left = nodes + outcome.nodes, end - clock()
+    return Returned(nodes, found.ranked()[1], pack(pool.waiting), lease.seconds - left)
 
 
 class Leaseholder:
     """A search on one worker: an explorer for each thread, and the lowest cutoff seen so far."""
 
-    def __init__(self, search: Search) -> None:
-        self._search = search
+    def __init__(self, search: Search, problem: CostFunction, k: int | None, below: float) -> None:
+        self._search, self._question = search, (problem, k, below)
         self._cutoff = math.inf
         self._local = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Leaseholder, (self._search,)
+        return Leaseholder, (self._search, *self._question)
 
     def __call__(self, lease: Lease, stop: threading.Event) -> Returned:
         if not hasattr(self._local, "explorer"):
             self._local.explorer = Explorer(self._search)
         self._cutoff = cutoff = min(self._cutoff, lease.cutoff)
-        return explore_lease(lease._replace(cutoff=cutoff), self._local.explorer.advance)
+        found = Shortlist(*self._question)
+        return explore_lease(lease._replace(cutoff=cutoff), self._local.explorer.advance, found)

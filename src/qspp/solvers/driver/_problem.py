@@ -20,6 +20,6 @@ class Problem(CostFunction):
     def prepare(self, run: Run) -> Search | None:
         """Set ``run.method`` and build the search, calling ``run.check()`` every 0.1 s or so.
 
-        None says that no search is needed: no path is below ``run.cutoff``. If that was never
-        looked at, then the best path offered is optimal whatever the gap, or there is none.
+        None says that no search is needed: every path below ``run.cutoff`` has been offered. If
+        that was never looked at, then this holds whatever the gap.
         """

@@ -1,7 +1,8 @@
 """What a search method gives the driver."""
 
+import inspect
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 from qspp.model._types import Ints
 
@@ -19,22 +20,83 @@ class Subtree(NamedTuple):
     """
 
 
+class Incumbents(Protocol):
+    """The best paths so far. They alone decide what a search may discard."""
+
+    @property
+    def cutoff(self) -> float:
+        """Paths and subtrees with at least this bound may be dropped. It may be inf.
+
+        It allows for float64 rounding in bounds, and may fall at any time.
+        """
+
+    @property
+    def best_only(self) -> bool:
+        """Whether one path is wanted and none is infeasible, so a path may stand for others."""
+
+    def offer(self, path: Ints) -> bool:
+        """Hand over a path, as the problem's `cost` takes it. Returns whether it was kept.
+
+        One that is known, too dear or infeasible does no harm.
+        """
+
+
+class Ceiling(NamedTuple):
+    """The same incumbents, with a cutoff of at most `value`."""
+
+    incumbents: Incumbents
+    value: float
+
+    @property
+    def cutoff(self) -> float:
+        return min(self.incumbents.cutoff, self.value)
+
+    @property
+    def best_only(self) -> bool:
+        return self.incumbents.best_only
+
+    def offer(self, path: Ints) -> bool:
+        return self.incumbents.offer(path)
+
+
+class Explored(NamedTuple):
+    """What exploring a subtree left."""
+
+    nodes: int
+    rest: Sequence[Subtree]
+    """These hold every feasible path of the subtree below the cutoff that was not offered."""
+
+
+Explore = Callable[[Subtree, Incumbents, int], Explored]
+"""``explore(subtree, incumbents, budget)`` offers the paths that cost less than the cutoff.
+
+`budget` counts steps of about a nanosecond. The call returns when they are spent, or sooner, and
+makes some headway even on a budget of 1. A later call may have a higher cutoff.
+"""
+
+
 class Outcome(NamedTuple):
-    """What exploring a subtree gave."""
+    """What an explorer returns that takes a cutoff in place of the incumbents."""
 
     nodes: int
     path: Ints | None
-    """The best path met below the cutoff, if any, as the problem's `cost` takes it."""
     rest: Sequence[Subtree]
-    """Together these hold every path of the subtree that beats both the cutoff and `path`."""
 
 
-Explore = Callable[[Subtree, float, int], Outcome]
-"""``explore(subtree, cutoff, budget)`` looks for paths that cost less than `cutoff`.
+def adapted(explore: Any) -> Explore:
+    """An explorer of either kind as one that takes the incumbents."""
+    if list(inspect.signature(explore).parameters)[1] != "cutoff":
+        return cast(Explore, explore)
 
-`budget` counts steps of about a nanosecond. The call returns when they are spent, or sooner, and
-makes some headway even on a budget of 1. The cutoff allows for float64 rounding in bounds.
-"""
+    def wrapped(subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
+        if not incumbents.best_only:
+            raise NotImplementedError("this search takes neither rankings nor constraints")
+        nodes, path, rest = explore(subtree, incumbents.cutoff, budget)
+        if path is not None:
+            incumbents.offer(path)
+        return Explored(nodes, rest)
+
+    return wrapped
 
 
 class Search(Protocol):

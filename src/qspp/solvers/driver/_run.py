@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 from qspp._clock import Stopwatch
 from qspp.model._errors import InputError
 from qspp.model._result import Progress, with_constant
-from qspp.model._rounding import cutoff, reserve, safe_bound
+from qspp.model._rounding import reserve, safe_bound
 from qspp.model._types import Ints
 from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._pool import Pool
-from qspp.solvers.driver._protocol import Outcome, Subtree
+from qspp.solvers.driver._protocol import Explored, Subtree
 from qspp.solvers.driver._settings import Settings
+from qspp.solvers.driver._shortlist import Shortlist
 
-VERSION = 2
-"""Of checkpoints. Version 1 differs only in the subtrees of the acyclic and cyclic searches."""
+VERSION = 3
+"""Of checkpoints. Up to 2 they hold one path, and 1 has other subtrees for the prefix search."""
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -34,10 +35,10 @@ class State(NamedTuple):
     """All that a later run needs to go on from here."""
 
     method: str
-    path: Ints | None
+    paths: list[Ints]
     nodes: int
     bound: float
-    """No path costs less."""
+    """No other path costs less."""
     subtrees: list[Subtree]
     waived: float
     """Paths that cost at least this may be missing from `subtrees`, for a gap's sake."""
@@ -48,7 +49,7 @@ class State(NamedTuple):
 
 
 class Run:
-    """The best path, the open subtrees and the clock. Every method is safe from any thread."""
+    """The best paths, the open subtrees and the clock. Every method is safe from any thread."""
 
     def __init__(self, problem: CostFunction, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
@@ -60,18 +61,16 @@ class Run:
 
         It must not depend on the cutoff, since a later run may ask for a smaller gap.
         """
-        self.path: Ints | None = None
-        self.cost = math.inf
+        self.shortlist = Shortlist(problem, settings.k, float(settings.below))
+        self.best_only = self.shortlist.best_only
         self.nodes = 0
         self.pool = Pool([Subtree(-math.inf, np.empty(0, np.int64))])
         self.history: list[Progress] = []
         self.changed = threading.Condition()
         self.over = threading.Event()
         """Set when the search should stop, or has nothing left to do."""
-        self._proof = math.inf  # The bound that proves the best path optimal.
-        self._cutoff = math.inf
+        self._cutoff = self.shortlist.cutoff  # Lower than that once a gap is used.
         self._cutoff_known = False
-        self._magnitude = 0.0
         self._bound = -math.inf
         self._reported = -math.inf
         self._waived = math.inf
@@ -92,25 +91,38 @@ class Run:
         self._cutoff_known = True
         return self._cutoff
 
-    def offer(self, path: Ints) -> None:
-        """Keep this path if it is the best so far."""
-        cost = self.problem.cost(path)
-        if not cost < self.cost:
-            return
-        magnitude = self.problem.magnitude(path)
-        below = cutoff(cost, magnitude, self.problem.step)
+    @property
+    def path(self) -> Ints | None:
+        """The best feasible path so far."""
+        return self.shortlist.path
+
+    @property
+    def cost(self) -> float:
+        return self.shortlist.cost
+
+    @property
+    def to_beat(self) -> float:
+        """What a path must undercut to be kept: the k-th best cost, or else `below`."""
+        return self.shortlist.to_beat
+
+    def offer(self, path: Ints) -> bool:
+        """Keep this path if it is feasible, new, and among the best so far."""
+        path = np.asarray(path, np.int64)
+        cost = self.shortlist.appraise(path)
         with self.changed:
-            # With floats, a path with a finer tolerance would promise more than was searched for.
-            if cost < self.cost and (self.problem.step or below <= self._proof):
-                self.path, self.cost, self._magnitude = np.array(path, np.int64), cost, magnitude
-                self._proof, self._cutoff = below, min(self._cutoff, below)
+            if not self.shortlist.add(path, cost):
+                return False
+            if self.shortlist.full:
+                self._cutoff = min(self._cutoff, self.shortlist.cutoff)
                 if self.settings.gap:
                     self._waive()
                 self._review()
-                self.record()
+                if self.settings.k == 1:  # A long list changes too often for the history.
+                    self.record()
+            return True
 
     def raise_bound(self, bound: float) -> None:
-        """Record that no path costs less than this."""
+        """Record that every feasible path that costs less than this has been offered."""
         with self.changed:
             self._bound = max(self._bound, bound)
             self._review()
@@ -166,7 +178,7 @@ class Run:
             self.changed.wait_for(lambda: self.pool.waiting or self.over.is_set())
             return None if self.over.is_set() else self.pool.take()
 
-    def settle(self, subtree: Subtree, outcome: Outcome) -> None:
+    def settle(self, subtree: Subtree, outcome: Explored) -> None:
         """Take in the outcome of a subtree that `take` gave out."""
         self.settle_hand([subtree], outcome)
 
@@ -175,10 +187,8 @@ class Run:
         with self.changed:
             return self.pool.deal(hands)
 
-    def settle_hand(self, hand: list[Subtree], outcome: Outcome) -> None:
+    def settle_hand(self, hand: list[Subtree], outcome: Explored) -> None:
         """Take in the outcome of a whole hand that `deal` gave out."""
-        if outcome.path is not None:
-            self.offer(outcome.path)
         with self.changed:
             self.nodes += outcome.nodes
             self.pool.replace_hand(hand, outcome.rest)
@@ -194,24 +204,24 @@ class Run:
             self._helpers.shutdown(wait=False)
 
     def lower_bound(self) -> float:
-        """The proved bound. It never falls, and equals `cost` only when that is proved optimal."""
+        """The bound on all unlisted paths. It never falls, and equals `to_beat` only by a proof."""
         with self.changed:
             self._bound = max(self._bound, min(self.pool.bound(), self._waived))
-            if self._bound >= self._proof:
-                return self.cost
-            safe = safe_bound(self._bound, self._magnitude, self.problem.step)
+            if self._bound >= self.shortlist.cutoff:
+                return self.to_beat
+            safe = safe_bound(self._bound, self.shortlist.magnitude, self.problem.step)
             self._reported = max(self._reported, safe)
-            return min(self._reported, math.nextafter(self.cost, -math.inf))
+            return min(self._reported, math.nextafter(self.to_beat, -math.inf))
 
     def record(self) -> Progress:
         """The present state, which joins the history if the cost or the bound has moved."""
         with self.changed:
-            now = Progress(self.seconds, self.cost, self.lower_bound(), self.nodes)
+            now = Progress(self.seconds, self.to_beat, self.lower_bound(), self.nodes)
             now = with_constant(now, self.problem.constant)
             last = self.history[-1] if self.history else None
             if last is None or (last.cost, last.lower_bound) != (now.cost, now.lower_bound):
                 self.history.append(now)
-            if self.path is not None and now.gap <= self.settings.gap:
+            if self.shortlist.full and now.gap <= self.settings.gap:
                 self.stop()
             return now
 
@@ -220,7 +230,7 @@ class Run:
             self.lower_bound()  # Brings the bound up to date.
             return State(
                 self.resumed_method or self.method,
-                self.path,
+                self.shortlist.ranked()[1],
                 self.nodes,
                 self._bound,
                 list(self.pool),
@@ -232,8 +242,8 @@ class Run:
 
     def restore(self, state: State) -> None:
         """Go on from an earlier run's state. No subtree may be out."""
-        if state.path is not None:
-            self.offer(state.path)
+        for path in state.paths:
+            self.offer(path)
         with self.changed:
             self.method, self.nodes, self.notes = state.method, state.nodes, dict(state.notes)
             self._bound = max(self._bound, state.bound)
@@ -272,11 +282,12 @@ class Run:
             )
 
     def _waive(self) -> None:
-        """Give up the paths that could beat the best one by no more than the gap."""
+        """Give up the paths that could get on the list by no more than the gap."""
         # Beyond a gap of 1 the threshold would rise as the cost falls; `record` sees to those.
-        threshold = self.cost - min(self.settings.gap, 1.0) * abs(self.cost + self.problem.constant)
+        cost, magnitude = self.to_beat, self.shortlist.magnitude
+        threshold = cost - min(self.settings.gap, 1.0) * abs(cost + self.problem.constant)
         # The margin keeps the reported gap, after rounding, within the requested one.
-        threshold += 2 * reserve(max(self._magnitude, abs(threshold)), self.problem.step)
+        threshold += 2 * reserve(max(magnitude, abs(threshold)), self.problem.step)
         if threshold < self._cutoff:
             if self._waived == math.inf:
                 self._before_waiver = list(self.pool)

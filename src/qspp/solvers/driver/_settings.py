@@ -9,14 +9,19 @@ from typing import Any
 
 from qspp.model._errors import InputError
 from qspp.model._result import Progress
+from qspp.model._types import Ints
 
 MAX_THREADS = 1024
+MAX_PATHS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """See `qspp.solve` for the meaning of each option."""
+    """See `qspp.solve` and `qspp.best_paths` for the meaning of each option."""
 
+    k: int | None = 1
+    below: float = math.inf
+    start: Ints | None = None
     time_limit: float | None = None
     gap: float = 0.0
     threads: int | None = None
@@ -26,6 +31,12 @@ class Settings:
     client: Any = None
 
     def __post_init__(self) -> None:
+        if self.k is not None and not _within(self.k, 1, MAX_PATHS, Integral):
+            raise InputError(
+                f"`k` must be a whole number from 1 to {MAX_PATHS:,}, not {self.k!r:.40}"
+            )
+        if not _within(self.below, -math.inf, math.inf):
+            raise InputError(f"`below` must be a number, not {self.below!r:.40}")
         if self.time_limit is not None and not _within(self.time_limit, 0, math.inf):
             raise InputError(f"the time limit must be 0 or more seconds, not {self.time_limit!r}")
         if not _within(self.gap, 0, math.inf):

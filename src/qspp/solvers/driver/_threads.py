@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from qspp.solvers.driver._protocol import Outcome, Search, Subtree
+from qspp.solvers.driver._protocol import Explored, Incumbents, Search, Subtree, adapted
 from qspp.solvers.driver._run import Run
 
 _FIRST_BUDGET = 1_000_000
@@ -19,15 +19,15 @@ class Explorer:
     """
 
     def __init__(self, search: Search) -> None:
-        self._explore = search.explorer()
+        self._explore = adapted(search.explorer())
         self._budget = _FIRST_BUDGET
         self._largest = _LARGEST_BUDGET
 
-    def advance(self, subtree: Subtree, cutoff: float, seconds: float) -> Outcome:
+    def advance(self, subtree: Subtree, incumbents: Incumbents, seconds: float) -> Explored:
         """Explore for one budget, or for roughly this long if that is less."""
         budget = int(min(self._budget, max(_FIRST_BUDGET, seconds * 1e9)))
         started = time.thread_time()
-        outcome = self._explore(subtree, cutoff, budget)
+        outcome = self._explore(subtree, incumbents, budget)
         if budget > _FIRST_BUDGET and time.thread_time() - started > _TOO_LONG:
             self._largest = max(_FIRST_BUDGET, budget // 2)
         if outcome.rest and budget == self._budget:
@@ -49,4 +49,4 @@ def explore_until_over(
         seconds = run.settings.checkpoint_interval / 4
         if len(run.pool.waiting) < run.threads - 1:
             seconds = _SHARING
-        run.settle(subtree, explorer.advance(subtree, run.cutoff, seconds))
+        run.settle(subtree, explorer.advance(subtree, run, seconds))

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from qspp.model._data import InstanceData
-from qspp.model._rounding import cutoff as cutoff_of
 from qspp.model._types import Floats, Ints
-from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
+from qspp.solvers.driver._protocol import Ceiling, Explore, Explored, Incumbents, Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.prefix._improve import Beams
 from qspp.solvers.prefix._pieces import LARGEST_BUDGET
@@ -38,21 +37,21 @@ class PrefixSearch:
     def explorer(self) -> Explore:
         return self.explore
 
-    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
-        return self.visit(subtree, cutoff, budget / _STEPS_PER_ROW)[0]
+    def explore(self, subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
+        return self.visit(subtree, incumbents, budget / _STEPS_PER_ROW)[0]
 
-    def visit(self, subtree: Subtree, cutoff: float, rows: float) -> tuple[Outcome, int]:
+    def visit(self, subtree: Subtree, incumbents: Incumbents, rows: float) -> tuple[Explored, int]:
         """The same on a budget in rows, with the number of those that it took."""
         data, layout, rounding = self.data, self.workspaces.layout, self.workspaces.rounding
-        best, least = None, cutoff
+
+        def threshold() -> float:
+            cutoff = incumbents.cutoff
+            return cutoff + rounding.at(cutoff)
 
         def judge(path: Ints, _bound: float = 0.0) -> float:
-            nonlocal best, least, cutoff
-            arcs = layout.arcs[path]
-            if is_path(data, arcs.tolist()) and (cost := data.cost(arcs)) < least:
-                best, least = arcs, cost
-                cutoff = min(cutoff, cutoff_of(cost, data.magnitude(arcs), data.step))
-            return cutoff + rounding.at(cutoff)
+            if is_path(data, (arcs := layout.arcs[path]).tolist()):
+                incumbents.offer(arcs)
+            return threshold()
 
         prefixes = as_prefixes(subtree.data)
         seeds = layout.numbers(prefixes).astype(np.int16)
@@ -64,13 +63,11 @@ class PrefixSearch:
                 judge(path[path >= 0])
             seeds = seeds[~whole]
         with self.workspaces.borrow() as workspace:
-            left = workspace.paths(
-                seeds, cutoff + rounding.at(cutoff), rows, self.suffix_bound, judge
-            )
+            left = workspace.paths(seeds, threshold(), rows, self.suffix_bound, judge)
         rest = rest_of(layout, subtree, seeds, left._replace(bounds=rounding.lowered(left.bounds)))
         for part in rest:
             part.data[1:] = np.where(part.data[1:] < 0, -1, layout.arcs[part.data[1:]])
-        return Outcome(left.nodes, best, rest), left.work
+        return Explored(left.nodes, rest), left.work
 
 
 def prepare(data: InstanceData, core: Core, run: Run) -> PrefixSearch | None:
@@ -108,10 +105,8 @@ def prepare(data: InstanceData, core: Core, run: Run) -> PrefixSearch | None:
 
 def _try(search: PrefixSearch, run: Run, cutoff: float, rows: float) -> int | None:
     """Search from the root on a budget. Returns the work done if that was enough."""
-    outcome, work = search.visit(_ROOT, cutoff, rows)
+    outcome, work = search.visit(_ROOT, Ceiling(run, cutoff), rows)
     run.count(outcome.nodes)
-    if outcome.path is not None:
-        run.offer(outcome.path)
     return None if outcome.rest else work
 
 

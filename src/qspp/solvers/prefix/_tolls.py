@@ -43,6 +43,8 @@ def without_dear_arcs(data: InstanceData, core: Core, run: Run) -> Core:
     path = core.arcs[shortest_path(core, c)]
     run.offer(path)
     cost = data.cost(path)
+    if not run.best_only:
+        return within(max(cost, run.to_beat))
     if np.count_nonzero(cheapest <= cost) > _TRIAL_ARCS * n:
         trial = within(np.sort(cheapest)[_TRIAL_ARCS * n])
         cost = min(cost, first_suitable(data, trial, run, bounding=False).cost)
