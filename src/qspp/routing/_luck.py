@@ -3,7 +3,8 @@
 import logging
 
 from qspp.routing._route import Route
-from qspp.routing.network._times import Covariance, Samples
+from qspp.routing.network._covariance import Covariance
+from qspp.routing.network._times import Samples
 from qspp.routing.objectives._objective import Objective, OnTail
 
 _FEW = 5

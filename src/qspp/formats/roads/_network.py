@@ -27,9 +27,9 @@ from qspp.formats.tables._matrix import read_square
 from qspp.formats.tables._sources import as_table, name_of
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
+from qspp.routing.network._covariance import check_covariance_size
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, as_network
-from qspp.routing.network._times import check_covariance_size
 
 _UNSUPPORTED = {".npz", ".mat", ".json", ".geojson", ".shp", ".gpkg", ".gml", ".gexf"}
 

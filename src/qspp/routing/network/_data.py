@@ -9,9 +9,10 @@ import numpy as np
 
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
+from qspp.routing.network._covariance import Covariance, as_covariance
 from qspp.routing.network._ids import Ids
 from qspp.routing.network._shapes import Geography, Shapes, shapes_of
-from qspp.routing.network._times import Covariance, Samples, as_covariance, as_samples
+from qspp.routing.network._times import Samples, as_samples
 from qspp.routing.network._turn_table import MAX_RULE_LINKS, Turns, TurnTable, as_turn_cost, is_only
 from qspp.routing.network._units import unit_of
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from qspp.model._result import Status
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Ints
-from qspp.routing.network._times import Covariance, Samples
+from qspp.routing.network._covariance import Covariance
+from qspp.routing.network._times import Samples
 from qspp.routing.objectives._searches import Query, Searches
 from qspp.solvers.driver._drive import Finish
 from qspp.solvers.risk.variance._risk import VARIANCE, Risk

@@ -12,7 +12,8 @@ import numpy as np
 from qspp.model._errors import InputError
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats
-from qspp.routing.network._times import MAX_TIME, Covariance, Samples
+from qspp.routing.network._covariance import Covariance
+from qspp.routing.network._times import MAX_TIME, Samples
 from qspp.solvers.risk.sampled._goals import LateShare, OrderStatistic, TailMean, late_chance
 from qspp.solvers.risk.variance._risk import SD, VARIANCE, Risk, value
 

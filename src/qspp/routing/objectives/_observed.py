@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qspp.model._types import Ints
-from qspp.routing.network._times import Covariance
+from qspp.routing.network._covariance import Covariance
 from qspp.routing.objectives._trip import Trip
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._run import Run

@@ -7,7 +7,8 @@ from qspp.model._errors import InputError
 from qspp.model._result import Progress, Status
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Ints
-from qspp.routing.network._times import Covariance, Samples, within_cap
+from qspp.routing.network._covariance import Covariance, within_cap
+from qspp.routing.network._times import Samples
 from qspp.routing.objectives._frontier import Hull
 from qspp.routing.objectives._objective import Cvar, Deadline, MaxSd, MeanAndRisk, Objective, OnTail
 from qspp.routing.objectives._observed import GoalProblem, RiskSeekingProblem

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Floats, Ints
-from qspp.routing.network._times import Covariance, Samples, within_cap
+from qspp.routing.network._covariance import Covariance, within_cap
+from qspp.routing.network._times import Samples
 from qspp.routing.objectives._roads import Roads
 from qspp.routing.objectives._trip import Trip
 from qspp.solvers.driver._problem import Problem

@@ -14,8 +14,8 @@ from qspp._clock import Stopwatch
 from qspp.model._instance import Instance, data_of
 from qspp.model._result import Progress, Status
 from qspp.model._types import Floats, Ints
+from qspp.routing.network._covariance import Covariance
 from qspp.routing.network._data import NetworkData
-from qspp.routing.network._times import Covariance
 from qspp.routing.objectives._objective import RouteTimes
 from qspp.routing.objectives._reliable import RouteProblem
 from qspp.routing.objectives._roads import Moves, Roads
