@@ -12,6 +12,7 @@ GRAPHS = [
     "grid-3x4",
     "twoway-3x3",
     "layers-4",
+    "chain-3x2",
     "complete-5",
     "cycle-5",
     "hypercube-3",
@@ -36,6 +37,26 @@ GRAPHS = [
 def test_a_name_always_gives_the_same_instance(name, digest):
     instance = generate(name)
     numbers = np.concatenate([instance.tail, instance.head, instance.c, instance.Q], axis=None)
+    assert hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:16] == digest
+
+
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [
+        ("grid-6x7-near2-s1", "22dbcecf6a02a10e"),
+        ("twoway-6x5-near3-s2", "634ef74c5b2593a1"),
+        ("twoway-4x4-near9-s2", "7297cebe592d2c26"),
+        ("grid-5x5-signed3-s1", "6b8049316efa59c2"),
+        ("chain-9x3-far10-s1", "a8d8a6783423c83f"),
+        ("chain-12x3-bans3-s4", "209f550c6b0f197f"),
+        ("chain-1x3-near1-s1", "428e288551cfe9e6"),
+        ("tour-9", "fa19bed80b9c0043"),
+    ],
+)
+def test_so_does_a_name_with_a_sparse_matrix(name, digest):
+    instance = generate(name)
+    pairs = np.minimum(2 * instance.Q.toarray(), 999)
+    numbers = np.concatenate([instance.tail, instance.head, instance.c, pairs], axis=None)
     assert hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:16] == digest
 
 
@@ -94,6 +115,10 @@ def test_conflicts_are_paid_unless_exactly_one_arc_is_used(graph):
         ("grid-101x101-d80-s1", "limit of 20,000"),
         ("hypercube-999999999999-adjacent-s1", "limit of 2,000,000"),
         ("complete-300-adjacent-s1", "limit of 10,000,000"),
+        ("complete-100-near2-s1", "limit of 10,000,000"),
+        ("grid-3x3-far999999999-s1", "limit of 10,000,000"),
+        ("grid-3x3-near0-s1", "at least 1"),
+        ("tour-301", "from 2 to 300"),
         ("random-5x3-d80-s1", "too few"),
         ("cycle-4-conflicts4-s1", "limit of 3"),
         (7, "is a string"),

@@ -11,11 +11,14 @@ def command(name: str, output: str) -> None:
 
     \b
     NAME is GRAPH-COSTS-sSEED.
-      GRAPH  grid-PxQ, twoway-PxQ, layers-K, complete-N, cycle-N,
+      GRAPH  grid-PxQ, twoway-PxQ, layers-K, chain-LxW, complete-N, cycle-N,
              hypercube-N, tournament-N, random-NxK or smallworld-NxK
       COSTS  dD (D percent of pairs interact), adjacent, weaksum,
-             product, planted (linearizable) or conflictsP (as in SP-EDAC)
+             product, planted (linearizable), conflictsP (as in SP-EDAC),
+             nearK or signedK (pairs within K steps), or
+             farK or bansK (K pairs for each ten arcs)
 
+    tour-N is the TOUR instance on N vertices.
     The paper's instances are example-1, example-4, example-5 and example-tournament.
     """
     import qspp

@@ -1,6 +1,7 @@
 """The costs of the families: whole numbers, as c and Q."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from qspp.generators._graphs import Drawing
 from qspp.model._errors import InputError
 from qspp.model._types import Ints
 from qspp.reductions._conflicts import Conflicts, conflict_costs
+from qspp.structure._consecutive import consecutive, count_consecutive
 from qspp.structure._core import find_core
 
 MAX_PAIRS = 10_000_000
@@ -33,17 +35,40 @@ def random_costs(graph: Drawing, seed: int, density: int) -> Costs:
 
 def adjacent_costs(graph: Drawing, seed: int) -> Costs:
     """An arc interacts, by 1 to 10, with those that continue it without turning back."""
-    m, n = len(graph.tail), len(graph.places)
-    count = int(np.bincount(graph.tail, minlength=n) @ np.bincount(graph.head, minlength=n))
-    if count > MAX_PAIRS:
-        raise InputError(f"{count:,} pairs of adjacent arcs are over the limit of {MAX_PAIRS:,}")
-    first = np.searchsorted(graph.tail, np.arange(n + 1))
-    degree = np.diff(first)[graph.head]
-    e = np.arange(m).repeat(degree)
-    f = np.arange(count) + (first[graph.head] + degree - degree.cumsum())[e]
-    onward = graph.tail[e] != graph.head[f]
-    values = 2 * one_to_ten(seed, 2, np.flatnonzero(onward))
-    return _arc_costs(graph, seed), sparse.coo_array((values, (e[onward], f[onward])), (m, m))
+    e, f, onward = _turns(graph)
+    values = 2 * one_to_ten(seed, 2, onward)
+    return _with_pairs(graph, seed, e, f, values)
+
+
+def near_costs(graph: Drawing, seed: int, steps: int, least: int = 0) -> Costs:
+    """A pair costs `least` to 9 if one arc can follow the other within so many steps."""
+    m, (e, f, _) = len(graph.tail), _turns(graph)
+    reach = follows = sparse.csr_array((np.ones(len(e), np.bool_), (e, f)), shape=(m, m))
+    for _ in range(steps - 1):
+        _check_pairs(int(np.diff(follows.indptr)[reach.indices].sum()) // 4)
+        before, reach = reach.nnz, follows + reach @ follows
+        _check_pairs(reach.nnz)
+        if reach.nnz == before:
+            break
+    upper = sparse.triu(reach + reach.T, 1, format="csr").sorted_indices().tocoo()
+    values = least + draw(seed, 2, np.arange(upper.nnz)) % (10 - least)
+    return _with_pairs(graph, seed, upper.row, upper.col, values)
+
+
+def far_costs(graph: Drawing, seed: int, tenths: int, scale: float = 1.0) -> Costs:
+    """So many pairs for each ten arcs are drawn anywhere, and cost 1 to 10 times the `scale`."""
+    m = len(graph.tail)
+    _check_pairs(count := m * tenths // 10)
+    e, f = np.sort((draw(seed, 1, np.arange(2 * count)) % m).reshape(2, -1), axis=0)
+    e, f = np.divmod(np.unique((m * e + f)[e < f]), m)
+    return _with_pairs(graph, seed, e, f, scale * one_to_ten(seed, 2, np.arange(len(e))))
+
+
+def tour_costs(graph: Drawing) -> Costs:
+    """``Q[e, f]`` is the square of the arcs' length, if they have the same."""
+    length, m = graph.head - graph.tail, len(graph.tail)
+    F = sparse.csr_array((length, (np.arange(m), length)))
+    return np.zeros(m, np.int64), sparse.coo_array(F @ F.T)
 
 
 def weak_sum_costs(graph: Drawing, seed: int) -> Costs:
@@ -97,6 +122,23 @@ def random_conflicts(graph: Drawing, seed: int, count: int) -> dict[str, Any]:
     return conflict_costs(lengths, Conflicts(e, f, penalty))
 
 
+def _turns(graph: Drawing) -> tuple[Ints, Ints, Ints]:
+    """Consecutive arcs that make no U-turn, and their places among all consecutive arcs."""
+    _check_pairs(count_consecutive(len(graph.places), graph.tail, graph.head))
+    e, f, *_ = consecutive(len(graph.places), graph.tail, graph.head)
+    onward = np.flatnonzero(graph.tail[e] != graph.head[f])
+    return e[onward], f[onward], onward
+
+
+def _check_pairs(count: int) -> None:
+    if count > MAX_PAIRS:
+        raise InputError(f"{count:,} pairs of arcs or more are over the limit of {MAX_PAIRS:,}")
+
+
+def _with_pairs(graph: Drawing, seed: int, e: Ints, f: Ints, values: NDArray[Any]) -> Costs:
+    return _arc_costs(graph, seed), sparse.coo_array((values, (e, f)), (len(graph.tail),) * 2)
+
+
 def _arc_costs(graph: Drawing, seed: int) -> Ints:
     return one_to_ten(seed, 0, np.arange(len(graph.tail)))
 
@@ -112,3 +154,11 @@ SPECIAL_COSTS = {
     "product": product_costs,
     "planted": planted_costs,
 }
+
+SPARSE_COSTS: dict[str, Callable[[Drawing, int, int], Costs]] = {
+    "near": near_costs,
+    "signed": partial(near_costs, least=-9),
+    "far": far_costs,
+    "bans": partial(far_costs, scale=np.inf),
+}
+"""Those whose name ends in a number."""

@@ -39,11 +39,11 @@ def _twoway(seed: int, p: int, q: int) -> Drawing:
     return _sorted(np.concatenate([tail, head]), np.concatenate([head, tail]), places)
 
 
-def _layers(seed: int, k: int) -> Drawing:
-    inner = 1 + np.arange((k - 2) * k).reshape(k - 2, k)
+def _chain(seed: int, length: int, k: int) -> Drawing:
+    inner = 1 + np.arange(length * k).reshape(length, k)
     tail = np.concatenate([np.zeros(k, np.int64), inner[:-1].repeat(k), inner[-1]])
     head = np.concatenate([inner[0], np.tile(inner[1:], k).ravel(), np.full(k, inner.size + 1)])
-    return _sorted(tail, head, _in_columns(np.r_[0, 1 + (inner.ravel() - 1) // k, k - 1]))
+    return _sorted(tail, head, _in_columns(np.r_[0, 1 + (inner.ravel() - 1) // k, length + 1]))
 
 
 def _complete(seed: int, n: int) -> Drawing:
@@ -67,6 +67,10 @@ def _tournament(seed: int, n: int) -> Drawing:
     low, high = np.triu_indices(n, 1)
     turned = draw(seed, 3, np.arange(len(low))) % 2 == 1
     return _sorted(np.where(turned, high, low), np.where(turned, low, high), _on_circle(n))
+
+
+def transitive_tournament(n: int) -> Drawing:
+    return _sorted(*np.triu_indices(n, 1), _on_circle(n))
 
 
 def _random(seed: int, n: int, k: int) -> Drawing:
@@ -99,15 +103,16 @@ def _on_circle(n: int) -> Floats:
 
 def _in_columns(column: Ints) -> Floats:
     places = np.column_stack([column, np.zeros(len(column))])
-    for x, count in enumerate(np.bincount(column)):
-        places[column == x, 1] = (count - 1) / 2 - np.arange(count)
+    order, count = np.argsort(column, kind="stable"), np.bincount(column)
+    places[order, 1] = (count.cumsum() - (count + 1) / 2)[column[order]] - np.arange(len(column))
     return places
 
 
 FAMILIES = {
     "grid": Family("PxQ", 1, lambda p, q: 2 * p * q - p - q, _grid),
     "twoway": Family("PxQ", 1, lambda p, q: 2 * (2 * p * q - p - q), _twoway),
-    "layers": Family("K", 3, lambda k: 2 * k + (k - 3) * k * k, _layers),
+    "layers": Family("K", 3, lambda k: 2 * k + (k - 3) * k * k, lambda s, k: _chain(s, k - 2, k)),
+    "chain": Family("LxW", 1, lambda length, k: 2 * k + (length - 1) * k * k, _chain),
     "complete": Family("N", 3, lambda n: (n - 1) * (n - 2), _complete),
     "cycle": Family("N", 2, lambda n: n, _cycle),
     "hypercube": Family("N", 1, lambda n: n * 2 ** min(n - 1, 64), _hypercube),
