@@ -1,5 +1,6 @@
 """OpenStreetMap's conventions, on small made-up extracts."""
 
+import itertools
 import logging
 import math
 
@@ -84,6 +85,28 @@ def directions(router):
         ("oneway=yes cycleway:left:oneway=-1", ">", "><", "><"),
         ("oneway=yes bicycle:backward=yes", ">", "><", "><"),
         ("oneway:motor_vehicle=yes oneway:foot=-1", ">", "><", "<"),
+        ("access=foot", "", "", "><"),
+        ("access=bicycle;motorcar", "><", "><", ""),
+        ("access=minibus", "", "", ""),
+        ("smoothness=impassable", "", "", "><"),
+        ("status=impassable foot=yes", "", "", ""),
+        ("construction=yes", "", "", "><"),
+        ("construction=minor", "><", "><", "><"),
+        ("hov=designated", "", "><", "><"),
+        ("hov=designated motorcar=yes", "><", "><", "><"),
+        ("hov=designated hov:lanes=designated|", "><", "><", "><"),
+        ("hov:lanes:forward=designated|designated", "<", "><", "><"),
+        ("highway=path sac_scale=hiking", "", "><", "><"),
+        ("highway=path sac_scale=mountain_hiking", "", "", "><"),
+        ("highway=path sac_scale=mountain_hiking bicycle=yes", "", "><", "><"),
+        ("highway= man_made=pier", "", "", "><"),
+        ("highway= man_made=pipeline foot=yes", "", "", ""),
+        ("highway= public_transport=platform bicycle=yes", "", "><", "><"),
+        ("route=shuttle_train", "><", "", ""),
+        ("route=ferry ferry=tertiary", "><", "><", "><"),
+        ("route=ferry ferry=footway", "", "><", "><"),
+        ("route=ferry ferry=primary motorcar=no", "", "><", "><"),
+        ("route=ferry opening_hours=off", "", "", ""),
     ],
 )
 def test_who_may_drive_through_a_way(router, tags, car, bike, walk):
@@ -105,6 +128,12 @@ def test_who_may_drive_through_a_way(router, tags, car, bike, walk):
         ("barrier=gate access=private", []),
         ("barrier=gate locked=yes bicycle=yes", ["bike"]),
         ("highway=crossing bicycle=no", MODES),
+        ("access=no", []),
+        ("access=private foot=yes", ["walk"]),
+        ("bicycle=no", ["car", "walk"]),
+        ("impassable=yes", []),
+        ("amenity=waste_disposal access=no", MODES),
+        ("amenity=parking_entrance motorcar=no", ["bike", "walk"]),
     ],
 )
 def test_who_may_pass_a_barrier(router, tags, passing):
@@ -218,6 +247,52 @@ def test_a_restriction_binds_one_approach_and_no_route_that_starts_at_its_node(r
 def test_no_entry_has_several_approaches(router):
     found = router(CROSS, ["1,4 n55 3 restriction=no_entry"], u_turn="ban")
     assert [53 in exits(found, origin) for origin in (15, 57, 75)] == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("rule", "left"),
+    [
+        ("1 n55 3,4 restriction=no_exit", [75]),
+        ("1 n55 3,99 restriction=no_exit", [75, 57]),
+        ("1 n55 3,4 restriction=no_left_turn", [53, 75, 57]),
+        ("1,4 n55 3 restriction=no_left_turn", [53, 75, 57]),
+    ],
+)
+def test_only_no_exit_and_no_entry_have_several_ways(router, rule, left):
+    assert exits(router(CROSS, [rule], u_turn="ban")) == left
+
+
+@pytest.mark.parametrize("via", [",".join(ways) for ways in itertools.permutations("2345")])
+def test_via_ways_that_pass_a_node_twice_may_come_in_any_order(router, via):
+    lines = ["31 32", "32 33", "33 34 24", "24 23 33", "33 43", "43 53"]
+    ways = {way: f"{line} oneway=yes" for way, line in enumerate(lines, 1)}
+    found = router(ways, [f"1 {via} 6 restriction=only_left_turn"])
+    assert stops(found, 31, 53) == "31 32 33 24 33 43 53"
+
+
+def test_the_listed_order_tells_the_way_round_a_two_way_block(router):
+    ways = {1: "31 32", 2: "32 33", 3: "33 34 24", 4: "24 23 33", 5: "33 43", 6: "43 53"}
+    for via, block in [("2,3,4,5", ["3-1", "4-1"]), ("2,4,3,5", ["4-1", "3-1"])]:
+        found = router(ways, [f"1 {via} 6 restriction=only_left_turn"])
+        assert found.route(31, 53).arcs[2:4] == block
+
+
+def test_notices_count_what_cannot_be_read_or_applied(router, caplog):
+    caplog.set_level(logging.INFO, "qspp")
+    tags = ["maxspeed=fast", "maxspeed=fast", "access=maybe", "oneway=perhaps", "bicycle=maybe"]
+    tags += ["route=ferry motorcar=yes duration=long opening_hours=Su", "maxspeed=50"]
+    ways = {way: f"1{way} 1{way + 1} {text}" for way, text in enumerate(tags, 1)}
+    router(ways, nodes={12: "motorcar=hmm", 13: "access:conditional=no@Su"})
+    assert sorted(text.split(": ", 1)[1] for text in caplog.messages if "such as" in text) == [
+        "conditional access is not applied, on 1 of the ways (such as way 6) and 1 of the nodes "
+        "(such as node 13)",
+        "the access cannot be read, so the default holds, on 2 of the ways (such as way 3, with "
+        "'access=maybe') and 1 of the nodes (such as node 12, with 'motorcar=hmm')",
+        "the duration cannot be read, so the default holds, on 1 of the ways (such as way 6, with "
+        "'duration=long')",
+        "the speed cannot be read, so the default holds, on 2 of the ways (such as way 1, with "
+        "'maxspeed=fast')",
+    ]
 
 
 def test_a_ban_on_turning_round_leaves_the_way_open(router):

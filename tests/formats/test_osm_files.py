@@ -15,7 +15,7 @@ import pytest
 from osmcases import extract
 
 from qspp import InputError, read_network
-from qspp.formats.roads.osm import _deleted, _opl
+from qspp.formats.roads.osm import _opl, _xml
 from qspp.routing import Router
 
 HARBOUR = Path(__file__).parents[2] / "examples" / "harbour.osm"
@@ -42,6 +42,17 @@ def reordered(*kinds):
     return b"\n".join([b'<osm version="0.6">', *itertools.chain(*parts), b"</osm>"])
 
 
+OVERPASS = (
+    XML.replace(b"</way>", b'<center lat="1" lon="1"/></way>')
+    .replace(b'role="from"/>', b'role="from"><nd lat="1" lon="1"/><nd/></member>')
+    .replace(b"  <way", b'<area id="9"><tag k="a" v="--"/></area><count total="1"/>\n<way', 1)
+    .replace(b"</osm>", b'<count id="0">\n<tag k="nodes" v="2"/>\n</count></osm>')
+)
+HISTORY = extract({1: "11 12"}).replace(
+    '<node id="12"', '<node id="12" version="1" visible="true"/><node version="2" id="12"'
+)
+
+
 @pytest.mark.parametrize(
     ("name", "content"),
     [
@@ -52,6 +63,8 @@ def reordered(*kinds):
         ("export.xml", b"\xef\xbb\xbf" + XML.replace(b"\n", b"\r\n")),
         ("http:a.osm", XML),
         ("overpass.osm", reordered(b"relation", b"way", b"node")),
+        ("counted.osm", OVERPASS),
+        ("counted.osm.gz", gzip.compress(OVERPASS)),
         ("joined.osm", reordered(*[b"node", b"way", b"relation"] * 2)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -78,7 +91,7 @@ def test_an_editors_new_and_deleted_objects(tmp_path):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress])
 @pytest.mark.parametrize("kind", [b"way", b"relation"])
 def test_what_josm_marks_as_deleted_is_left_out(kind, pack, tmp_path, monkeypatch):
-    monkeypatch.setattr(_deleted, "_BLOCK", 7)
+    monkeypatch.setattr(_xml, "_BLOCK", 7)
     text = re.sub(rb"<osm [^>]*>", b"<osm version='0.6' generator='JOSM'>", XML)
     first = re.search(rb"<%s .*?</%s>" % (kind, kind), text, re.S)[0]
     marked = first.replace(b">", b" action='delete' visible='true'>", 1)
@@ -101,6 +114,9 @@ OUTSIDE = b'<!DOCTYPE osm [<!ENTITY a SYSTEM "other.txt">]><osm version="0.6">&a
         (gzip.compress(XML)[:-20], "cut off"),
         (bz2.compress(XML)[:-20], "cut off"),
         (XML.replace(b'lat="45.000000"', b'lat="95"'), "damaged"),
+        (OVERPASS[:-20], "cut off"),
+        (HISTORY.encode(), "of history"),
+        (bz2.compress(HISTORY.encode()), "of history"),
         (BOMB, "XML entities"),
         (gzip.compress(OUTSIDE), "XML entities"),
         (b'<osmChange version="0.6"></osmChange>', "changes or of history"),

@@ -12,6 +12,7 @@ from qspp.formats.roads._geometry import GEOMETRY
 from qspp.formats.roads._link_table import find_table, network_of
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._nodes import load_nodes
+from qspp.formats.roads._segments import with_segments
 from qspp.formats.roads._speeds import with_travel_time
 from qspp.formats.roads._values import without_points
 from qspp.formats.roads.tools._gmns import USES, listed_uses, use_key
@@ -24,7 +25,7 @@ from qspp.routing.network._turn_table import Turns, as_turn_cost
 from qspp.routing.network._weights import share_of_zeros, usual_weights
 
 _KEYS = ID.preferring("link_id"), FROM.preferring("from_node_id"), TO.preferring("to_node_id")
-_TABLES = ["node", "geometry", "movement", "config", "use_group"]
+_TABLES = ["node", "geometry", "movement", "config", "use_group", "segment"]
 _BY_TIME_OF_DAY = ["link_tod", "movement_tod", "lane_tod", "segment_tod", "segment_lane_tod"]
 _SETTING = Column("long_length", "speed crs")
 _IN, _OUT, _GEOMETRY_ID = Column("ib_link_id"), Column("ob_link_id"), Column("geometry_id")
@@ -50,6 +51,9 @@ def read_gmns(links: Path, choices: Choices) -> NetworkData:
     )
     declared = config.get("longlength", ""), config.get("speed", "")
     network = with_travel_time(network, mode, (choices.length_unit, choices.speed_unit), declared)
+    if files["segment"] is not None:
+        units = config.get("shortlength", ""), choices.length_unit or declared[0]
+        network = with_segments(network, files["segment"], mode, units)
     movements = {} if files["movement"] is None else _movements(files["movement"], network, mode)
     found = [links, *network.files, *filter(None, files.values())]
     return replace(_without_toll_as_default(network), movements=movements, files=found)

@@ -41,6 +41,8 @@ class Links:
         The weights that close directions by themselves, whatever `open` says.
     directions
         What gave `open`, in words.
+    barred
+        The links that are closed altogether, whatever `open` says.
     """
 
     def __init__(
@@ -64,7 +66,7 @@ class Links:
         self.local = np.zeros(m, np.bool_)
         self.credit: str | None = None
         self.has_modes = False
-        self._barred = np.zeros(m, np.bool_)
+        self.barred = np.zeros(m, np.bool_)
 
     def columns(self, column: Column) -> list[int]:
         """Those that go by one of these names, without the ones that are blank."""
@@ -121,7 +123,7 @@ class Links:
                 self.table.path, f"no link lists the `mode` {mode.name!r:.40}: {found}"
             )
         barred = np.fromiter(map(shut.__contains__, cells), np.bool_, len(cells))
-        self._barred |= barred
+        self.barred |= barred
         if shut:
             count = f"{np.count_nonzero(barred):,} of {len(cells):,} links"
             _log.info(f"closed to {mode.name!r:.40}: {count}, which are for {listed(list(shut))}")
@@ -130,12 +132,12 @@ class Links:
         """The outcome. Every weight is inf where it cannot be used."""
         if self.mode.name is not None and not self.has_modes:
             _log.warning(f"{self.table.path} lists no modes, so `mode` closes no link")
-        closed, two_way = ~self.open | self._barred, self.open[1].copy()
+        closed, two_way = ~self.open | self.barred, self.open[1].copy()
         weights = {}
         for name, values in self.weights.items():
             if name in self.self_closing:
                 two_way |= values[1] < np.inf
-            shut = self._barred if name in self.self_closing else closed
+            shut = self.barred if name in self.self_closing else closed
             weights[name] = np.where(shut, np.inf, values)
         return LinkArrays(ids, *self.ends, weights, two_way, closed, self.roundabout, self.local)
 

@@ -34,8 +34,7 @@ def with_travel_time(
 
     The pairs are a unit of length and one of speed: the user's, and those of a GMNS folder.
     """
-    asked, names = given != (None, None), list(network.weights)
-    length, speed = (next((names[at] for at in c.matches(names)), "") for c in (_LENGTH, _SPEED))
+    asked, (length, speed) = given != (None, None), length_and_speed(network)
     if asked and declared is None and not (length and speed):
         raise InputError(
             "units apply only to a GMNS network, or to links with a length and a speed"
@@ -63,6 +62,13 @@ def with_travel_time(
         weights={**network.weights, TRAVEL_TIME: seconds},
         notes=replace(network.notes, preferred=preferred),
     )
+
+
+def length_and_speed(network: NetworkData) -> tuple[str, str]:
+    """The names of those weights, or blanks."""
+    names = list(network.weights)
+    length, speed = (next((names[at] for at in c.matches(names)), "") for c in (_LENGTH, _SPEED))
+    return length, speed
 
 
 def _has_times(network: NetworkData) -> bool:

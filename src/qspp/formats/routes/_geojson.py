@@ -4,18 +4,16 @@ import json
 import logging
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from qspp.formats._text import PathLike, file_error, text_output
+from qspp.formats.gis._projection import WGS84, projection
+from qspp.model._errors import InputError
 from qspp.model._types import Floats
 from qspp.routing._route import Route, arc_numbers, objective_of
 from qspp.routing._router import Router
-from qspp.routing.network._crs import on_globe
 from qspp.routing.network._network import network_data
 from qspp.routing.network._shapes import Shapes
 
@@ -30,7 +28,6 @@ _PROPERTIES = [
     "sd",
     "p95",
 ]
-_NOT_LONLAT = "the coordinates are not longitude and latitude; set the layer's CRS in your GIS"
 
 _Points = list[list[float]]
 
@@ -53,9 +50,9 @@ def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> No
     collection: dict[str, Any] = {"type": "FeatureCollection"}
     if credit := network_data(router.network).credit:
         collection["attribution"] = credit
-    lonlat = lines if shapes.lonlat else _converted(path, shapes, lines)
+    lonlat = _in_wgs84(path, shapes, lines)
     if lonlat is None:
-        collection["description"] = _NOT_LONLAT
+        collection["description"] = _unconverted(shapes)
     parts = [[line.tolist()] for line in lines] if lonlat is None else list(map(_cut, lonlat))
     several = any(len(pieces) > 1 for pieces in parts)  # A layer should hold one kind of shape.
     collection["features"] = [
@@ -70,25 +67,21 @@ def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> No
         file.write(json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def _converted(path: PathLike, shapes: Shapes, lines: list[Floats]) -> list[Floats] | None:
-    """Projected lines in longitude and latitude. None, with a warning, if that cannot be done."""
+def _in_wgs84(path: PathLike, shapes: Shapes, lines: list[Floats]) -> list[Floats] | None:
+    """The lines as GeoJSON must have them. None, with a warning, if that cannot be done."""
     cause = ""
-    if shapes.crs:
-        name = f"{shapes.crs!r:.60}"
+    if crs := shapes.crs or (WGS84 if shapes.lonlat else None):
         try:
-            from pyproj import Transformer
-            from pyproj.exceptions import ProjError
-        except ImportError:
-            cause = f", or install pyproj, the extra 'proj', to convert them from {name}"
-        else:
-            cause = f": they cannot be converted from {name}"
-            with suppress(ProjError):
-                convert = Transformer.from_crs(shapes.crs, "EPSG:4326", always_xy=True).transform
-                lonlat = [np.column_stack(convert(*line.T.tolist())) for line in lines]
-                if all(map(on_globe, lonlat)):
-                    return lonlat
-    logging.getLogger("qspp").warning("%s: %s%s", path, _NOT_LONLAT, cause)
+            return list(map(projection(crs, WGS84), lines))
+        except InputError as error:
+            cause = f" ({error})"
+    logging.getLogger("qspp").warning("%s: %s%s", path, _unconverted(shapes), cause)
     return None
+
+
+def _unconverted(shapes: Shapes) -> str:
+    kind = "in WGS 84" if shapes.lonlat else "longitude and latitude"
+    return f"the coordinates are not {kind}; set the layer's CRS in your GIS"
 
 
 def _cut(line: Floats) -> list[_Points]:

@@ -70,6 +70,7 @@ def _of_links(words: str, others: str) -> str:
 
 _END_WORDS = "from/to source/target source/sink tail/head origin/destination start/end"
 _END_NAMES = "u/v src/dst src/dest init_node/term_node a_node/b_node node1/node2 f_node/t_node"
+_END_NAMES += " vertex_id_source/vertex_id_target"
 _ENDS = [
     (pair.split("/")[0] + ending, pair.split("/")[1] + ending)
     for pairs, endings in [

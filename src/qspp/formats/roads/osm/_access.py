@@ -1,10 +1,10 @@
 """Who may use a way, in which direction, and who may pass a barrier. See docs/osm.md."""
 
-import re
+from collections.abc import Container
 from enum import IntEnum
 from typing import NamedTuple
 
-from qspp.formats.roads.osm._opl import Tags
+from qspp.formats.roads.osm._opl import Selection, Tags
 
 
 class Access(IntEnum):
@@ -33,8 +33,16 @@ _STREETS = _words(
     "trunk trunk_link primary primary_link secondary secondary_link tertiary tertiary_link "
     "unclassified residential living_street service road track"
 )
-_FOOTWAYS = _words("footway pedestrian steps corridor platform elevator")
-_ROADS = _MOTORWAYS | _STREETS | _FOOTWAYS | _words("path cycleway bridleway busway ferry")
+_FOOTWAYS = _words("footway pedestrian steps corridor platform pier elevator")
+FERRIES = _words("ferry shuttle_train")
+_ROADS = _MOTORWAYS | _STREETS | _FOOTWAYS | FERRIES | _words("path cycleway bridleway busway")
+_OTHER_ROADS = {
+    "route": FERRIES,
+    "railway": {"platform"},
+    "public_transport": {"platform"},
+    "man_made": {"pier"},
+}
+"""The ways that need no ``highway``."""
 
 _WALLS = _words("wall fence hedge retaining_wall city_wall ditch guard_rail")
 _STILES = _words("stile kissing_gate turnstile full-height_turnstile horse_stile")
@@ -46,7 +54,10 @@ _GATES = _words(
 
 TRAVELLERS = {
     "car": Traveller(
-        "car", ["motorcar", "motor_vehicle", "vehicle"], _MOTORWAYS | _STREETS, _STILES
+        "car",
+        ["motorcar", "motor_vehicle", "vehicle"],
+        _MOTORWAYS | _STREETS | {"shuttle_train"},
+        _STILES,
     ),
     "bike": Traveller(
         "bike", ["bicycle", "vehicle"], _STREETS | _words("path cycleway ferry"), _STILES
@@ -54,11 +65,12 @@ TRAVELLERS = {
     "walk": Traveller("walk", ["foot"], _STREETS | _FOOTWAYS | _words("path ferry"), frozenset()),
 }
 
-KEYS = re.compile(
-    rb",((?:highway|route|area|service|junction|motorroad|duration|oneway|maxspeed|cycleway|"
-    rb"access|vehicle|motor_vehicle|motorcar|bicycle|foot)(?::[^,=]*)?=[^,]*)"
+_WAY_KEYS = (
+    "highway route railway public_transport man_made ferry area service junction motorroad "
+    "duration oneway maxspeed cycleway access vehicle motor_vehicle motorcar bicycle foot hov "
+    "smoothness impassable status construction sac_scale opening_hours seasonal"
 )
-"""Finds the tags that this module and ``_pace`` read."""
+"""Those that this module and ``_pace`` read."""
 
 _VALUES = {
     word: access
@@ -67,7 +79,10 @@ _VALUES = {
         "optional_sidepath",
         Access.LOCAL: "private destination customers customer delivery residents permit",
         Access.CLOSED: "no agricultural forestry military emergency restricted official_use "
-        "psv bus taxi hov use_sidepath",
+        "use_sidepath none "
+        # Who alone may use it.
+        "foot bicycle horse vehicle motor_vehicle motorcar motorcycle moped mofa goods hgv psv bus "
+        "minibus coach tourist_bus school_bus taxi share_taxi hov emergency_vehicle police",
     }.items()
     for word in words.split()
 }
@@ -81,8 +96,20 @@ _DIRECTIONS = {
 _CYCLEWAYS = ["cycleway", "cycleway:left", "cycleway:right", "cycleway:both"]
 
 
+def selection(who: Traveller) -> Selection:
+    """What to read of an extract."""
+    keys = [name for key in [*who.keys, "access"] for name in (key, f"{key}:conditional")]
+    return Selection(
+        ways=["highway", *_OTHER_ROADS],
+        keys=_WAY_KEYS.split(),
+        wanted=lambda tags: any(way_access(tags, who)),
+        nodes=["barrier", "impassable", *keys],
+    )
+
+
 def road_class(tags: Tags) -> str:
-    return tags.get("highway") or ("ferry" if tags.get("route") == "ferry" else "")
+    others = (tags[key] for key, kinds in _OTHER_ROADS.items() if tags.get(key) in kinds)
+    return tags.get("highway") or next(others, "")
 
 
 def is_roundabout(tags: Tags) -> bool:
@@ -92,7 +119,8 @@ def is_roundabout(tags: Tags) -> bool:
 def way_access(tags: Tags, who: Traveller) -> tuple[Access, Access]:
     """Along the way, and against it."""
     kind = road_class(tags)
-    if kind not in _ROADS or (who.mode == "car" and (kind == "steps" or tags.get("area") == "yes")):
+    no_cars = kind == "steps" or tags.get("area") == "yes"
+    if kind not in _ROADS or (who.mode == "car" and no_cars) or _is_impassable(tags, who):
         return Access.CLOSED, Access.CLOSED
     forward, backward = (
         _access(tags, who, side) if allowed else Access.CLOSED
@@ -101,9 +129,13 @@ def way_access(tags: Tags, who: Traveller) -> tuple[Access, Access]:
     return forward, backward
 
 
-def barrier_access(tags: Tags, who: Traveller) -> Access:
+def node_access(tags: Tags, who: Traveller) -> Access:
     """A barrier of an unknown kind counts as a bollard."""
-    if (tagged := _first(tags, [*who.keys, "access"])) is not None:
+    if not _bears_on_road(tags, who):
+        return Access.OPEN
+    if _is_impassable(tags, who):
+        return Access.CLOSED
+    if (tagged := _first(tags, [*who.keys, "access"], who.keys)) is not None:
         return tagged
     kind = tags.get("barrier", "no")
     if kind in _WALLS | who.barriers or (who.mode == "car" and kind not in _GATES):
@@ -112,30 +144,75 @@ def barrier_access(tags: Tags, who: Traveller) -> Access:
 
 
 def is_conditional(tags: Tags, who: Traveller) -> bool:
-    """Whether some tag makes the way's access or direction depend on the time, or the like."""
+    """Whether some tag makes access or direction depend on the time, or the like."""
     own = {*who.keys, "access", *(["oneway"] if who.mode != "walk" else [])}
     parts = (key.split(":") for key in tags if key.endswith(":conditional"))
-    return any(set(names[:-1]) - {"forward", "backward"} <= own for names in parts)
+    return _bears_on_road(tags, who) and (
+        any(set(names[:-1]) - {"forward", "backward"} <= own for names in parts)
+        or tags.get("opening_hours", "24/7") not in ("24/7", "closed", "off")
+        or tags.get("seasonal", "no") != "no"
+    )
+
+
+def unread_access(tags: Tags, who: Traveller) -> list[str]:
+    """The keys of access and direction that bear on the traveller, and have no known value."""
+    own, unread = {*who.keys, "access"}, []
+    for key, value in tags.items():
+        names = set(key.split(":")) - {"forward", "backward"}
+        if names and names <= own and _first(tags, [key]) is None:
+            unread.append(key)
+        binds = names != {"oneway"} or who.mode != "walk"
+        if "oneway" in names and names <= {"oneway", *own} and binds and value not in _DIRECTIONS:
+            unread.append(key)
+    return unread if _bears_on_road(tags, who) else []
+
+
+def _bears_on_road(tags: Tags, who: Traveller) -> bool:
+    """A node's tags may say who may cross the road there, or use a facility beside it."""
+    facility = tags.get("amenity", "parking_entrance") != "parking_entrance"
+    crossing = tags.get("highway") == "crossing" and who.mode != "car"
+    return "barrier" in tags or not (facility or crossing)
+
+
+def _is_impassable(tags: Tags, who: Traveller) -> bool:
+    for_all = tags.get("impassable") == "yes" or tags.get("status") == "impassable"
+    works = tags.get("construction", "no") not in ("no", "minor", "widening")
+    for_wheels = works or tags.get("smoothness") == "impassable"
+    never_open = tags.get("opening_hours") in ("closed", "off")
+    return for_all or never_open or (for_wheels and who.mode != "walk")
 
 
 def _access(tags: Tags, who: Traveller, side: str) -> Access:
     """Only a mode's own keys open a class: ``access=yes`` lets no car on a footway."""
-    kind = road_class(tags)
-    for_motors = kind in _MOTORWAYS or tags.get("motorroad") == "yes"
-    if who.mode == "car":
-        usual = kind in who.roads and tags.get("service") != "emergency_access"
-    else:
-        usual = kind in who.roads and not for_motors
+    usual = _is_usual(tags, who, side)
     keys = [*who.keys, "access"] if usual else who.keys if who.mode == "car" else who.keys[:1]
-    tagged = _first(tags, [name for key in keys for name in (f"{key}:{side}", key)])
+    tagged = _first(tags, [name for key in keys for name in (f"{key}:{side}", key)], who.keys)
     return tagged if tagged is not None else Access.OPEN if usual else Access.CLOSED
 
 
-def _first(tags: Tags, keys: list[str]) -> Access | None:
-    """What the first key with a known value says. Of a list of values, the most generous."""
+def _is_usual(tags: Tags, who: Traveller, side: str) -> bool:
+    """Whether the way is open to the traveller if no access key speaks."""
+    kind = road_class(tags)
+    if who.mode != "car":
+        for_motors = kind in _MOTORWAYS or tags.get("motorroad") == "yes"
+        steep = who.mode == "bike" and tags.get("sac_scale", "hiking") not in (
+            "hiking",
+            "strolling",
+        )
+        return kind in who.roads and not for_motors and not steep
+    lanes = tags.get(f"hov:lanes:{side}") or tags.get("hov:lanes") or tags.get("hov", "")
+    reserved = set(lanes.split("|")) == {"designated"} or tags.get("service") == "emergency_access"
+    return (tags.get("ferry") if kind == "ferry" else kind) in who.roads and not reserved
+
+
+def _first(tags: Tags, keys: list[str], names: Container[str] = ()) -> Access | None:
+    """What the first key with a known value says. Of a list of values, the most generous.
+
+    A value that is among the traveller's own `names`, as in ``access=foot``, opens the way.
+    """
     for key in keys:
-        words = (tags.get(key) or tags.get(f"access:{key}", "")).split(";")
-        if known := [_VALUES[word] for word in map(str.strip, words) if word in _VALUES]:
+        words = map(str.strip, (tags.get(key) or tags.get(f"access:{key}", "")).split(";"))
+        if known := [Access.OPEN if w in names else _VALUES[w] for w in words if w in _VALUES]:
             return max(known)
     return None
 

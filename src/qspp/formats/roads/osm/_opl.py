@@ -62,17 +62,26 @@ class Extract(NamedTuple):
     other_ways: Ints
     """The roads that are not wanted."""
     barriers: dict[int, Tags]
+    """The nodes that may bar the way."""
     relations: list[Relation]
 
 
-def parse(
-    path: Path, keys: re.Pattern[bytes], wanted: Callable[[Tags], bool], deleted: set[bytes]
-) -> Extract:
-    """`keys` finds the ``key=value`` pairs that matter on a way, each after a comma.
+class Selection(NamedTuple):
+    """What to read of an extract."""
 
-    The `deleted` objects, such as ``w7``, are left out.
-    """
-    ways = _WayParser(keys, wanted)
+    ways: list[str]
+    """The keys of which a road has at least one."""
+    keys: list[str]
+    """Those that matter on a road, alone or with more after a colon."""
+    wanted: Callable[[Tags], bool]
+    """Whether a road with these tags is kept."""
+    nodes: list[str]
+    """The keys of which a node that may bar the way has at least one."""
+
+
+def parse(path: Path, selection: Selection, deleted: set[bytes]) -> Extract:
+    """The `deleted` objects, such as ``w7``, are left out."""
+    ways = _WayParser(selection)
     barriers: dict[int, Tags] = {}
     relations: dict[int, Relation] = {}
     with path.open("rb") as file:
@@ -96,8 +105,9 @@ def unescaped(text: bytes) -> str:
 class _WayParser:
     """Judges each set of tags once, and leaves the numbers to NumPy."""
 
-    def __init__(self, keys: re.Pattern[bytes], wanted: Callable[[Tags], bool]) -> None:
-        self._keys, self._wanted = keys, wanted
+    def __init__(self, selection: Selection) -> None:
+        self._keys = re.compile(f",((?:{'|'.join(selection.keys)})(?::[^,=]*)?=[^,]*)".encode())
+        self._wanted = selection.wanted
         self._style_of: dict[tuple[bytes, ...], int] = {}
         self._styles: list[Tags] = []
         self._names: dict[bytes, int] = {}

@@ -7,7 +7,7 @@ file, place the ways' nodes and write the rest as text, and ``_opl`` reads that 
 import ctypes
 import re
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,19 +15,17 @@ from typing import Any
 import numpy as np
 
 from qspp.formats._text import PathLike
-from qspp.formats.roads.osm._deleted import deleted_objects
 from qspp.formats.roads.osm._kinds import packing_of
-from qspp.formats.roads.osm._opl import FORMAT, Extract, Tags, Ways, parse
+from qspp.formats.roads.osm._opl import FORMAT, Extract, Selection, Ways, parse
+from qspp.formats.roads.osm._xml import HISTORY, copy_without_overpass_elements, deleted_objects
 from qspp.model._errors import InputError
 
 _TYPES = ["", ":motorcar", ":motor_vehicle", ":vehicle", ":bicycle", ":foot"]
+_UNKNOWN_ELEMENT = re.compile("nested too deep|Unknown element|No element inside")
 
 
-def read_extract(
-    path: PathLike, keys: re.Pattern[bytes], wanted: Callable[[Tags], bool]
-) -> Extract:
-    """The roads whose tags are `wanted`. `keys` is as for `parse`."""
-    packing = packing_of(path)
+def read_extract(path: PathLike, selection: Selection) -> Extract:
+    form = packing_of(path).format
     try:
         import osmium
     except ImportError:
@@ -35,36 +33,49 @@ def read_extract(
             "an OpenStreetMap extract needs pyosmium, which the extra 'osm' installs: "
             "pip install osmium"
         ) from None
-    # With a name such as "http:x" or "-", libosmium would download it or read standard input.
-    file = osmium.io.File(str(Path(path).absolute()), packing.format)
+    with _reading():
+        deleted = deleted_objects(path, form)
+    with tempfile.TemporaryDirectory(prefix="qspp-") as folder:
+        text, copy = Path(folder, "roads.opl"), Path(folder, "plain.osm")
+        try:
+            # With a name such as "http:x" or "-", libosmium would download it or read its input.
+            return _read(osmium.io.File(str(Path(path).absolute()), form), selection, deleted, text)
+        except InputError as error:
+            if not _UNKNOWN_ELEMENT.search(str(error)):
+                raise
+        with _reading():
+            copy_without_overpass_elements(path, form, copy)
+        return _read(osmium.io.File(str(copy)), selection, deleted, text)
+
+
+def _read(file: Any, selection: Selection, deleted: set[bytes], text: Path) -> Extract:
+    """`text` is a file to work in."""
+    import osmium
+
+    def scan(*handlers: Any) -> Extract:
+        _write_roads(file, selection, handlers, text)
+        return parse(text, selection, deleted)
+
     index = osmium.index.create_map("sparse_mem_array")
     places = osmium.NodeLocationsForWays(index)
     places.ignore_errors()
-    with _reading():
-        deleted = deleted_objects(path, packing.format)
-    with tempfile.TemporaryDirectory(prefix="qspp-") as folder:
-
-        def scan(*handlers: Any) -> Extract:
-            _write_roads(file, handlers, text := Path(folder, "roads.opl"))
-            return parse(text, keys, wanted, deleted)
-
-        extract = scan(places)
-        if _lacking(extract.ways) and not _is_sorted(file):
-            extract = scan(places)  # Overpass may put the nodes after the ways.
-        if _lacking(extract.ways) > 0.5:
-            own = scan()  # A file may have the places in its ways, and few nodes.
-            extract = min(extract, own, key=lambda found: _lacking(found.ways))
+    extract = scan(places)
+    if _lacking(extract.ways) and not _is_sorted(file):
+        extract = scan(places)  # Overpass may put the nodes after the ways.
+    if _lacking(extract.ways) > 0.5:
+        own = scan()  # A file may have the places in its ways, and few nodes.
+        extract = min(extract, own, key=lambda found: _lacking(found.ways))
     _place_new_nodes(file, extract.ways)
     return extract
 
 
-def _write_roads(file: Any, handlers: tuple[Any, ...], text: Path) -> None:
+def _write_roads(file: Any, selection: Selection, handlers: tuple[Any, ...], text: Path) -> None:
     import osmium
     from osmium.filter import KeyFilter, TagFilter
 
     filters = [
-        (KeyFilter("barrier"), osmium.osm.NODE),
-        (KeyFilter("highway", "route"), osmium.osm.WAY),
+        (KeyFilter(*selection.nodes), osmium.osm.NODE),
+        (KeyFilter(*selection.ways), osmium.osm.WAY),
         (TagFilter(*(("type", f"restriction{mode}") for mode in _TYPES)), osmium.osm.RELATION),
     ]
     for each, kind in filters:
@@ -73,7 +84,7 @@ def _write_roads(file: Any, handlers: tuple[Any, ...], text: Path) -> None:
     some = KeyFilter("barrier", "bridge")  # It needs a name: the iterator does not keep it alive.
     with _reading(), osmium.io.Reader(file) as reader:
         if reader.header().has_multiple_object_versions:
-            raise InputError("this is a file of changes or of history, not an extract")
+            raise InputError(HISTORY)
         writer = osmium.SimpleWriter(osmium.io.File(str(text), FORMAT), overwrite=True)
         try:
             for _ in osmium.OsmFileIterator(

@@ -2,10 +2,11 @@
 
 import re
 
-from qspp.formats.roads.osm._access import road_class
+from qspp.formats.roads.osm._access import FERRIES, road_class
 from qspp.formats.roads.osm._opl import Tags
 
-_WALKING, _CYCLING, _SAILING, _SLOW = 5.0, 15.0, 15.0, 10.0
+_WALKING, _CYCLING, _SLOW = 5.0, 15.0, 10.0
+_CARRIED = {"ferry": 15.0, "shuttle_train": 60.0}
 _BY_CLASS = {
     "motorway": 110.0,
     "trunk": 90.0,
@@ -42,15 +43,19 @@ _ZONES = {
     **dict.fromkeys(["by:urban", "ru:urban", "za:urban"], 60.0),
 }
 _CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d{1,4})(?::(\d\d))?")
-_PERIOD = re.compile(r"pt(?:(\d{1,3})h)?(?:(\d{1,4})m)?(?:(\d{1,6})s)?")
+_AMOUNT = r"(\d{1,6}(?:[.,]\d+)?) ?"
+_PERIOD = re.compile(  # ISO 8601, which has a T before the hours, or plain words.
+    rf"(?:p(?!\d+m))?(?:{_AMOUNT}d(?:ays?)? ?)?t?(?:{_AMOUNT}h(?:(?:ou)?rs?)? ?)?"
+    rf"(?:{_AMOUNT}m(?:in(?:ute)?s?)? ?)?(?:{_AMOUNT}s(?:ec(?:ond)?s?)?)?"
+)
 
 
 def speed(tags: Tags, mode: str, side: str) -> float:
     """`side` is "forward" or "backward"."""
     kind = road_class(tags)
     limit = speed_limit(tags.get(f"maxspeed:{side}", "")) or speed_limit(tags.get("maxspeed", ""))
-    if kind == "ferry":
-        return _SAILING
+    if kind in FERRIES:
+        return _CARRIED[kind]
     if mode == "car":
         return limit or _BY_CLASS.get(kind, _SLOW)
     if mode == "walk" or kind == "steps" or tags.get("bicycle") == "dismount":
@@ -70,13 +75,22 @@ def speed_limit(text: str) -> float | None:
 def crossing_seconds(tags: Tags) -> float:
     """A ferry's ``duration``, or 0.
 
-    >>> [crossing_seconds({"route": "ferry", "duration": text}) for text in ["1:05", "9", "pt2h"]]
-    [3900.0, 540.0, 7200.0]
+    >>> texts = ["1:05", "9", "pt1.5h", "p1dt2h", "1 h 5 min", "p1m", "long"]
+    >>> [crossing_seconds({"route": "ferry", "duration": text}) for text in texts]
+    [3900.0, 540.0, 5400.0, 93600.0, 3900.0, 0.0, 0.0]
     """
-    text = tags.get("duration", "") if road_class(tags) == "ferry" else ""
+    text = tags.get("duration", "") if road_class(tags) in FERRIES else ""
     match = _CLOCK.fullmatch(text) or _PERIOD.fullmatch(text)
-    hours, minutes, seconds = map(float, match.groups("0") if match else "000")
-    return 3600 * hours + 60 * minutes + seconds
+    parts = zip(reversed(match.groups("0") if match else "0"), (1, 60, 3600, 86400), strict=False)
+    return sum(float(amount.replace(",", ".")) * unit for amount, unit in parts)
+
+
+def unread_pace(tags: Tags, mode: str) -> list[str]:
+    """The keys that would give the way's time, and have no figure."""
+    if road_class(tags) in FERRIES:
+        return ["duration"] if "duration" in tags and not crossing_seconds(tags) else []
+    limits = [] if mode == "walk" else ["maxspeed", "maxspeed:forward", "maxspeed:backward"]
+    return [key for key in limits if key in tags and not speed_limit(tags[key])]
 
 
 def _one_limit(text: str) -> float | None:

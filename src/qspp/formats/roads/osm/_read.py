@@ -14,7 +14,7 @@ from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads.osm import _access, _pace
 from qspp.formats.roads.osm._access import Access, Traveller
-from qspp.formats.roads.osm._opl import Extract, Ways
+from qspp.formats.roads.osm._opl import Extract, Tags, Ways
 from qspp.formats.roads.osm._osmium import read_extract
 from qspp.formats.roads.osm._restrictions import CLOSED, Leg, Road, read_restrictions
 from qspp.formats.roads.osm._stretches import (
@@ -59,12 +59,14 @@ class _Layout(NamedTuple):
 def read_osm(path: Path, choices: Choices) -> OsmNetwork:
     who = _traveller(choices)
     with naming(path):
-        extract = read_extract(path, _access.KEYS, lambda tags: any(_access.way_access(tags, who)))
+        extract = read_extract(path, _access.selection(who))
     if not len(extract.ways.ids):
         roads = f"no roads for the `mode` {who.mode!r}" if len(extract.other_ways) else "no roads"
         raise file_error(path, f"the extract has {roads}")
     ways = without_repeats(extract.ways)
-    barriers = {node: _access.barrier_access(tags, who) for node, tags in extract.barriers.items()}
+    tagged = np.fromiter(extract.barriers, np.int64)
+    nodes = {node: extract.barriers[node] for node in tagged[np.isin(tagged, ways.node)].tolist()}
+    barriers = {node: _access.node_access(tags, who) for node, tags in nodes.items()}
     shut, gates = (
         np.array([node for node, access in barriers.items() if access is kind], np.int64)
         for kind in (Access.CLOSED, Access.LOCAL)
@@ -74,7 +76,9 @@ def read_osm(path: Path, choices: Choices) -> OsmNetwork:
         raise file_error(path, "the extract lacks the nodes of its roads")
     layout = _layout(ways, stretches, who)
     network = _network(ways, stretches, layout, gates)
-    _report(path, ways, who, choices)
+    if choices.mode is None:
+        _log.info(f"{path} is read for cars; `mode` can be bike or walk instead")
+    _report_unapplied(path, ways, nodes, who)
     members = _member_roads(extract._replace(ways=ways), stretches, layout, network)
     restrictions = read_restrictions(path, extract.relations, members, who)
     restrictions.costs.update(_bans_at(shut, network, layout))
@@ -184,12 +188,28 @@ def _member_roads(
     return roads
 
 
-def _report(path: Path, ways: Ways, who: Traveller, choices: Choices) -> None:
-    if choices.mode is None:
-        _log.info(f"{path} is read for cars; `mode` can be bike or walk instead")
-    varies = np.array([_access.is_conditional(tags, who) for tags in ways.styles])[ways.style]
-    if varies.any():
-        _log.info(
-            f"{path}: conditional access is not applied, on {np.count_nonzero(varies):,} of the "
-            f"ways (such as way {ways.ids[varies.argmax()]})"
+def _report_unapplied(path: Path, ways: Ways, nodes: dict[int, Tags], who: Traveller) -> None:
+    """Count the ways and nodes whose tags are conditional, or cannot be read."""
+    _, first, counts = np.unique(ways.style, return_index=True, return_counts=True)
+    styles = [ways.styles[style] for style in ways.style[first].tolist()]
+    groups = {
+        "way": list(zip(styles, ways.ids[first].tolist(), counts.tolist(), strict=True)),
+        "node": [(tags, node, 1) for node, tags in nodes.items()],
+    }
+    found: dict[str, dict[str, list[tuple[str, int]]]] = defaultdict(lambda: defaultdict(list))
+    for kind, group in groups.items():
+        for tags, number, count in group:
+            if _access.is_conditional(tags, who):
+                found["conditional access is not applied"][kind].append((f"{number}", count))
+            pace = _pace.unread_pace(tags, who.mode) if kind == "way" else []
+            for key in pace[:1] + _access.unread_access(tags, who)[:1]:
+                what = "speed" if "speed" in key else "duration" if key in pace else "access"
+                example = f"{number}, with {f'{key}={tags[key]}'!r:.60}"
+                cause = f"the {what} cannot be read, so the default holds"
+                found[cause][kind].append((example, count))
+    for cause, kinds in found.items():
+        places = (
+            f"{sum(count for _, count in cases):,} of the {kind}s (such as {kind} {cases[0][0]})"
+            for kind, cases in kinds.items()
         )
+        _log.info(f"{path}: {cause}, on {' and '.join(places)}")

@@ -15,6 +15,8 @@ from qspp.routing.network._turn_table import MAX_RULE_LINKS, TurnTable
 CLOSED = -1
 
 _CONDITIONAL, _BROKEN, _CUT_OFF = "conditional", "broken", "cut off by the extract's edge"
+_MOST_STEPS = 10 * MAX_RULE_LINKS
+"""In the search for an order of the via ways."""
 _TIMES = {"day_on", "day_off", "hour_on", "hour_off", "date_on", "date_off", "time"}
 
 
@@ -42,6 +44,25 @@ class Road(NamedTuple):
         return [leg for leg in self.forward + self.backward if leg.tail == node]
 
 
+class _Move(NamedTuple):
+    """What a restriction names, by ids. It goes through a `node`, or else through ways."""
+
+    kind: str
+    source: int
+    node: int | None
+    vias: list[int]
+    target: int
+
+
+class _Chain(NamedTuple):
+    """A way from one node to another."""
+
+    start: int
+    legs: list[Leg]
+    end: int
+    as_listed: bool = True
+
+
 class _Skipped(Exception):
     """Its argument says why a restriction is not applied."""
 
@@ -55,10 +76,18 @@ def read_restrictions(
     for relation in relations:
         try:
             kind = _kind(relation.tags, who)
-            sequences = [] if kind is None else _sequences(relation, kind, roads)
+            moves = [] if kind is None else _moves(relation, kind)
         except _Skipped as reason:
             skipped[reason.args[0]].append(relation.id)
             continue
+        sequences, reasons = [], set()
+        for move in moves:
+            try:
+                sequences += _sequences(move, roads)
+            except _Skipped as reason:
+                reasons.add(reason.args[0])
+        for why in sorted(reasons - {_CUT_OFF} if sequences else reasons):
+            skipped[why].append(relation.id)
         applied += bool(sequences)
         if kind and kind.startswith("only_"):
             table.only.update(sequences)
@@ -94,68 +123,72 @@ def _kind(tags: Tags, who: Traveller) -> str | None:
     return None
 
 
-def _sequences(relation: Relation, kind: str, roads: dict[int, Road]) -> list[tuple[int, ...]]:
-    """The arcs that the relation names. Nothing if the mode could not drive them anyway."""
+def _moves(relation: Relation, kind: str) -> list[_Move]:
+    """Only ``no_entry`` may have several ways in, and only ``no_exit`` several ways out."""
     ids: dict[tuple[str, str], list[int]] = defaultdict(list)
     for member in dict.fromkeys(relation.members):
         ids[member.role, member.kind].append(member.id)
-    nodes, ways = ids["via", "n"], [ids[role, "w"] for role in ("from", "via", "to")]
-    if not (ways[0] and ways[2] and (ways[1] or len(nodes) == 1)):
+    nodes, (sources, vias, targets) = ids["via", "n"], (ids[r, "w"] for r in ("from", "via", "to"))
+    if not (sources and targets and (vias or len(nodes) == 1)):
         raise _Skipped(_BROKEN)
-    if any(way not in roads for role in ways for way in role):
+    if (sources[1:] and kind != "no_entry") or (targets[1:] and kind != "no_exit"):
+        raise _Skipped(_BROKEN)
+    node = None if vias else nodes[0]
+    return [_Move(kind, source, node, vias, target) for source, target in product(sources, targets)]
+
+
+def _sequences(move: _Move, roads: dict[int, Road]) -> list[tuple[int, ...]]:
+    """The arcs of a move. Nothing if the mode could not drive them anyway."""
+    ids = [move.source, *move.vias, move.target]
+    if any(way not in roads for way in ids) or any(roads[way].clipped for way in move.vias):
         raise _Skipped(_CUT_OFF)
-    sources, vias, targets = ([roads[way] for way in role] for role in ways)
-    if any(road.clipped for road in vias):
-        raise _Skipped(_CUT_OFF)
+    source, *vias, target = (roads[way] for way in ids)
     found = []
-    for source, target in product(sources, targets):
-        if not source.forward:
-            continue
-        if all(road.forward for road in [*vias, target]):
-            middles = _chains(vias) if vias else [(nodes[0], [], nodes[0])]
-            found += _joined(source, middles, target, kind)
-        if kind.startswith("only_") and not found:
-            raise _Skipped(_BROKEN)  # It obliges the mode to go where it cannot.
+    if all(road.forward for road in [source, *vias, target]):
+        chains = _chains(source, vias) if move.node is None else [_Chain(move.node, [], move.node)]
+        found = _joined(source, chains, target, move.kind)
+    if move.kind.startswith("only_") and source.forward and not found:
+        raise _Skipped(_BROKEN)  # It obliges the mode to go where it cannot.
     return found
 
 
-_Middle = tuple[int, list[Leg], int]
-"""A way from one node to another."""
-
-
-def _chains(vias: list[Road]) -> list[_Middle]:
-    """The ways to go through all these from end to end, whatever their order in the relation."""
+def _chains(source: Road, vias: list[Road]) -> list[_Chain]:
+    """The ways to go from `source` through all `vias`, each from end to end, in any order."""
     if sum(len(road.forward) for road in vias) + 2 > MAX_RULE_LINKS:
         raise _Skipped(_BROKEN)
     leaving = defaultdict(list)
     for at, road in enumerate(vias):
         for legs in (road.forward, road.backward):
             leaving[legs[0].tail].append((at, legs))
-    chains = []
-    for at, legs in [way for ways in leaving.values() for way in ways]:
-        chain, done = list(legs), {at}
-        while onward := [way for way in leaving[chain[-1].head] if way[0] not in done]:
-            done.add(onward[0][0])
-            chain += onward[0][1]
-        if len(done) == len(vias):
-            chains.append((chain[0].tail, chain, chain[-1].head))
-    return chains
+    waiting = [([at], legs) for node in leaving if source.into(node) for at, legs in leaving[node]]
+    chains: list[_Chain] = []
+    for _ in range(_MOST_STEPS):
+        if not waiting:
+            return chains
+        order, chain = waiting.pop()
+        if len(order) == len(vias):
+            chains.append(_Chain(chain[0].tail, chain, chain[-1].head, order == sorted(order)))
+        onward = leaving[chain[-1].head]
+        waiting += [([*order, at], chain + legs) for at, legs in onward if at not in order]
+    raise _Skipped(_BROKEN)
 
 
-def _joined(source: Road, middles: list[_Middle], target: Road, kind: str) -> list[tuple[int, ...]]:
+def _joined(source: Road, chains: list[_Chain], target: Road, kind: str) -> list[tuple[int, ...]]:
     """A way that was not split at the junction serves too, if that leaves no doubt."""
     ways = [
-        [first, *legs, last]
-        for start, legs, end in middles
-        for first, last in product(source.into(start), target.out_of(end))
+        ([first, *chain.legs, last], chain.as_listed)
+        for chain in chains
+        for first, last in product(source.into(chain.start), target.out_of(chain.end))
     ]
     turning_round = source is target and kind.endswith("u_turn")
     if turning_round:
-        ways = [legs for legs in ways if legs[0].stretch == legs[-1].stretch]
+        ways = [(legs, listed) for legs, listed in ways if legs[0].stretch == legs[-1].stretch]
     if not ways:
         raise _Skipped(_CUT_OFF if source.clipped or target.clipped else _BROKEN)
-    arcs = [tuple(leg.arc for leg in legs) for legs in ways]
-    arcs = [sequence for sequence in arcs if CLOSED not in sequence]
+    as_listed = {tuple(leg.arc for leg in legs): listed for legs, listed in ways}
+    arcs = [sequence for sequence in as_listed if CLOSED not in sequence]
     if len(arcs) > 1 and not turning_round:
-        raise _Skipped(_BROKEN)
+        arcs = [sequence for sequence in arcs if as_listed[sequence]]
+        if len(arcs) != 1:
+            raise _Skipped(_BROKEN)
     return arcs
