@@ -26,7 +26,7 @@ from cluster import load
 from common.release import peak_megabytes
 
 import qspp
-from qspp.solvers.driver._lease import explore_lease
+from qspp.solvers.driver._tasks import explore_task
 
 LATENCY = 0.002
 
@@ -102,8 +102,8 @@ def replay(instance: qspp.Instance, cluster: Cluster) -> qspp.Result:
 
     stand_ins = {
         "_workers.Workers": Workers,
-        "_cluster.Stopwatch": Age,
-        "_lease.explore_lease": partial(explore_lease, clock=time.thread_time),
+        "_tasks.Stopwatch": Age,
+        "_tasks.explore_task": partial(explore_task, clock=time.thread_time),
         "_drive.check_client": lambda _: None,
         "_drive.check_versions": lambda _: None,
         "_drive._TICK": 60.0,  # The client's real ticks would come far too often.

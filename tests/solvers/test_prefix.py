@@ -19,6 +19,7 @@ from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.driver._team import Threads
 from qspp.solvers.prefix import (
+    _arc_costs,
     _batch,
     _graph,
     _pieces,
@@ -27,7 +28,6 @@ from qspp.solvers.prefix import (
     _setup,
     _sharing,
     _suffix_bounds,
-    _tolls,
 )
 from qspp.solvers.prefix._improve import Beams
 from qspp.solvers.prefix._subtrees import as_prefixes
@@ -189,7 +189,7 @@ def test_finds_the_optimum_unaided_on_any_budget(shape, budget):
         (_graph, "BEHIND", 1),
         (_plain, "_LARGE", 0),
         (_setup, "_PAIR_RATIO", 1e99),
-        (_tolls, "_TRIAL_ARCS", 1),
+        (_arc_costs, "_TRIAL_ARCS", 1),
         (_setup, "_BALANCED_PATHS", math.inf),
         (_search, "_FIRST_ALLOWANCE", 1e3),
     ],
@@ -368,7 +368,7 @@ def test_tolls_that_are_paid_in_advance_lose_no_path(monkeypatch, kind, balanced
 def test_tolls_beyond_the_range_of_float32_are_balanced_in_float64(sign):
     rng = np.random.default_rng(0)
     case = on("grid-6x6", lambda m: sign * 1e39 * rng.random(m), lambda s: rng.integers(0, 3, s))
-    assert np.isfinite(set_up(case)[1].workspaces.tables.toll).all()
+    assert np.isfinite(set_up(case)[1].workspaces.tables.linear).all()
     check(case)
 
 

@@ -24,7 +24,7 @@ from qspp.routing import Network, Router
 from qspp.routing.batches._batch import route_many
 from qspp.solvers.driver import _cluster, _workers
 from qspp.solvers.driver._cluster import connect
-from qspp.solvers.driver._lease import Lease
+from qspp.solvers.driver._tasks import Task
 
 TESTS = Path(__file__).parents[2]
 
@@ -296,7 +296,7 @@ def test_a_worker_killed_among_the_suffix_bounds_changes_nothing(cluster, monkey
     monkeypatch.setattr(_workers.Workers, "submit", submit_and_kill)
     remote = qspp.solve(instance, client=cluster.client)
     assert (remote.status, remote.cost, len(cluster.workers)) == ("optimal", local.cost, 1)
-    assert not isinstance(tasks[2], Lease)
+    assert not isinstance(tasks[2], Task)
 
 
 def test_the_clock_stands_while_a_worker_compiles(cluster, tmp_path):

@@ -175,8 +175,8 @@ def test_a_budget_that_takes_too_long_is_cut(monkeypatch):
 
 def test_the_pool_covers_what_is_out_and_survives_packing():
     pool = Pool([Subtree(float(b), np.arange(b)) for b in [3, 0, 2, 1]])
-    first, second = pool.deal(2)
-    assert [[subtree.bound for subtree in hand] for hand in (first, second)] == [[0, 2], [1, 3]]
+    first, second = pool.take_groups(2)
+    assert [[subtree.bound for subtree in group] for group in (first, second)] == [[0, 2], [1, 3]]
     assert pool.bound() == 0
     pool.replace(first[0], [Subtree(math.nan, np.array([7])), Subtree(-5.0, np.array([8]))])
     again = [(subtree.bound, subtree.data.tolist()) for subtree in unpack(pack(list(pool)))]

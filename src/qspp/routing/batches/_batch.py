@@ -14,9 +14,9 @@ from qspp.routing._router import Router
 from qspp.routing.batches._local_workers import LocalWorkers
 from qspp.routing.trips._snapping import Point
 from qspp.solvers.driver._cluster import check_client, check_versions
-from qspp.solvers.driver._lease import TASKS_PER_THREAD, task_seconds
 from qspp.solvers.driver._run import Stopped
 from qspp.solvers.driver._settings import Settings
+from qspp.solvers.driver._tasks import TASKS_PER_THREAD, task_seconds
 
 _LOCAL_SECONDS = 0.05
 _SPREAD_AFTER = 0.5  # Seconds. A shorter batch is not worth starting processes for.

@@ -1,19 +1,19 @@
-"""Exploring subtrees on a Dask cluster. Dask is imported only when there is one."""
+"""Reaching a Dask cluster. Dask is imported only when there is one."""
 
 import importlib
 import logging
 import pkgutil
 import sys
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
-from qspp._clock import Stopwatch
 from qspp.model._errors import InputError
-from qspp.solvers.driver._lease import Dealer, Leaseholder
-from qspp.solvers.driver._patience import ends_within, started
-from qspp.solvers.driver._protocol import Search
-from qspp.solvers.driver._run import Run
+
+_T = TypeVar("_T")
 
 CONNECT_SECONDS = 4.0
 _ANSWER_SECONDS = 2.0
@@ -76,16 +76,25 @@ def check_versions(client: Any) -> None:
             check_version(who, answer)
 
 
-def explore_on_cluster(search: Search, run: Run) -> None:
-    """Keep every thread of the cluster supplied with leases until the run is over."""
-    from qspp.solvers.driver._workers import Workers
+def started(call: Callable[[], _T]) -> "Future[_T]":
+    """Make the call on a thread that the process does not wait for when it exits.
 
-    holder = Leaseholder(search, run.problem, run.settings.k, run.settings.below)
-    with Workers(run.settings.client, holder) as workers:
-        age, dealer = Stopwatch(), Dealer(run)
-        while not run.over.is_set():
-            threads = workers.threads()
-            for hand, lease in dealer.leases(threads, len(workers), age.seconds):
-                workers.submit(hand, lease)
-            for hand, returned in workers.collect(0.05):
-                dealer.settle(hand, returned)
+    Dask's calls have no limit if a peer is there, but says nothing.
+    """
+    future: Future[_T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="qspp", daemon=True).start()
+    return future
+
+
+def ends_within(seconds: float, future: "Future[Any]") -> bool:
+    deadline = time.monotonic() + seconds
+    while not future.done() and (left := deadline - time.monotonic()) > 0:
+        wait([future], min(left, 0.2))  # On Windows no signal ends a wait.
+    return future.done()

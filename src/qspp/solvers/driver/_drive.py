@@ -12,10 +12,11 @@ from qspp._clock import compiling
 from qspp.model._result import Status, Summary
 from qspp.model._types import Ints
 from qspp.solvers.driver._checkpoint import Checkpoint
-from qspp.solvers.driver._cluster import check_client, check_versions, explore_on_cluster
+from qspp.solvers.driver._cluster import check_client, check_versions
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._run import Run, Stopped
 from qspp.solvers.driver._settings import Settings
+from qspp.solvers.driver._tasks import explore_on_cluster
 from qspp.solvers.driver._threads import explore_until_over
 
 _TICK = 0.1

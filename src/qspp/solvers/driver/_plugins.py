@@ -15,7 +15,7 @@ from qspp.model._errors import InputError
 
 MAX_BYTES = 2_000_000_000  # What one of Dask's messages can hold.
 TOPIC = "qspp"
-"""Workers log ``(parcel's name, their address, whether they now compile)`` under it."""
+"""Workers log ``(function's name, their address, whether they now compile)`` under it."""
 
 
 def check_version(who: str, theirs: object, ours: str | None = None) -> None:
@@ -25,7 +25,7 @@ def check_version(who: str, theirs: object, ours: str | None = None) -> None:
         raise InputError(f"{who} {found}, but the client has {ours}; install the same everywhere")
 
 
-class Parcel(WorkerPlugin):
+class SharedFunction(WorkerPlugin):
     """A function, pickled until a task needs it, so that no import holds up a worker's loop."""
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
@@ -54,8 +54,8 @@ class Parcel(WorkerPlugin):
             return self._function
 
 
-class Janitor(SchedulerPlugin):
-    """Frees the parcel's memory if the client is killed before it can do so."""
+class Cleanup(SchedulerPlugin):
+    """Frees the shared function's memory if the client is killed before it can do so."""
 
     def __init__(self, client: str, name: str) -> None:
         self._client, self._name = client, name
@@ -71,15 +71,15 @@ class Janitor(SchedulerPlugin):
 
 
 def work(name: str, task: bytes) -> bytes | None:
-    """One task. None if the parcel has not reached this worker."""
+    """One task. None if the function has not reached this worker."""
     worker: Any = get_worker()
     deadline = time.monotonic() + 2
-    while not hasattr(parcel := worker.plugins.get(name), "stop"):
+    while not hasattr(shared := worker.plugins.get(name), "stop"):
         if time.monotonic() > deadline:
             return None
         time.sleep(0.005)
-    check_version(f"worker {worker.address}", qspp.__version__, parcel.version)
-    return pickle.dumps(parcel.open()(pickle.loads(task), parcel.stop))
+    check_version(f"worker {worker.address}", qspp.__version__, shared.version)
+    return pickle.dumps(shared.open()(pickle.loads(task), shared.stop))
 
 
 class Census(NamedTuple):

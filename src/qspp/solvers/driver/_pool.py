@@ -42,24 +42,20 @@ class Pool:
         self.out[id(subtree)] = subtree
         return subtree
 
-    def deal(self, hands: int) -> list[list[Subtree]]:
-        """Give out all that waits, like cards: each hand is sorted, with a share of the best."""
+    def take_groups(self, most: int) -> list[list[Subtree]]:
+        """Give out all that waits. Each group is sorted, and has a share of the best."""
         waiting, self.waiting = self.waiting, []
         self.out.update((id(subtree), subtree) for subtree in waiting)
-        return [waiting[first::hands] for first in range(min(hands, len(waiting)))]
+        return [waiting[first::most] for first in range(min(most, len(waiting)))]
 
-    def replace(self, subtree: Subtree, rest: Iterable[Subtree]) -> None:
-        """Put what is left of a subtree that was out in its place."""
+    def replace(self, taken: Subtree | list[Subtree], rest: Iterable[Subtree]) -> None:
+        """Put what is left of a subtree or a group that was out in its place."""
+        group = taken if isinstance(taken, list) else [taken]
         for part in rest:
-            kept = Subtree(max(subtree.bound, part.bound), part.data)
+            kept = Subtree(max(group[0].bound, part.bound), part.data)
             bisect.insort(self.waiting, kept, key=_bound)
-        del self.out[id(subtree)]
-
-    def replace_hand(self, hand: list[Subtree], rest: Iterable[Subtree]) -> None:
-        """The same for a whole hand that `deal` gave out."""
-        self.replace(hand[0], rest)
-        for subtree in hand[1:]:
-            self.replace(subtree, ())
+        for subtree in group:
+            del self.out[id(subtree)]
 
     def prune(self, cutoff: float) -> None:
         del self.waiting[bisect.bisect_left(self.waiting, cutoff, key=_bound) :]

@@ -178,20 +178,16 @@ class Run:
             self.changed.wait_for(lambda: self.pool.waiting or self.over.is_set())
             return None if self.over.is_set() else self.pool.take()
 
-    def settle(self, subtree: Subtree, outcome: Explored) -> None:
-        """Take in the outcome of a subtree that `take` gave out."""
-        self.settle_hand([subtree], outcome)
-
-    def deal(self, hands: int) -> list[list[Subtree]]:
-        """Give out the waiting subtrees in at most this many hands."""
+    def take_groups(self, most: int) -> list[list[Subtree]]:
+        """Give out the waiting subtrees in at most this many groups."""
         with self.changed:
-            return self.pool.deal(hands)
+            return self.pool.take_groups(most)
 
-    def settle_hand(self, hand: list[Subtree], outcome: Explored) -> None:
-        """Take in the outcome of a whole hand that `deal` gave out."""
+    def settle(self, taken: Subtree | list[Subtree], explored: Explored) -> None:
+        """Take in what is left of a subtree or a group that was given out."""
         with self.changed:
-            self.nodes += outcome.nodes
-            self.pool.replace_hand(hand, outcome.rest)
+            self.nodes += explored.nodes
+            self.pool.replace(taken, explored.rest)
             self._review()
 
     def stop(self) -> None:

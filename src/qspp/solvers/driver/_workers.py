@@ -6,16 +6,16 @@ import queue
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any, Generic, Self, TypeVar
 
 from distributed import KilledWorker
 
-from qspp.solvers.driver._compilers import compilers
-from qspp.solvers.driver._patience import ends_within, started
-from qspp.solvers.driver._plugins import Census, Janitor, Parcel, take_census, work
+from qspp._clock import compiling
+from qspp.solvers.driver._cluster import ends_within, started
+from qspp.solvers.driver._plugins import TOPIC, Census, Cleanup, SharedFunction, take_census, work
 
 _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
@@ -39,7 +39,7 @@ class Workers(Generic[_Task, _Answer]):
     def __init__(self, client: Any, function: Callable[[_Task, threading.Event], _Answer]) -> None:
         self._client = client
         self._name = f"qspp-{uuid.uuid4().hex}"
-        self._parcel = Parcel(self._name, function)
+        self._shared = SharedFunction(self._name, function)
         self._out: dict[str, tuple[Any, Any, _Task]] = {}
         self._done: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._census: Census | None = None
@@ -106,9 +106,9 @@ class Workers(Generic[_Task, _Answer]):
         return answers
 
     def _deliver(self) -> None:
-        self._client.register_plugin(Janitor(self._client.id, self._name), name=self._name)
+        self._client.register_plugin(Cleanup(self._client.id, self._name), name=self._name)
         with suppress(OSError):  # The scheduler keeps it even if a worker dies meanwhile.
-            self._client.register_plugin(self._parcel, name=self._name)
+            self._client.register_plugin(self._shared, name=self._name)
 
     def _clear(self) -> None:
         self._client.cancel([future for future, _, _ in self._out.values()])
@@ -167,3 +167,40 @@ class Workers(Generic[_Task, _Answer]):
 
 def _lost() -> ConnectionError:
     return ConnectionError("the Dask scheduler was lost, or it cancelled the work")
+
+
+class _Compilers:
+    """The workers that compile now, for each shared function. Our clocks stand meanwhile."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._busy: dict[str, set[str]] = {}
+
+    def follow(self, name: str, client: Any) -> None:
+        self._busy[name] = set()
+        client.subscribe_topic(TOPIC, self._hear)
+
+    def keep(self, name: str, addresses: Iterable[str]) -> None:
+        """Other workers have gone, or will not say when they are done."""
+        self._change(name, lambda busy: busy & set(addresses))
+
+    def forget(self, name: str) -> None:
+        self._change(name, lambda _: None)
+
+    def _hear(self, event: tuple[float, Any]) -> None:
+        _, (name, address, began) = event
+        self._change(name, lambda busy: busy | {address} if began else busy - {address})
+
+    def _change(self, name: str, change: Callable[[set[str]], set[str] | None]) -> None:
+        with self._lock:
+            if (before := self._busy.pop(name, None)) is None:
+                return
+            if (after := change(before)) is not None:
+                self._busy[name] = after
+            if after and not before:
+                compiling.begin()
+            elif before and not after:
+                compiling.end()
+
+
+compilers = _Compilers()

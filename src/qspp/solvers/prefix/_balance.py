@@ -56,8 +56,8 @@ def ideal_shift(layout: Layout, plain: Tables, path: Ints, *, nested: bool) -> L
         high,
         real(np.concatenate([later, pairs]).clip(low, high).mean()),
     )
-    largest = 4 * np.abs(plain.toll[path]).max()
-    linear = (plain.toll.clip(-largest, largest) / plain.unit).astype(real)
+    largest = 4 * np.abs(plain.linear[path]).max()
+    linear = (plain.linear.clip(-largest, largest) / plain.unit).astype(real)
     g, other = np.zeros((2, n, len(linear)), real)
     _suffix_costs(graph, walk, linear, g, other, np.zeros(n, real))
     other[:] = 0
@@ -76,11 +76,11 @@ def exact_shift(graph: PrefixGraph, plain: Tables, g: Lanes, unit: float) -> Shi
     g *= plain.unit / unit
     np.rint(g, out=g)
     if graph.cyclic:
-        arcs, every = np.arange(len(plain.toll)), np.ones(len(g), np.int64)
+        arcs, every = np.arange(len(plain.linear)), np.ones(len(g), np.int64)
         # A table of floats may hold a cost rounded up, which must not count as room.
         ratio = g.dtype.type(plain.unit / unit * (1 if plain.cross.dtype.kind == "i" else 1 - 1e-6))
         _make_feasible(graph.tail, graph.head, plain.cross, ratio, g, every.copy())
-        g[graph.tail, arcs] = np.minimum(g[graph.tail, arcs], np.floor(plain.toll / unit))
+        g[graph.tail, arcs] = np.minimum(g[graph.tail, arcs], np.floor(plain.linear / unit))
         np.negative(g, out=g)
         _make_feasible(graph.head, graph.tail, plain.cross, ratio, g, every)
         np.negative(g, out=g)

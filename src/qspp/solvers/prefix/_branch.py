@@ -106,7 +106,7 @@ def _bound(
     cutoff = spread(min(state["cutoff"], tables.ceiling), paid)
     if u < v:  # Going back seldom pays, and the batch's own distances mostly show that.
         ahead = widen(load(rows, len(rows) - 1 - (e - graph.back[v])), tables.unit)
-        rest = max(suffix, descent.suffix_bound[v] - tables.toll[e])
+        rest = max(suffix, descent.suffix_bound[v] - tables.linear[e])
         alive &= below(plus(plus(paid, ahead), spread(rest, paid)), cutoff)
         if beam or not alive:
             return 0, 0
@@ -129,7 +129,7 @@ def _bound(
 def _paid(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, e: int) -> Lanes:
     """What each prefix costs with arc e."""
     like = widen(load(batches.distance, 0), 0.0)
-    paid = plus(load_beside(batches.paid, block, like), spread(tables.toll[e], like))
+    paid = plus(load_beside(batches.paid, block, like), spread(tables.linear[e], like))
     if tables.column[e] < len(tables.to):
         row = tables.last_row[graph.first_run[graph.tail[e] + 1] - 1] - tables.column[e]
         paid = plus(paid, widen(load(added_costs(batches, block), row), tables.unit))
@@ -192,7 +192,7 @@ def _plant(graph: PrefixGraph, tables: Tables, batches: Batches, descent: Descen
             added += tables.cross[seed[k], tables.column[f]]
         u = int(graph.head[f])
         length = length + 1
-        paid = paid + tables.toll[f] + tables.unit * added
+        paid = paid + tables.linear[f] + tables.unit * added
     if not has_room(batches, descent, u):
         state["budget"] = -1.0
         return

@@ -20,7 +20,7 @@ class Beams:
 
     def __init__(self, data: InstanceData, workspaces: Workspaces, run: Run) -> None:
         self._data, self._workspaces, self._run = data, workspaces, run
-        self._layout, self._toll = workspaces.layout, workspaces.tables.toll
+        self._layout, self._linear = workspaces.layout, workspaces.tables.linear
         self._randoms = np.random.default_rng(0).spawn(run.threads)
         self._credit, self._begun = -float(_SETUP_WORK), False
 
@@ -28,7 +28,7 @@ class Beams:
         """Spend about this much work, on average over the calls. Paths are offered to the run."""
         self._credit += allowance
         if self._credit > 0 and not self._begun:
-            self._credit, self._begun = self._credit - self._search(self._toll, ROOT), True
+            self._credit, self._begun = self._credit - self._search(self._linear, ROOT), True
         share = self._credit / len(self._randoms)
         if share > 0:
             self._credit -= sum(
@@ -45,20 +45,20 @@ class Beams:
             elif move == 1:
                 spent += self._search(self._with_noise(best, random), ROOT)
             else:
-                spent += self._search(self._toll, self._detours(best, random))
+                spent += self._search(self._linear, self._detours(best, random))
         return spent
 
-    def _search(self, toll: Floats, seeds: Paths) -> int:
+    def _search(self, linear: Floats, seeds: Paths) -> int:
         def judge(path: Ints, bound: float) -> float:
             if is_path(self._data, self._layout.arcs[path].tolist()):
                 self._run.offer(self._layout.arcs[path])
             return bound
 
         with self._workspaces.borrow() as workspace:
-            return _SETUP_WORK + workspace.beam(judge, toll, seeds)
+            return _SETUP_WORK + workspace.beam(judge, linear, seeds)
 
     def _through_waypoint(self, random: np.random.Generator) -> Floats:
-        """Tolls that close a level in the first half, but for one vertex that many paths pass."""
+        """Arc costs that close a level in the first half, but for one much used vertex."""
         layout, graph = self._layout, self._layout.graph
         start = graph.level[layout.source]
         level = random.integers(start, (start + graph.level[-1]) // 2 + 1) + 1
@@ -66,14 +66,14 @@ class Beams:
         chances = np.sqrt(layout.prefixes[vertices]) * np.sqrt(layout.suffixes[vertices])
         waypoint = random.choice(vertices, p=chances / chances.sum())
         return np.where(
-            (graph.level[graph.head] == level) & (graph.head != waypoint), math.inf, self._toll
+            (graph.level[graph.head] == level) & (graph.head != waypoint), math.inf, self._linear
         )
 
     def _with_noise(self, best: Ints, random: np.random.Generator) -> Floats:
-        """Tolls that are off by a part of what the best path's arcs differ by."""
+        """Arc costs that are off by a part of what the best path's arcs differ by."""
         parts = np.sort(self._data.linear[best] + self._data.Q.pairs(best).sum(axis=1))
         spread = parts[len(parts) // 2] - parts[len(parts) // 6]
-        return random.normal(self._toll, random.uniform(0.1, 0.4) * spread)
+        return random.normal(self._linear, random.uniform(0.1, 0.4) * spread)
 
     def _detours(self, best: Ints, random: np.random.Generator) -> Paths:
         """Starts of the best path with a few random arcs added, since a beam never goes back."""

@@ -13,7 +13,7 @@ from qspp.solvers.prefix._subtrees import as_prefixes, rest_of
 from qspp.solvers.prefix._workspace import ROOT, Workspace, Workspaces
 
 ROWS_PER_SECOND = 4e8
-"""Leases are counted in work, so that a run on one thread is repeatable."""
+"""Time slices are counted in work, so that a run on one thread is repeatable."""
 
 LARGEST_BUDGET = 0.2 * ROWS_PER_SECOND
 
@@ -44,7 +44,7 @@ class PieceSolver:
     workspaces: Workspaces
 
     def __call__(self, task: Pieces, stop: threading.Event) -> list[Piece]:
-        """Work on one piece after another, until the lease is up."""
+        """Work on one piece after another, until the time slice is up."""
         left, answers = task.seconds * ROWS_PER_SECOND, []
         with self.workspaces.borrow() as workspace:
             for piece in task.pieces:

@@ -22,8 +22,8 @@ SINGLE, DOUBLE = CostForm(np.dtype(np.float32)), CostForm(np.dtype(np.float64))
 COMFORTABLE = 20_000
 """How much of a narrow lane's range a good path may take up."""
 
-_SINGLE_TOLL = 1e25
-"""Balancing moves tolls into the table, and float32 has no room for sums of larger ones."""
+_SINGLE_ARC_COST = 1e25
+"""Balancing moves arc costs into the table, and float32 has no room for sums of larger ones."""
 
 _FEW_PATHS = 500
 """So few that the search may as well visit all of those that float32 cannot tell apart."""
@@ -47,7 +47,7 @@ class Plain(NamedTuple):
     """Of the few best paths, in order."""
 
     def rebuilt(self, costs: Costs, form: CostForm) -> "Plain":
-        """With other tolls or a wider form, so the pair costs are known to fit."""
+        """With other arc costs or a wider form, so the pair costs are known to fit."""
         layout = self.workspaces.layout
         built = build_tables(layout, costs, form)
         assert built is not None
@@ -117,7 +117,7 @@ def _suits(data: InstanceData, plain: Plain) -> bool:
         return tables.ceiling + rounding.mass < room * tables.unit
     if extent(np.triu(tables.cross[plain.path[:, None], plain.path].astype(float), 1)) > room:
         return False
-    if np.abs(tables.toll[plain.path]).max() > _SINGLE_TOLL:
+    if np.abs(tables.linear[plain.path]).max() > _SINGLE_ARC_COST:
         return False
     if plain.form.dtype == NARROW and not deters(data, plain, tables.unit):
         return False
@@ -150,7 +150,7 @@ def usual_arc(plain: Plain) -> float:
     """The median of what the best path's arcs add to its cost, where they add anything."""
     tables, path = plain.workspaces.tables, plain.path
     assert path is not None
-    added = tables.toll[path] + tables.unit * pairs_along(tables, path).sum(axis=0)
+    added = tables.linear[path] + tables.unit * pairs_along(tables, path).sum(axis=0)
     return float(np.quantile(added[added > 0], 0.5, method="lower")) if added.any() else math.inf
 
 

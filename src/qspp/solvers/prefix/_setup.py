@@ -11,6 +11,12 @@ from qspp._jit._lanes import NARROW, Lanes
 from qspp.model._data import InstanceData
 from qspp.model._types import Ints
 from qspp.solvers.driver._run import Run
+from qspp.solvers.prefix._arc_costs import (
+    bounded_by_arc_costs,
+    has_barriers,
+    paid_in_advance,
+    without_dear_arcs,
+)
 from qspp.solvers.prefix._balance import exact_shift, ideal_shift
 from qspp.solvers.prefix._graph import Layout
 from qspp.solvers.prefix._plain import (
@@ -24,12 +30,6 @@ from qspp.solvers.prefix._plain import (
     tells_apart,
 )
 from qspp.solvers.prefix._tables import CostForm, Shift, build_tables, pairs_along
-from qspp.solvers.prefix._tolls import (
-    bounded_by_tolls,
-    has_barriers,
-    paid_in_advance,
-    without_dear_arcs,
-)
 from qspp.solvers.prefix._workspace import Workspaces
 from qspp.structure._core import Core, shortest_path
 
@@ -68,9 +68,9 @@ def set_up(data: InstanceData, core: Core, run: Run) -> Setup:
         run.check()
         workspaces, shift = _balanced(data, plain, nested=nested)
     if shift is None and not core.acyclic:
-        workspaces = bounded_by_tolls(workspaces)
+        workspaces = bounded_by_arc_costs(workspaces)
     tables = workspaces.tables
-    parts = [layout.arcs, tables.toll, tables.cross[:1]]
+    parts = [layout.arcs, tables.linear, tables.cross[:1]]
     parts += [] if shift is None or run.settings.checkpoint is None else [shift.g]
     return Setup(workspaces, nested, np.array([zlib.crc32(part.data) for part in parts]))
 
@@ -78,7 +78,7 @@ def set_up(data: InstanceData, core: Core, run: Run) -> Setup:
 def _pairs_matter(plain: Plain, path: Ints) -> bool:
     """With cycles, searches cost so much that they pay only if pairs make up most of the cost."""
     tables = plain.workspaces.tables
-    pairs, linear = pairs_along(tables, path).sum() * tables.unit, tables.toll[path].sum()
+    pairs, linear = pairs_along(tables, path).sum() * tables.unit, tables.linear[path].sum()
     return not plain.workspaces.layout.graph.cyclic or bool(pairs > _PAIR_RATIO * linear)
 
 
@@ -103,7 +103,7 @@ def _balanced(data: InstanceData, plain: Plain, *, nested: bool) -> tuple[Worksp
 
 
 def _blurred_by_balancing(data: InstanceData, plain: Plain, balanced: Workspaces) -> bool:
-    """Whether tolls that are too large for narrow lanes led to a float32 that is too coarse."""
+    """Whether arc costs that are too large for narrow lanes led to a float32 that is too coarse."""
     widened = plain.form.dtype == NARROW and balanced.tables.cross.dtype == SINGLE.dtype
     return (
         widened and plain.path is not None and not tells_apart(plain, balanced.rounding, data.step)

@@ -12,7 +12,7 @@ from qspp.solvers.driver._pool import Pool, pack
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._team import Team, team_of
 from qspp.solvers.prefix._pieces import LARGEST_BUDGET, Piece, Pieces, PieceSolver
-from qspp.solvers.prefix._sharing import OpenSearch, deal
+from qspp.solvers.prefix._sharing import OpenSearch, new_tasks
 from qspp.solvers.prefix._subtrees import bundles
 from qspp.solvers.prefix._suffixes import DONE, NODES, WORK, Agenda
 from qspp.solvers.prefix._workspace import Workspaces, no_suffixes
@@ -180,13 +180,13 @@ class SuffixBounds:
         if self._team is None:
             solver = PieceSolver(self._workspaces)
             self._team = self._stack.enter_context(team_of(self._run, solver))
-        shares, seconds = deal(self._open, self._run, self._team.threads(), len(self._team))
+        shares, seconds = new_tasks(self._open, self._run, self._team.threads(), len(self._team))
         for share in shares:
-            pieces = [Piece(v, self._open[v].cutoff, pack(hand)) for v, hand in share]
+            pieces = [Piece(v, self._open[v].cutoff, pack(group)) for v, group in share]
             self._team.submit(share, Pieces(pieces, self.known.bound, seconds))
         for share, answers in self._team.collect(0.05):
-            for (v, hand), answer in zip(share, answers, strict=True):
-                self._open[v].settle(hand, answer)
+            for (v, group), answer in zip(share, answers, strict=True):
+                self._open[v].settle(group, answer)
                 if answer.best_cost < self.known.best_cost[v]:
                     self.known.best_cost[v], self.known.best[v] = answer.best_cost, answer.best
                 self._count(answer.nodes, answer.work)

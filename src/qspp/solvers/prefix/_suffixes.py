@@ -86,7 +86,7 @@ def _try_suffix(graph: PrefixGraph, tables: Tables, descent: Descent, e: int) ->
     while theirs[length] >= 0:
         column, length = tables.column[theirs[length]], length + 1
         added += tables.cross[e, column] if column < len(tables.to) else 0.0
-    cost = tables.toll[e] + tables.unit * added + descent.best_cost[u]
+    cost = tables.linear[e] + tables.unit * added + descent.best_cost[u]
     if cost < descent.best_cost[v] and length + 1 < len(ours):
         descent.best_cost[v], ours[0] = cost, e
         for k in range(length + 1):

@@ -13,12 +13,12 @@ from qspp.solvers.prefix._graph import Layout, PrefixGraph, Unsigned
 
 
 class Tables(NamedTuple):
-    """A path costs ``toll[e]`` for each arc, and ``unit * cross[e, column[f]]`` if f follows e.
+    """A path costs ``linear[e]`` for each arc, and ``unit * cross[e, column[f]]`` if f follows e.
 
     No entry is above `highest`, so a huge or a forbidden pair costs less than it should.
     """
 
-    toll: Floats
+    linear: Floats
     cross: Lanes
     """Its rows are padded, so that a vector can be loaded from any column."""
     unit: float
@@ -49,7 +49,7 @@ class Shift(NamedTuple):
     """Moves cost between the two parts of the bound, and keeps that of every s-t path.
 
     For any g that is 0 at the source, add ``g[head e, f] - g[tail e, f]`` to the pair of e and f.
-    Over the arcs before f this sums to ``g[tail f, f]``, which is then taken off f's toll.
+    Over the arcs before f this sums to ``g[tail f, f]``, which is then taken off f's arc cost.
     """
 
     g: Lanes
@@ -95,7 +95,7 @@ def build_tables(
         first = np.r_[0, priced.cumsum()].astype(np.uint32)[first]
         otherwise[0, forks] = graph.head[~priced]
     tables = Tables(
-        toll=costs.linear.copy(),
+        linear=costs.linear.copy(),
         cross=np.zeros(
             (len(priced), np.count_nonzero(priced) + lane_count(form.dtype)), form.dtype
         ),
@@ -168,8 +168,10 @@ def _fill(graph: PrefixGraph, costs: Costs, shift: Shift, tables: Tables, memory
                     row[column[f]], least = min(pair, tables.highest), min(least, pair)
                     most = max(most, pair) if pair < np.inf else most
         moved = potential[u] * tables.unit - (g[v, e] * shift.unit if len(g) else 0.0)
-        tables.toll[e] += moved
+        tables.linear[e] += moved
         pairs = tables.unit * (n if graph.cyclic else graph.level[n - 1] - graph.level[u])
         fall[v] = max(fall[v], fall[u] - least)
-        mass[v] = max(mass[v], mass[u] + abs(moved) - 2 * (min(tables.toll[e], 0) + least * pairs))
-        top[v] = max(top[v], tables.toll[e] + most * pairs + (0.0 if graph.cyclic else top[u]))
+        mass[v] = max(
+            mass[v], mass[u] + abs(moved) - 2 * (min(tables.linear[e], 0) + least * pairs)
+        )
+        top[v] = max(top[v], tables.linear[e] + most * pairs + (0.0 if graph.cyclic else top[u]))

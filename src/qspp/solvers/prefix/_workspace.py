@@ -77,13 +77,15 @@ class Workspace:
         self._state["room"] = blocks - min(blocks // 2, degree * int(graph.level[-1]))
         self._rounding = rounding
 
-    def beam(self, judge: Judge, toll: Floats | None = None, seeds: Paths = ROOT) -> int:
+    def beam(self, judge: Judge, linear: Floats | None = None, seeds: Paths = ROOT) -> int:
         """Show the judge a few good paths. Returns the work done.
 
-        There may be other tolls than the tables', and as many seeds as fill one batch.
+        There may be other arc costs than the tables', and as many seeds as fill one batch.
         """
         descent = self._set_up(BEAM, self._layout.source, np.inf, np.inf, self.own)
-        tables = self._tables if toll is None else self._tables._replace(toll=toll, ceiling=np.inf)
+        tables = (
+            self._tables if linear is None else self._tables._replace(linear=linear, ceiling=np.inf)
+        )
         return self._finish(descent._replace(seeds=seeds), judge, tables).work
 
     def paths(

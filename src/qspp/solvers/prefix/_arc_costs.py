@@ -19,7 +19,7 @@ _TRIAL_ARCS = 4
 """For each vertex."""
 
 _BARRIER = 20
-"""A toll of this many times what a usual arc adds."""
+"""An arc cost of this many times what a usual arc adds."""
 
 
 def without_dear_arcs(data: InstanceData, core: Core, run: Run) -> Core:
@@ -52,17 +52,17 @@ def without_dear_arcs(data: InstanceData, core: Core, run: Run) -> Core:
 
 
 def has_barriers(plain: Plain) -> bool:
-    """Whether a few tolls, like those of a river's bridges, are most of a good path's cost."""
+    """Whether a few arc costs, like those of a river's bridges, are most of a good path's cost."""
     if plain.path is None:
         return False
-    tolls = plain.costs.linear[plain.path]
-    return bool(2 * tolls[tolls > _BARRIER * usual_arc(plain)].sum() > plain.cost)
+    own = plain.costs.linear[plain.path]
+    return bool(2 * own[own > _BARRIER * usual_arc(plain)].sum() > plain.cost)
 
 
 def paid_in_advance(plain: Plain) -> Plain:
     """Move the distance to the target onto the first arcs, or the rim would be a way round it.
 
-    The potentials are exact multiples of one unit, and a toll that is rounded is rounded down.
+    The potentials are exact multiples of one unit, and an arc cost that is rounded is rounded down.
     """
     layout, linear = plain.workspaces.layout, plain.costs.linear
     unit = math.ulp(4 * plain.cost)
@@ -70,16 +70,16 @@ def paid_in_advance(plain: Plain) -> Plain:
     potential = np.minimum(layout.distances(lengths), lengths[plain.path].sum())
     potential[layout.source] = 0.0
     change = potential[layout.graph.head] - potential[layout.graph.tail]
-    tolls = linear + change
-    exact = (tolls - change == linear) & (tolls - linear == change)
-    costs = plain.costs._replace(linear=np.where(exact, tolls, np.nextafter(tolls, 0)))
+    own = linear + change
+    exact = (own - change == linear) & (own - linear == change)
+    costs = plain.costs._replace(linear=np.where(exact, own, np.nextafter(own, 0)))
     return plain.rebuilt(costs, plain.form)
 
 
-def bounded_by_tolls(plain: Workspaces) -> Workspaces:
-    """Start each suffix bound from the shortest path under the tolls.
+def bounded_by_arc_costs(plain: Workspaces) -> Workspaces:
+    """Start each suffix bound from the shortest path under the arc costs.
 
-    Unbalanced, only these bounds hold the tolls. A look ahead misses a dear arc if it can circle.
+    Unbalanced, only these bounds hold them. A look ahead misses a dear arc if it can circle.
     """
-    least = plain.layout.distances(plain.tables.toll)
+    least = plain.layout.distances(plain.tables.linear)
     return Workspaces(plain.layout._replace(least_suffix=least), plain.tables, plain.rounding)
