@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -217,6 +218,34 @@ def test_a_worker_with_another_version_is_named(cluster, tmp_path):
             route_many(Router(Network([0], [1], {"km": [1]})), [], client=cluster.client)
     finally:
         cluster.kill()
+
+
+def test_a_worker_with_other_code_under_the_same_version_is_named(cluster, tmp_path):
+    shutil.copytree(Path(qspp.__file__).parent, tmp_path / "qspp")
+    with (tmp_path / "qspp" / "model" / "_rounding.py").open("a") as file:
+        file.write("TOLERANCE = 1e-3\n")
+    cluster.add([tmp_path])
+    try:
+        cluster.ready()
+        with pytest.raises(qspp.InputError, match=r"worker tcp://\S+ has other code than"):
+            Toy().solve(client=cluster.client)
+    finally:
+        cluster.kill()
+
+
+def test_a_paused_worker_loses_its_tasks_to_the_others(cluster, caplog):
+    def set_status(name, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False  # Or it would go on by itself.
+        dask_worker.status = distributed.Status[name]
+
+    toy, one = Toy(layers=7, pause=0.002), list(cluster.client.nthreads())[:1]
+    pause = when_searching(lambda: cluster.client.run(set_status, "paused", workers=one))
+    try:
+        end = toy.solve(client=cluster.client, progress=pause, time_limit=60)
+    finally:
+        cluster.client.run(set_status, "running", workers=one)
+    assert (end.status, end.cost) == ("optimal", toy.optimum())
+    assert f"{one[0]} is paused" in caplog.text
 
 
 def test_a_lost_scheduler_is_an_error_that_loses_no_work(tmp_path):

@@ -63,8 +63,8 @@ def test_subtrees_that_end_quickly_share_few_tasks(seconds, tasks):
     dispatcher = Dispatcher(run)
     for _ in range(1000):
         dispatcher.settle([run.take()], Returned(1, [], pack([]), seconds))
-    tasks = dispatcher.tasks(1000, 0, 100.0)
-    assert (len(tasks), sum(len(group) for group, _ in tasks)) == (tasks, 400)
+    made = dispatcher.tasks(1000, 0, 100.0)
+    assert (len(made), sum(len(group) for group, _ in made)) == (tasks, 400)
 
 
 def test_a_better_path_comes_back_at_once():

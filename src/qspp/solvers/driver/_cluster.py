@@ -61,9 +61,9 @@ def check_client(client: Any) -> None:
 
 def check_versions(client: Any) -> None:
     """Refuse a cluster that lacks this qspp. A worker that is slow to say is asked by its tasks."""
-    from qspp.solvers.driver._plugins import check_version
+    from qspp.solvers.driver._plugins import check_build
 
-    question = (pkgutil.resolve_name, "qspp:__version__")
+    question = (pkgutil.resolve_name, "qspp.solvers.driver._plugins:BUILD")
     scheduler = started(lambda: client.run_on_scheduler(*question))
     workers = started(lambda: client.run(*question, on_error="return"))
     answers = {}
@@ -72,8 +72,8 @@ def check_versions(client: Any) -> None:
     if ends_within(_ANSWER_SECONDS, scheduler):
         answers["the scheduler"] = scheduler.exception() or scheduler.result()
     for who, answer in reversed(answers.items()):
-        if isinstance(answer, str | ImportError | AttributeError):  # Or it is on its way out.
-            check_version(who, answer)
+        if isinstance(answer, tuple | list | ImportError | AttributeError):  # Or it is leaving.
+            check_build(who, answer)
 
 
 def started(call: Callable[[], _T]) -> "Future[_T]":

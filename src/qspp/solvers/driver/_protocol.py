@@ -34,6 +34,10 @@ class Incumbents(Protocol):
     def best_only(self) -> bool:
         """Whether one path is wanted and none is infeasible, so a path may stand for others."""
 
+    @property
+    def stopped(self) -> bool:
+        """Whether the run is over, so that a long step should hand its subtree back."""
+
     def offer(self, path: Ints) -> bool:
         """Hand over a path, as the problem's `cost` takes it. Returns whether it was kept.
 
@@ -54,6 +58,10 @@ class Ceiling(NamedTuple):
     @property
     def best_only(self) -> bool:
         return self.incumbents.best_only
+
+    @property
+    def stopped(self) -> bool:
+        return self.incumbents.stopped
 
     def offer(self, path: Ints) -> bool:
         return self.incumbents.offer(path)

@@ -92,6 +92,10 @@ class Run:
         return self._cutoff
 
     @property
+    def stopped(self) -> bool:
+        return self.over.is_set()
+
+    @property
     def path(self) -> Ints | None:
         """The best feasible path so far."""
         return self.shortlist.path

@@ -18,6 +18,9 @@ class Shortlist:
     Only `below` counts the problem's constant.
     """
 
+    stopped = False
+    """As a worker's incumbents. Its tasks are short, and nobody waits for them."""
+
     def __init__(self, problem: CostFunction, k: int | None, below: float) -> None:
         self._problem, self._k, self._below = problem, k, below
         self._heap: list[tuple[float, bytes]] = []  # Costs are negated: the dearest is on top.

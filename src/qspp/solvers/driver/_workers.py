@@ -32,7 +32,7 @@ class Workers(Generic[_Task, _Answer]):
     """A cluster that runs ``function(task, stop)``, where the event `stop` is set on leaving.
 
     The function travels as a worker plugin, which the scheduler also gives to workers that join
-    later. Dask runs a task again if its worker dies, and this class does if it falls silent.
+    later. Dask runs a task again if its worker dies, and this class does if it stalls.
     No method waits long for the cluster.
     """
 
@@ -81,7 +81,7 @@ class Workers(Generic[_Task, _Answer]):
         """Start a task. `ticket` stays here, and comes back with the answer."""
         self._check_connection()
         options: dict[str, Any] = {"key": f"qspp-{uuid.uuid4().hex}"}
-        if self._census and self._census.silent and self._census.threads:
+        if self._census and self._census.stalled and self._census.threads:
             options |= {"workers": list(self._census.threads), "allow_other_workers": True}
         future = self._client.submit(work, self._name, pickle.dumps(task), **options)
         self._out[future.key] = future, ticket, task
@@ -127,9 +127,9 @@ class Workers(Generic[_Task, _Answer]):
         if not census.threads and (before is None or before.threads):
             _log.warning("the cluster has no workers that answer; waiting for one")
         compilers.keep(self._name, census.threads)
-        for address, keys in census.silent.items():
-            if before is None or address not in before.silent:
-                _log.warning("worker %s does not answer; going on without it", address)
+        for address, (cause, keys) in census.stalled.items():
+            if before is None or address not in before.stalled:
+                _log.warning("worker %s %s; going on without it", address, cause)
             for key in keys if census.threads else ():
                 if key in self._out:
                     self.submit(*self._withdraw(key))
@@ -151,7 +151,7 @@ class Workers(Generic[_Task, _Answer]):
             self._delivery.result()
             self._misses += 1
             if self._misses > _MOST_MISSES + len(self._out):
-                raise ConnectionError("a worker did not receive the instance")
+                raise ConnectionError("a worker did not receive the instance; is its qspp older?")
 
     async def _fetch(self, future: Any) -> None:
         """Runs on the client's event loop: an answer that died with its worker can take long."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qspp._jit import kernel
-from qspp._jit._lanes import HIGHEST, NARROW, Lanes, lane_count, prefetch
+from qspp._jit._lanes import HIGHEST, NARROW, Lanes, prefetch
 from qspp.model._rounding import Margin, margin
 from qspp.model._types import Floats, Ints
 from qspp.solvers.prefix._graph import Layout, PrefixGraph, Unsigned
@@ -66,6 +66,7 @@ class CostForm(NamedTuple):
     """Whether potentials make the last arc of each fork free, as in the paper's reduced form."""
 
 
+_PADDING = 32  # The most lanes on any machine: a cluster's workers may have more than its client.
 _HIGHEST = {2: float(HIGHEST), 4: 1e28, 8: 1e200}  # By size in bytes. No sum of floats overflows.
 
 
@@ -96,9 +97,7 @@ def build_tables(
         otherwise[0, forks] = graph.head[~priced]
     tables = Tables(
         linear=costs.linear.copy(),
-        cross=np.zeros(
-            (len(priced), np.count_nonzero(priced) + lane_count(form.dtype)), form.dtype
-        ),
+        cross=np.zeros((len(priced), np.count_nonzero(priced) + _PADDING), form.dtype),
         unit=float(form.unit),
         highest=highest,
         ceiling=math.inf,
