@@ -1,11 +1,17 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import click
 
 from qspp.cli._console import notice
+
+
+def group(*options: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Several options as one decorator."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
 def _query_gap(_context: click.Context, _option: click.Parameter, gap: float) -> float:
@@ -32,7 +38,7 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Da
 plot = click.option("--plot", metavar="FILE", help="Draw the result (.png, .svg or .pdf).")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
-_READING = [
+reading = group(
     source,
     target,
     click.option(
@@ -53,11 +59,5 @@ _READING = [
         type=click.Choice([1, -1]),
         help="An incidence matrix's entry at an arc's tail. Default: 1.",
     ),
-]
-
-
-def reading(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command the keyword arguments of `qspp.read`."""
-    for option in reversed(_READING):
-        command = option(command)
-    return command
+)
+"""The keyword arguments of `qspp.read`."""

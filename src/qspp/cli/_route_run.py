@@ -2,19 +2,18 @@
 
 import dataclasses
 from contextlib import nullcontext
-from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace as Request
 
 from qspp._atomic import check_output
-from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice, notices_about, show, show_json
+from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice, show, show_json
 from qspp.cli._progress import live_progress
 from qspp.cli._queries import STANDARD_OUTPUT, run_queries
-from qspp.formats.roads._network import read_network
-from qspp.formats.roads.samples._read import add_samples
+from qspp.cli._roads import Options, build_router, input_files, objective_flags
 from qspp.model._errors import InputError
 from qspp.routing._route import Check, Frontier, Route
 from qspp.routing._router import Router
-from qspp.routing.network._network import Network, as_network, network_data
+from qspp.routing.network._network import network_data
 from qspp.routing.trips._dijkstra import only_search
 from qspp.routing.trips._snapping import Point, point_in
 from qspp.solvers.driver._cluster import connect
@@ -23,73 +22,17 @@ from qspp.solvers.driver._settings import Settings
 _NOT_CSV = {".xlsx", ".xls", ".ods", ".json", ".geojson", ".parquet", ".npz", ".gz", ".zip"}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The command's options."""
-
-    network: str
-    origin: str | None
-    destination: str | None
-    from_point: str | None
-    to_point: str | None
-    queries: str | None
-    output: str | None
-    weight: str | None
-    nodes: str | None
-    turns: str | None
-    ban_unlisted: bool
-    left_turn: float | str | None
-    right_turn: float | str | None
-    u_turn: float | str | None
-    simple: bool
-    mode: str | None
-    through_zones: bool
-    coordinates: str | None
-    samples: str | None
-    sample_columns: str | None
-    covariance: str | None
-    variance_weight: float | None
-    sd_weight: float | None
-    on_time: float | None
-    quantile: float | None
-    cvar: float | None
-    deadline: float | None
-    max_sd: float | None
-    frontier: bool
-    check_samples: str | None
-    length_unit: str | None
-    speed_unit: str | None
-    time_unit: str | None
-    time_limit: float | None
-    gap: float
-    threads: int | None
-    scheduler: str | None
-    plot: str | None
-    geojson: str | None
-    as_json: bool
-
-    @property
-    def objectives(self) -> list[str]:
-        """The flags that were given and choose what to minimise."""
-        names = [
-            "quantile",
-            "cvar",
-            "deadline",
-            "max_sd",
-            "variance_weight",
-            "sd_weight",
-            "on_time",
-        ]
-        given = [name for name in names if getattr(self, name) is not None]
-        return [f"--{name.replace('_', '-')}" for name in given + ["frontier"] * self.frontier]
-
-
-def run_route(request: Request) -> int:
-    """Answer the request, and return the exit status."""
+def run_route(options: Options) -> int:
+    """Answer the command's options, and return the exit status."""
+    request = Request(**options)
     _check_options(request)
+    flags = objective_flags(options)
     beyond_dijkstra = request.samples or request.covariance or request.simple
     with nullcontext() if request.queries or beyond_dijkstra else only_search():
-        router = _router(request)
+        router = build_router(options)
+    if network_data(router.network).times is not None and not flags:
+        tail = "--cvar, --quantile, " * (request.samples is not None)
+        notice(f"minimising the mean; for a steadier route, see {tail}--on-time and --frontier")
     _check_outputs(request, router)
     if request.queries is None or request.output is None:
         return _answer(request, router)
@@ -106,8 +49,6 @@ def run_route(request: Request) -> int:
 
 def _check_options(request: Request) -> None:
     Settings(time_limit=request.time_limit, gap=request.gap, threads=request.threads)
-    if len(flags := request.objectives) > 1:
-        raise InputError(f"give only one of {', '.join(flags[:-1])} and {flags[-1]}")
     if request.queries is None:
         _ends(request)
         if request.output is not None:
@@ -149,64 +90,11 @@ def _end(flag: str, node: str | None, text: str | None) -> str | Point:
     return point
 
 
-def _router(request: Request) -> Router:
-    only_checked = request.samples is None and request.check_samples is not None
-    network = read_network(
-        request.network,
-        nodes=request.nodes,
-        turns=request.turns,
-        samples=request.samples,
-        covariance=request.covariance,
-        sample_columns=None if only_checked else request.sample_columns,
-        mode=request.mode,
-        coordinates=request.coordinates,
-        length_unit=request.length_unit,
-        speed_unit=request.speed_unit,
-    )
-    if network_data(network).times is not None and not request.objectives:
-        tail = "--cvar, --quantile, " * (request.samples is not None)
-        notice(f"minimising the mean; for a steadier route, see {tail}--on-time and --frontier")
-    return Router(
-        network,
-        weight=request.weight,
-        left_turn=request.left_turn,
-        right_turn=request.right_turn,
-        u_turn=request.u_turn,
-        ban_unlisted=request.ban_unlisted,
-        simple=request.simple,
-        through_zones=request.through_zones,
-        time_unit=request.time_unit,
-        variance_weight=request.variance_weight,
-        sd_weight=request.sd_weight,
-        on_time=request.on_time,
-        quantile=request.quantile,
-        cvar=request.cvar,
-        deadline=request.deadline,
-        max_sd=request.max_sd,
-        check_samples=_check_samples(request, network),
-    )
-
-
-def _check_samples(request: Request, network: Network) -> Network | None:
-    if request.check_samples is None:
-        return None
-    with notices_about(request.check_samples):
-        data = add_samples(network_data(network), request.check_samples, request.sample_columns)
-    return as_network(data)
-
-
 def _check_outputs(request: Request, router: Router) -> None:
-    inputs = [
-        request.turns,
-        request.samples,
-        request.covariance,
-        request.queries,
-        request.check_samples,
-    ]
     table = None if request.output in STANDARD_OUTPUT else request.output
     outputs = [path for path in (table, request.plot, request.geojson) if path is not None]
     for output in outputs:
-        check_output(output, request.network, *network_data(router.network).files, *inputs)
+        check_output(output, request.queries, *input_files(vars(request), router))
     if len({Path(output).resolve() for output in outputs}) < len(outputs):
         raise InputError("--plot and --geojson name the same file")
     if request.geojson is not None and network_data(router.network).shapes is None:

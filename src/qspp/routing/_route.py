@@ -1,7 +1,7 @@
 """What a query on a road network returns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,6 @@ import numpy as np
 from qspp.model._listing import listed
 from qspp.model._result import Status, Summary, method_line, status_lines
 from qspp.model._types import Label
-from qspp.routing._columns import aligned, joined, number
 from qspp.routing.objectives._objective import Objective, RouteTimes
 from qspp.routing.trips._snapping import End
 
@@ -107,7 +106,7 @@ class Route(Summary):
                 lines.append(f"names     {listed(' -> ', self.names)}")
             lines.append(f"links     {listed(', ', self.arcs)}")
         lines.append(method_line(self))
-        return joined(lines + _comparison(self))
+        return _joined(lines + _comparison(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,11 +143,11 @@ class Frontier:
         if self.routes:
             rows = [["from L", *_frontier_figures(self.routes[0])]]
             for L, route in zip(self.variance_weights, self.routes, strict=True):
-                rows.append([f"{L:.4g}", *map(number, _frontier_figures(route).values())])
+                rows.append([f"{L:.4g}", *map(_number, _frontier_figures(route).values())])
             stops = ["vertices", *map(_stops, self.routes)]
             lines += [f"weight    {self.routes[0].weight}", *_moves(self.routes[0]), ""]
-            lines += [f"{row}  {text}" for row, text in zip(aligned(rows), stops, strict=True)]
-        return joined(lines)
+            lines += [f"{row}  {text}" for row, text in zip(_aligned(rows), stops, strict=True)]
+        return _joined(lines)
 
 
 def arc_numbers(route: Route) -> tuple[int, ...]:
@@ -206,12 +205,12 @@ def _comparison(route: Route) -> list[str]:
 def _table(shown: Mapping[str, Route | Check], objective: Objective | None) -> list[str]:
     figures = [_figures(each, objective) for each in shown.values()]
     rows = [["", *figures[0]]]
-    rows += [[name, *map(number, row.values())] for name, row in zip(shown, figures, strict=True)]
+    rows += [[name, *map(_number, row.values())] for name, row in zip(shown, figures, strict=True)]
     if len(figures) > 1:
         pairs = zip(*(row.values() for row in figures), strict=True)
         changes = [None if a is None or b is None else a - b for a, b in pairs]
-        rows.append(["change", *(number(change, "+") for change in changes)])
-    return aligned(rows)
+        rows.append(["change", *(_number(change, "+") for change in changes)])
+    return _aligned(rows)
 
 
 def _figures(route: Route | Check, objective: Objective | None) -> dict[str, float | None]:
@@ -233,3 +232,20 @@ def _frontier_figures(route: Route) -> dict[str, float | None]:
 
 def _stops(route: Route) -> str:
     return listed(" -> ", route.vertices)
+
+
+def _joined(lines: list[str]) -> str:
+    """The lines as one text, to which a line break in a user's name cannot add another."""
+    return "\n".join(line.replace("\n", "\\n") for line in lines)
+
+
+def _number(value: float | None, sign: str = "") -> str:
+    if value is None:
+        return "undefined"
+    return f"{value:{sign}.3f}" if value == 0 or 0.1 <= abs(value) < 1e9 else f"{value:{sign}.3g}"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Lines of a table, with its first column flush left and the others flush right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["   ".join([name.ljust(first), *map(str.rjust, row, widths)]) for name, *row in rows]

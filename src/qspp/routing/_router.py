@@ -26,6 +26,7 @@ from qspp.routing.objectives._frontier import Hull
 from qspp.routing.objectives._objective import Objective, as_objective, required, with_variance
 from qspp.routing.objectives._optimum import Optimum
 from qspp.routing.objectives._searches import Query, Searches
+from qspp.routing.trips._dijkstra import Dijkstra
 from qspp.routing.trips._snapping import Ends, Point
 from qspp.routing.turns._turns import TurnRules, price_turns
 from qspp.solvers.driver._drive import Finish
@@ -140,7 +141,8 @@ class Router:
         arcs, self._ends = price_turns(zoned, costs, rules), Ends(zoned, costs.values)
         self._weight, self._network, self._original = costs.name, arcs.network, arcs.original
         self._costs = costs.values
-        self._searches = Searches(arcs.network, arcs.costs, arcs.turns, simple=simple)
+        self._arcs, self._dijkstra = arcs, Dijkstra(arcs)
+        self._searches = Searches(arcs, self._dijkstra, simple=simple)
         self._luck = LuckWarning(self._objective, arcs.network.times, checked=bool(self._check))
 
     @property

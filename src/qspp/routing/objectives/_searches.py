@@ -13,16 +13,15 @@ from scipy import sparse
 from qspp._clock import Stopwatch
 from qspp.model._instance import Instance, data_of
 from qspp.model._result import Progress, Status
-from qspp.model._types import Floats, Ints
+from qspp.model._types import Ints
 from qspp.routing.network._covariance import Covariance
-from qspp.routing.network._data import NetworkData
 from qspp.routing.objectives._objective import RouteTimes
 from qspp.routing.objectives._reliable import RouteProblem
 from qspp.routing.objectives._roads import Moves, Roads
 from qspp.routing.objectives._trip import Trip
 from qspp.routing.trips._dijkstra import Dijkstra
 from qspp.routing.trips._snapping import End
-from qspp.routing.turns._turns import TurnCosts
+from qspp.routing.turns._turns import PricedArcs
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import Finish, drive
 from qspp.solvers.driver._settings import Settings
@@ -64,12 +63,10 @@ class Query:
 class Searches:
     """A network with the cost of each arc and of each turn."""
 
-    def __init__(
-        self, network: NetworkData, costs: Floats, turns: TurnCosts | None, *, simple: bool
-    ) -> None:
-        self._network, self._costs, self._turns, self._simple = network, costs, turns, simple
-        self._dijkstra = Dijkstra(network, costs, turns)
-        self._roads = None if network.times is None else self._roads_for(1.0, 0.0)
+    def __init__(self, arcs: PricedArcs, dijkstra: Dijkstra, *, simple: bool) -> None:
+        self._network, self._costs, self._turns = arcs.network, arcs.costs, arcs.turns
+        self._dijkstra, self._simple = dijkstra, simple
+        self._roads = None if arcs.network.times is None else self._roads_for(1.0, 0.0)
 
     def identity(self, words: list[object]) -> Iterator[NDArray[Any]]:
         """Arrays that determine every answer, with the router's `words` for the rest."""
@@ -101,7 +98,8 @@ class Searches:
 
     def fastest(self, query: Query) -> Finish:
         """The route with the least mean."""
-        path, settled = self._dijkstra.path(query.origin, query.destination)
+        steps, settled = self._dijkstra.path(query.origin, query.destination)
+        path = None if steps is None else self._dijkstra.graph.arc[steps]
         cost = math.inf if path is None else sum(self.costs(path))
         if self._simple and path is not None:
             stops = [query.origin, *self._network.head[path].tolist()]

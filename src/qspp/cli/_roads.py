@@ -1,0 +1,119 @@
+"""The options that describe a road network and an objective, and the router that they make.
+
+Each option is passed on to the parameter of `qspp.read_network` or `Router` that has its name.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import click
+from click import option
+
+from qspp.cli._console import notices_about
+from qspp.cli._options import group
+from qspp.model._errors import InputError
+
+if TYPE_CHECKING:
+    from qspp.routing._router import Router
+
+Options = Mapping[str, Any]
+
+_OBJECTIVES = "quantile cvar deadline max_sd variance_weight sd_weight on_time frontier"
+_FILES = ["network", "turns", "samples", "covariance", "check_samples"]
+
+
+def _turn_cost(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
+    """A number if the text is one. The router checks the rest."""
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    return option(flag, metavar="X", callback=_turn_cost, help=f"Cost of {turn}, or ban.")
+
+
+network = group(
+    click.argument("network"),
+    option("--weight", metavar="COLUMN", help="Link costs. Default: a time, else a length."),
+    option("--nodes", metavar="FILE", help="Table of id,x,y. Default: beside the links."),
+    option("--mode", metavar="car|bike|walk", help="Use only its links. OSM default: car."),
+    option("--through-zones", is_flag=True, help="Let routes pass through centroids."),
+    option("--coordinates", metavar="lonlat|planar", help="Default: as declared, or a guess."),
+    option("--turns", metavar="FILE", help="Table of from_link,to_link,cost (or ban, only)."),
+    option("--ban-unlisted", is_flag=True, help="At nodes with listed turns, ban the others."),
+    _turn("--left-turn", "a left turn"),
+    _turn("--right-turn", "a right turn"),
+    _turn("--u-turn", "a U-turn"),
+    option("--simple", is_flag=True, help="Never pass a node twice, even to get round a ban."),
+    option("--samples", metavar="FILE", help="Table of observed times, wide or long."),
+    option(
+        "--sample-columns", metavar="LINK,LABEL...,TIME", help="Of a long table. Default: by name."
+    ),
+    option("--covariance", metavar="FILE", help="Square table. The weight gives the means."),
+    option("--length-unit", metavar="m|km|ft|mi", help="Of the lengths, for travel times."),
+    option("--speed-unit", metavar="km/h|mph|m/s", help="Of the speeds, for travel times."),
+    option("--time-unit", metavar="s|min|h", help="The weight's unit, for turn penalties."),
+)
+objective = group(
+    option(
+        "--quantile",
+        type=float,
+        metavar="P",
+        help="Minimise the time that is enough on a share P of days.",
+    ),
+    option("--cvar", type=float, metavar="P", help="Minimise the mean of the worst 1 - P of days."),
+    option("--deadline", type=float, metavar="T", help="Minimise the chance of taking over T."),
+    option("--max-sd", type=float, metavar="S", help="Minimise the mean, with an sd of at most S."),
+    option("--variance-weight", type=float, metavar="L", help="Minimise mean + L * variance."),
+    option("--sd-weight", type=float, metavar="K", help="Minimise mean + K * sd."),
+    option(
+        "--on-time",
+        type=float,
+        metavar="P",
+        help="Minimise the time budget met with probability P, assuming normal times.",
+    ),
+)
+
+
+def objective_flags(options: Options) -> list[str]:
+    """The one flag that chooses what to minimise, if any."""
+    values = {f"--{name.replace('_', '-')}": options.get(name) for name in _OBJECTIVES.split()}
+    flags = [flag for flag, value in values.items() if value is not None and value is not False]
+    if len(flags) > 1:
+        raise InputError(f"give only one of {', '.join(flags[:-1])} and {flags[-1]}")
+    return flags
+
+
+def build_router(options: Options) -> "Router":
+    """From all of a command's options, which may include ``check_samples``."""
+    from qspp.formats.roads._network import read_network
+    from qspp.formats.roads.samples._read import add_samples
+    from qspp.routing._router import Router
+    from qspp.routing.network._network import as_network, network_data
+
+    objective_flags(options)
+    reading, choices = _keywords(read_network, options), _keywords(Router, options)
+    if (check := options.get("check_samples")) is not None and options["samples"] is None:
+        del reading["sample_columns"]
+    roads = read_network(options["network"], **reading)
+    if check is not None:
+        with notices_about(check):
+            data = add_samples(network_data(roads), check, options["sample_columns"])
+        choices["check_samples"] = as_network(data)
+    return Router(roads, **choices)
+
+
+def input_files(options: Options, router: "Router") -> list[Any]:
+    """The files that the router was made of, which no output may replace."""
+    from qspp.routing.network._network import network_data
+
+    return [*map(options.get, _FILES), *network_data(router.network).files]
+
+
+def _keywords(function: Callable[..., object], options: Options) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters.values()
+    names = (each.name for each in parameters if each.kind is each.KEYWORD_ONLY)
+    return {name: options[name] for name in names if name in options}
