@@ -18,6 +18,8 @@ from qspp.solvers._heap import pop, push
 _FEW_STEPS = 20_000
 """Python searches this many in less time than the compiled search takes to load."""
 
+_UNSTEERED = np.empty(0)
+
 _only_search = ContextVar("only_search", default=False)
 
 
@@ -67,25 +69,24 @@ class Dijkstra:
         self._backward = None
         if arcs.turns is not None:
             self._backward = states_of(head[:own], tail[:own], zones, costs[:own], own, None)
-        self._level = np.zeros(len(zones))
         self._compiled = not _only_search.get() or len(self.graph.cost) > _FEW_STEPS
         if self._compiled:
             load_compiler()
 
     def path(self, origin: int, destination: int) -> tuple[Ints | None, int]:
         """The steps of a cheapest route, or None, and the number of states that were settled."""
-        to_go, settled = self._level, 0
+        to_go, settled = _UNSTEERED, 0
         if self._backward is not None:
-            back, end = self._grow(self._backward, {destination: 0.0}, origin, self._level)
+            back, end = self._grow(self._backward, {destination: 0.0}, origin, _UNSTEERED)
             if end < 0:
                 return None, len(back.order)
-            to_go = np.minimum(back.distance[len(to_go) :], back.distance[end])
+            to_go = np.minimum(back.distance[len(back.distance) // 2 :], back.distance[end])
             to_go[destination], settled = 0.0, len(back.order)
         steps, more = self.path_in(self.graph, origin, destination, to_go)
         return steps, settled + more
 
     def path_in(
-        self, graph: StateGraph, origin: int, destination: int, to_go: Floats
+        self, graph: StateGraph, origin: int, destination: int, to_go: Floats = _UNSTEERED
     ) -> tuple[Ints | None, int]:
         """The same in any graph, with a bound on the rest of the way from each node."""
         tree, end = self._grow(graph, {origin: 0.0}, destination, to_go)
@@ -93,7 +94,7 @@ class Dijkstra:
 
     def tree(self, starts: dict[int, float], within: float = math.inf) -> Tree:
         """The cheapest ways that cost at most `within`, from states that each have a first cost."""
-        return self._grow(self.graph, starts, -1, self._level, within)[0]
+        return self._grow(self.graph, starts, -1, _UNSTEERED, within)[0]
 
     def _grow(
         self,
@@ -128,7 +129,8 @@ def _search(
     """Fill in the tree, pricing a step from node u to v at ``cost + to_go[v] - to_go[u]``.
 
     That changes every route's cost by one constant. On a step that a route can use, the price is
-    below 0 only by rounding. It is raised to 0, so no state is settled twice.
+    below 0 only by rounding. It is raised to 0, so no state is settled twice. `to_go` may be
+    empty.
     """
     node, first, cost = graph.node, graph.first, graph.cost
     distance, entry, keys, items = tree.distance, tree.entry, heap.keys, heap.items
@@ -141,10 +143,12 @@ def _search(
         settled += 1
         if node[state] == destination:
             return state, settled
-        here = to_go[node[state]]
+        here = to_go[node[state]] if len(to_go) else 0.0
         for step in range(first[state], first[state + 1]):
-            then = graph.onto[step]
-            total = reached + max(0.0, cost[step] + to_go[node[then]] - here)
+            then, price = graph.onto[step], cost[step]
+            if len(to_go):
+                price = max(0.0, price + to_go[node[then]] - here)
+            total = reached + price
             if total < distance[then]:
                 distance[then], entry[then] = total, step
                 size = push(keys, items, size, total, int(then))

@@ -57,6 +57,8 @@ class PricedArcs(NamedTuple):
     costs: Floats
     turns: TurnCosts | None
     """None if there are no rules."""
+    u_turn: float = 0.0
+    """What it costs to turn back inside a link, which a route does only at a stop."""
 
 
 def price_turns(network: NetworkData, costs: ArcCosts, rules: TurnRules) -> PricedArcs:
@@ -79,7 +81,8 @@ def price_turns(network: NetworkData, costs: ArcCosts, rules: TurnRules) -> Pric
         automata.append(LocalRoads(network, is_open, *open_moves(network, is_open)))
     if sequences := {way: cost for way, cost in sequences.items() if cost}:
         automata.append(Sequences(sequences, len(network.link)))
-    return _following(arcs, reduce(Both, automata)) if automata else arcs
+    arcs = _following(arcs, reduce(Both, automata)) if automata else arcs
+    return arcs._replace(u_turn=rules.u_turn or 0.0)
 
 
 def open_moves(network: NetworkData, is_open: Bools) -> tuple[Consecutive, Bools]:

@@ -1,0 +1,231 @@
+"""One trip as a graph of states, whose paths are its routes.
+
+Each leg has its own copy of the network's states, so a state also remembers the stops behind it.
+At a stop it remembers the arc that led there, and so turn rules hold through the stop.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qspp.model._types import Bools, Floats, Ints
+from qspp.routing.trips._dijkstra import Dijkstra
+from qspp.routing.turns._states import StateGraph
+from qspp.routing.turns._turns import PricedArcs
+
+SOURCE, TARGET = 0, 1
+
+
+class Place(NamedTuple):
+    """A node, or else a place inside a link."""
+
+    node: int = -1
+    link: int = -1
+    along: float = 0.0
+    """The share of the link's line that lies between its tail and the place."""
+
+    def behind(self, arcs: PricedArcs, which: Ints) -> Floats:
+        """The share of each of these arcs of its link that lies before the place."""
+        return np.where(arcs.original[which] == self.link, self.along, 1 - self.along)
+
+    def directions(self, arcs: PricedArcs) -> Ints:
+        """The open arcs of its link."""
+        both = np.array([self.link, arcs.network.way_back[self.link]])
+        return both.compress((both >= 0) & (arcs.costs[both] < np.inf))
+
+
+class Closures(NamedTuple):
+    """Marks on what a trip must avoid."""
+
+    links: Bools
+    nodes: Bools
+
+
+class TripSteps(NamedTuple):
+    """Steps between states: all of a trip's, sorted by tail and link, or one route's in order."""
+
+    tail: Ints
+    head: Ints
+    link: Ints
+    """The arc that it drives."""
+    part: Floats
+    """How much of that arc."""
+    mean: Floats
+    """What that part and the turn into it cost."""
+    resource: Ints
+    """No route has two steps with the same one, unless it is -1."""
+    turn: Floats
+
+    def take(self, steps: Ints | Bools) -> "TripSteps":
+        columns: list[Any] = [column[steps] for column in self]
+        return TripSteps(*columns)
+
+    def path_of(self, way: "TripSteps") -> Ints:
+        """Where a route's steps are among these."""
+        at = self.tail.searchsorted(way.tail)
+        while (other := self.link[at] != way.link).any():
+            at += other
+        return at
+
+
+class _Moves(NamedTuple):
+    """From a state into an arc, of which a share may already lie behind."""
+
+    state: Ints
+    arc: Ints
+    turn: Floats
+    behind: Floats
+
+    def take(self, moves: Bools) -> "_Moves":
+        return _Moves(self.state[moves], self.arc[moves], self.turn[moves], self.behind[moves])
+
+
+class TripGraph:
+    """The routes through some places in order, that avoid what is `closed`.
+
+    A leg ends on first reaching its place. Within it, a route repeats no node. With turn rules it
+    repeats no arc, and if it is `simple` no node either.
+    """
+
+    def __init__(
+        self,
+        arcs: PricedArcs,
+        dijkstra: Dijkstra,
+        places: Sequence[Place],
+        *,
+        simple: bool,
+        closed: Closures | None = None,
+    ) -> None:
+        self.places = [place for place, _ in groupby(places)]
+        self._arcs, self._dijkstra, self._closed = arcs, dijkstra, closed
+        self._by_node = simple or arcs.turns is None
+        self._n = len(arcs.network.nodes)
+        self._size = len(dijkstra.graph.node) - self._n
+
+    @cached_property
+    def steps(self) -> TripSteps:
+        """The ends of the trip must not all be one place."""
+        legs, moves, base = [], self._first_moves(), TARGET + 1
+        for start, end in pairwise(self.places):
+            leg, arrives = self._leg(moves, start, end, base)
+            legs.append(leg)
+            if len(legs) + 1 == len(self.places):
+                leg.head[arrives] = TARGET
+                break
+            base += max(self._size, self._n)
+            arcs, which = np.unique(leg.link[arrives], return_inverse=True)
+            moves, stop = self._moves_after_stop(end, arcs)
+            leg.head[arrives], moves = base + stop[which], moves._replace(state=base + moves.state)
+            base += len(arcs)
+        return (
+            legs[0] if len(legs) == 1 else TripSteps(*map(np.concatenate, zip(*legs, strict=True)))
+        )
+
+    def fastest(self) -> tuple[TripSteps | None, int]:
+        """The cheapest path, which may repeat a resource, and how many states were settled."""
+        first, last = self.places[0], self.places[-1]
+        if len(self.places) == 1:
+            return self._way(np.empty(0, np.int64)), 1
+        if len(self.places) == 2 and self._closed is None and first.link == last.link == -1:
+            path, settled = self._dijkstra.path(first.node, last.node)
+            return None if path is None else self._way(path), settled
+        path, settled = self.shortest(self.steps, self.steps.mean)
+        return None if path is None else self.steps.take(path), settled
+
+    def shortest(self, steps: TripSteps, length: Floats) -> tuple[Ints | None, int]:
+        """The shortest path in some of the trip's steps, and how many states were settled."""
+        count = int(max(steps.tail.max(initial=TARGET), steps.head.max(initial=0))) + 1
+        first = np.r_[0, np.bincount(steps.tail, minlength=count).cumsum()]
+        ends = steps.tail.astype(np.uint32), steps.head.astype(np.uint32)
+        graph = StateGraph(np.arange(count), first, *ends, steps.link, steps.turn, length)
+        return self._dijkstra.path_in(graph, SOURCE, TARGET)
+
+    def costs(self, way: TripSteps) -> tuple[float, float]:
+        """The sums over a route's links and over its turns."""
+        links = way.part * self._arcs.costs[way.link]
+        return math.fsum(links.tolist()), math.fsum(way.turn.tolist())
+
+    def _way(self, path: Ints) -> TripSteps:
+        """Steps of the network's own graph, as those of a trip between two nodes."""
+        graph = self._dijkstra.graph
+        arc, head = graph.arc[path], graph.onto[path].astype(np.int64) + (TARGET + 1 - self._n)
+        tail, head[-1:] = np.r_[SOURCE, head][:-1], TARGET
+        resource = self._resources(arc, TARGET + 1)
+        part = np.ones(len(arc))
+        return TripSteps(tail, head, arc, part, graph.cost[path], resource, graph.turn[path])
+
+    def _first_moves(self) -> _Moves:
+        place, graph = self.places[0], self._dijkstra.graph
+        if place.link < 0:
+            arc = graph.arc[graph.first[place.node] : graph.first[place.node + 1]]
+            behind = np.zeros(len(arc))
+        else:
+            arc = place.directions(self._arcs)
+            behind = place.behind(self._arcs, arc)
+        return _Moves(np.full(len(arc), SOURCE), arc, np.zeros(len(arc)), behind)
+
+    def _moves_after_stop(self, place: Place, arrivals: Ints) -> tuple[_Moves, Ints]:
+        """The moves out of a stop, whose states count from 0, and the state after each arrival."""
+        network, turns, states = self._arcs.network, self._arcs.turns, np.arange(len(arrivals))
+        if turns is None:
+            here = network.tail == place.node if place.link < 0 else network.link == place.link
+            arc, states = np.flatnonzero(here), np.zeros_like(states)
+            state, turn = np.zeros_like(arc), np.zeros(len(arc))
+        elif place.link < 0:
+            state, moves = turns.pairs.following(arrivals)
+            arc, turn = turns.pairs.after[moves], turns.cost[moves]
+        else:
+            forward = self._arcs.original[arrivals] == place.link
+            back = np.where(forward, network.way_back[place.link], place.link)
+            state, arc = states.repeat(2), np.column_stack([arrivals, back]).ravel()
+            turn = np.where(arc < 0, np.inf, np.tile([0.0, self._arcs.u_turn], len(arrivals)))
+        behind = np.zeros(len(arc)) if place.link < 0 else place.behind(self._arcs, arc)
+        return _Moves(state, arc, turn, behind).take(turn < np.inf), states
+
+    def _leg(self, first: _Moves, start: Place, end: Place, base: int) -> tuple[TripSteps, Ints]:
+        """Its steps, with states from `base` on, and those of them that reach its end."""
+        network, graph, costs = self._arcs.network, self._dijkstra.graph, self._arcs.costs
+        is_open = costs < np.inf
+        if self._closed is not None:
+            is_open &= ~self._closed.links[network.link]
+        enterable = is_open & self._enterable(start, end)
+        usable = (enterable if start.link < 0 else is_open)[first.arc]
+        first, inner = first.take(usable), graph.first[self._n]
+        kept = inner + np.flatnonzero(enterable[graph.arc[inner:]])
+        link, turn = np.r_[first.arc, graph.arc[kept]], np.r_[first.turn, graph.turn[kept]]
+        tail = np.r_[first.state, graph.source[kept].astype(np.int64) + (base - self._n)]
+        part, resource = np.r_[1 - first.behind, np.ones(len(kept))], self._resources(link, base)
+        ends = network.head == end.node if end.link < 0 else network.link == end.link
+        arrives = np.flatnonzero(ends[link])
+        if end.link >= 0:
+            ahead, at_once = end.behind(self._arcs, link[arrives]), arrives < len(first.arc)
+            ahead[at_once] -= first.behind[arrives[at_once]]
+            arrives = arrives[ahead >= 0]
+            part[arrives], resource[arrives] = ahead[ahead >= 0], -1
+        head = base + (network.head[link] if self._arcs.turns is None else link)
+        leg = TripSteps(tail, head, link, part, part * costs[link] + turn, resource, turn)
+        if self._closed is None:
+            return leg, arrives
+        keep = ~self._closed.nodes[network.head[link]] | (resource < 0)
+        return leg.take(keep), (keep.cumsum() - 1)[arrives[keep[arrives]]]
+
+    def _enterable(self, start: Place, end: Place) -> Bools:
+        """The arcs that a leg may enter. If it repeats no node, none that passes its start."""
+        network = self._arcs.network
+        if not self._by_node:
+            return np.ones(len(network.link), np.bool_)
+        enterable: Bools = (network.head != start.node) & (network.head != network.tail)
+        if start.link >= 0:
+            enterable &= network.link != start.link
+        if end.link >= 0:
+            last = np.flatnonzero(network.link == end.link)
+            sooner = end.behind(self._arcs, last) < start.behind(self._arcs, last)
+            enterable[last] = sooner | (start.link != end.link)
+        return enterable
+
+    def _resources(self, arcs: Ints, base: int) -> Ints:
+        return base + (self._arcs.network.head[arcs] if self._by_node else arcs)
