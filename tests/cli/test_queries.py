@@ -11,10 +11,9 @@ from types import SimpleNamespace
 import pytest
 from saved_forms import FORMS, save
 
-from qspp import InputError
+from qspp import InputError, _lock
 from qspp.cli._queries import run_queries
 from qspp.formats import _text
-from qspp.formats.routes import _lock
 from qspp.formats.routes._query_table import QueryTable
 from qspp.formats.routes._route_table import RouteTable
 from qspp.routing import Network, Router

@@ -8,7 +8,7 @@ import pytest
 from qspp import InputError
 from qspp.routing import Network, Router
 from qspp.routing._router import fingerprint
-from qspp.routing.batches import _batch
+from qspp.routing.batches import _batch, _blocks
 from qspp.routing.batches._batch import route_many
 
 TAIL, HEAD = [0, 1, 1, 2, 0, 3], [1, 2, 0, 0, 2, 0]
@@ -70,7 +70,7 @@ def test_every_thread_works():
 
 def test_queries_are_not_read_far_past_one_that_is_stuck(monkeypatch):
     monkeypatch.setattr(_batch, "_HELD", 50)
-    monkeypatch.setattr(_batch, "_LARGEST_BLOCK", 10)
+    monkeypatch.setattr(_blocks, "_LARGEST_BLOCK", 10)
     read = itertools.count()
     queries = ((int(number > 0), 2) for number in read)
     router = Scripted(lambda origin, progress: origin or time.sleep(0.5))

@@ -11,8 +11,9 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux fork
 
 PREAMBLE = """
 import dataclasses, itertools, multiprocessing, os, threading, time
-from qspp.routing import Network, Router, _batch
-_batch._SPREAD_AFTER = 0
+from qspp.routing import Network, Router
+from qspp.routing.batches import _batch, _blocks
+_blocks._SPREAD_AFTER = 0
 caller = os.getpid()
 
 class Signing(Router):

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from qspp._atomic import check_output
+from qspp._lock import locked
 from qspp.formats._text import FileError, PathLike, file_error
-from qspp.formats.routes._lock import locked
 from qspp.formats.routes._query_table import QueryRow, QueryTable
 from qspp.formats.tables._table import safe_cell
 from qspp.model._errors import InputError, one_line

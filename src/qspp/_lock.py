@@ -6,19 +6,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
-from qspp.formats._text import PathLike, file_error
+from qspp.model._errors import InputError
 
 _FAR = 1 << 40
 """The byte to lock on Windows, where nobody can read a locked one. It is past the file's end."""
 
 
 @contextmanager
-def locked(path: PathLike, file: BinaryIO) -> Iterator[None]:
+def locked(path: str | os.PathLike[str], file: BinaryIO) -> Iterator[None]:
     """Hold the lock of a file that is open for appending, if its file system has locks."""
     try:
         _set_lock(file.fileno(), held=True)
     except (BlockingIOError, PermissionError):
-        raise file_error(path, "another run is writing this file") from None
+        raise InputError(f"{os.fspath(path)}: another run is writing this file") from None
     except OSError:
         pass
     try:
