@@ -39,13 +39,13 @@ _BOTH_WAYS = {
 }
 _QAPLIB = _Format("QAPLIB", "instances._qaplib")
 _SPEDAC = _Format("SP-EDAC", "instances._spedac")
-_MODEL = _Format("LP or MPS", "models._read")
+_MODEL = _Format("LP or MPS", "models.recognition._read")
 _EXTRACT = _Format("OpenStreetMap", "roads.osm._write")
 _READERS = _BOTH_WAYS | {".dat": _QAPLIB, ".tsv": _CSV, ".txt": _CSV, ".parquet": _CSV}
 _READERS |= dict.fromkeys([".lp", ".mps", ".lp.gz", ".mps.gz"], _MODEL)
 _WRITERS = _BOTH_WAYS | {
-    ".lp": _Format(".lp", "models._lp", ("linear",)),
-    ".mps": _Format(".mps", "models._mps", ("linear",)),
+    ".lp": _Format(".lp", "models._write", ("linear",)),
+    ".mps": _Format(".mps", "models._write", ("linear",)),
 }
 
 

@@ -48,9 +48,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     if top.get("pairs") or any("id" in arc for arc in arcs.values()):
         ids = [_name(arc, "id", place) for place, arc in arcs.items()]
     own = [_name(top, key, "") if key in top else None for key in ["source", "target"]]
-    vertices, coordinates = _vertices(
-        top, dict(zip(arcs, zip(tail, head, strict=True), strict=True))
-    )
+    vertices, coordinates = _vertices(top, tail, head)
     instance = Instance(
         tail,
         head,
@@ -181,8 +179,11 @@ def _scalar(place: str, value: Any) -> Any:
 def _name(holder: dict[str, Any], key: str, place: str) -> Label:
     if key not in holder:
         raise InputError(f"{place} has no {key!r}; pairs need one on every arc")
-    place = f"{place}.{key}".lstrip(".")
-    return as_label(place, _scalar(place, holder[key]))
+    return _label(f"{place}.{key}".lstrip("."), holder[key])
+
+
+def _label(place: str, value: Any) -> Label:
+    return as_label(place, _scalar(place, value))
 
 
 def _number(place: str, value: Any, *, ban: bool = False) -> float:
@@ -196,12 +197,11 @@ def _number(place: str, value: Any, *, ban: bool = False) -> float:
     raise InputError(f"{place} is {value!r:.40}, but must be {allowed}")
 
 
-def _vertices(
-    top: dict[str, Any], arcs: dict[str, tuple[Label, Label]]
-) -> tuple[list[Label], dict[Label, list[float]] | None]:
+def _vertices(top: dict[str, Any], tail: list[Label], head: list[Label]) -> tuple[Any, Any]:
     """The listed vertices and their coordinates. If there is a list, arcs must keep to it."""
+    ends = [v for arc in zip(tail, head, strict=True) for v in arc]
     if "vertices" not in top:
-        distinct_texts("vertices", (v for ends in arcs.values() for v in ends))
+        distinct_texts("vertices", ends)
         return [], None
     listed: dict[Label, list[float]] = {}
     for place, item in _items(top, "vertices"):
@@ -209,12 +209,12 @@ def _vertices(
         if isinstance(item, dict):
             _check_keys(place, item, "id x y", "")
             item, xy = item["id"], [_number(f"{place}.{key}", item[key]) for key in "xy"]
-        if listed.setdefault(as_label(place, _scalar(place, item)), xy) is not xy:
+        if listed.setdefault(_label(place, item), xy) is not xy:
             raise InputError(f"{place}: vertex {item!r:.60} is listed twice")
-    for place, ends in arcs.items():
-        for v in ends:
-            if v not in listed:
-                raise InputError(f"{place}: {v!r:.60} is not in vertices{near_matches(v, listed)}")
+    for k, v in enumerate(ends):
+        if v not in listed:
+            hint = near_matches(v, listed)
+            raise InputError(f"arcs[{k // 2}]: {v!r:.60} is not in vertices{hint}")
     return list(listed), {v: xy for v, xy in listed.items() if xy} or None
 
 
@@ -231,10 +231,7 @@ def _interactions(top: dict[str, Any], ids: list[Label]) -> Any:
             form = "[id, id, cost]" if key == "pairs" else "a list of numbers"
             raise InputError(f"{place} must be {form}")
     if key == "pairs":
-        pairs = (
-            (as_label(place, _scalar(place, e)), as_label(place, _scalar(place, f)))
-            for place, (e, f, _) in rows.items()
-        )
+        pairs = ((_label(place, e), _label(place, f)) for place, (e, f, _) in rows.items())
         costs = [_number(f"the cost of {place}", row[2], ban=True) for place, row in rows.items()]
         return pair_matrix(ids, pairs, costs, "pairs[{}]".format)
     if key == "Q":

@@ -13,9 +13,10 @@ from qspp.formats.instances._graph_matrix import Arcs, arcs_of, refuse_options, 
 from qspp.formats.instances._matlab import read_variables
 from qspp.formats.instances._parts import (
     MAX_ARCS,
-    check_claim,
+    check_size,
     check_version,
     label_array,
+    optional_arrays,
     places,
     report_unknown,
     with_ends,
@@ -88,7 +89,7 @@ def write(instance: Instance, path: PathLike) -> None:
     Q = instance.Q
     name, matrix = ("Q_factor", Q.F) if isinstance(Q, Factor) else ("Q", Q)
     size = matrix.nbytes if isinstance(matrix, np.ndarray) else 12 * matrix.nnz
-    check_claim(f"the variable {name}", size, _MAX_VARIABLE_BYTES, "bytes")
+    check_size(f"the variable {name}", size, _MAX_VARIABLE_BYTES, "bytes")
     variables: dict[str, Any] = {
         "qspp_version": float(VERSION),
         "tail": data.graph.tail + 1.0,
@@ -97,14 +98,12 @@ def write(instance: Instance, path: PathLike) -> None:
         name: matrix,
         "source": data.source + 1.0,
         "target": data.target + 1.0,
-        "vertex_names": _cells("vertices", instance.vertices),
+        "vertex_names": label_array("vertices", instance.vertices),
+        **optional_arrays(instance),
     }
-    if instance.constant:
-        variables["constant"] = instance.constant
-    if instance.arc_names:
-        variables["arc_names"] = _cells("arcs", instance.arc_names)
-    if data.coordinates is not None:
-        variables["coordinates"] = data.coordinates
+    for key in {"vertex_names", "arc_names"} & set(variables):
+        if variables[key].dtype.kind == "U":  # A cell array, since a matrix of text is padded.
+            variables[key] = variables[key].astype(object)
     with replacing(path) as temporary:
         io.savemat(temporary, variables, appendmat=False, do_compression=True, oned_as="column")
 
@@ -166,8 +165,3 @@ def _names(left: dict[str, Any], name: str) -> list[Label] | None:
     if values.dtype.kind == "U":
         values = np.char.rstrip(values)
     return as_labels(name, [item if np.size(item) else "" for item in values.ravel()])
-
-
-def _cells(what: str, names: list[Label]) -> Any:
-    array = label_array(what, names)
-    return array.astype(object) if array.dtype.kind == "U" else array

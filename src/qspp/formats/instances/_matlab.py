@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from scipy import io, sparse
 
 from qspp.formats._text import PathLike, open_input, unpacking
-from qspp.formats.instances._parts import MAX_ARCS, MAX_ARRAY_BYTES, check_claim
+from qspp.formats.instances._parts import MAX_ARCS, MAX_ARRAY_BYTES, check_size
 from qspp.model._checks import check_dense_size
 from qspp.model._errors import InputError
 
@@ -76,11 +76,11 @@ def _checked_matrices(path: PathLike, data: memoryview, order: str) -> Iterator[
             fix = "to use a struct's fields, save it with '-struct'"
             logging.getLogger("qspp").warning("%s: %.60r is no matrix; %s", path, head.name, fix)
         elif head.name:
-            check_claim(f"{head.name!r:.60}", max(head.shape), MAX_ARCS, "rows or columns")
+            check_size(f"{head.name!r:.60}", max(head.shape), MAX_ARCS, "rows or columns")
             if head.name == "Q" and head.kind != _SPARSE:
                 check_dense_size(max(head.shape))
             total += size if head.kind == _SPARSE else max(size, 8 * math.prod(head.shape))
-            check_claim("the variables", total, MAX_ARRAY_BYTES, "bytes")
+            check_size("the variables", total, MAX_ARRAY_BYTES, "bytes")
             usable.append((head.name, kind, body, size))
     for name, kind, body, size in usable:
         if kind == _COMPRESSED:

@@ -14,9 +14,10 @@ from qspp.formats._text import PathLike, open_input, unpacking
 from qspp.formats.instances._parts import (
     MAX_ARCS,
     MAX_ARRAY_BYTES,
-    check_claim,
+    check_size,
     check_version,
     label_array,
+    optional_arrays,
     places,
     report_unknown,
     with_ends,
@@ -87,14 +88,8 @@ def write(instance: Instance, path: PathLike) -> None:
     else:
         entries = Q.tocoo()
         arrays.update(Q_row=entries.row, Q_col=entries.col, Q_data=entries.data)
-    if instance.constant:
-        arrays["constant"] = instance.constant
-    if instance.arc_names is not None:
-        arrays["arc_names"] = label_array("arcs", instance.arc_names)
-    if data.coordinates is not None:
-        arrays["coordinates"] = data.coordinates
     with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, **arrays)
+        np.savez(file, **arrays, **optional_arrays(instance))
 
 
 def _arrays(file: IO[bytes]) -> tuple[dict[str, Any], list[str]]:
@@ -106,7 +101,7 @@ def _arrays(file: IO[bytes]) -> tuple[dict[str, Any], list[str]]:
         for key, info in known.items():
             with archive.open(info) as member:
                 shapes[key], size = _checked_header(key, member)
-            check_claim("the arrays", total := total + size, MAX_ARRAY_BYTES, "bytes")
+            check_size("the arrays", total := total + size, MAX_ARRAY_BYTES, "bytes")
             if size > info.file_size:
                 raise InputError(f"the array {key!r} is cut off")
         if "Q" in shapes and len(shapes.get("tail", ())) == 1:
@@ -132,7 +127,7 @@ def _checked_header(key: str, member: IO[bytes]) -> tuple[tuple[int, ...], int]:
     if key == "Q":
         check_dense_size(max(shape, default=0))
     limit = MAX_ARRAY_BYTES // 8 if key in _Q_KEYS else MAX_ARCS * (1 + (key == "coordinates"))
-    check_claim(key, count, limit, "entries")
+    check_size(key, count, limit, "entries")
     return shape, math.prod(shape) * dtype.itemsize
 
 

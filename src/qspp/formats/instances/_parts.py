@@ -14,14 +14,14 @@ from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats, Label
 
 MAX_ARCS = 10_000_000
-"""The most arcs, or vertices, that a binary file may claim."""
+"""The most arcs, or vertices, that a binary file may have."""
 
 MAX_ARRAY_BYTES = 4 * 10**9
 """The most that the arrays of a binary file may unpack to."""
 
 
-def check_claim(name: str, count: int, limit: int, unit: str) -> None:
-    """Refuse a size that a file's header claims, before anything is allocated for it."""
+def check_size(name: str, count: int, limit: int, unit: str) -> None:
+    """Refuse a size over its limit, before anything is allocated for it."""
     if count > limit:
         raise InputError(f"{name} would have {count:,} {unit}, over the limit of {limit:,}")
 
@@ -83,6 +83,14 @@ def distinct_texts(
         if (other := seen.setdefault(text(name), name)) != name:
             raise InputError(f"the {what} {other!r:.40} and {name!r:.40} are the same as text")
     return list(seen)
+
+
+def optional_arrays(instance: Instance) -> dict[str, Any]:
+    """What ``.npz`` and ``.mat`` files hold only if the instance has it."""
+    data, constant = data_of(instance), instance.constant or None
+    names = None if data.arc_names is None else label_array("arcs", data.arc_names)
+    arrays = {"constant": constant, "arc_names": names, "coordinates": data.coordinates}
+    return {key: array for key, array in arrays.items() if array is not None}
 
 
 def label_array(what: str, names: list[Label]) -> Any:

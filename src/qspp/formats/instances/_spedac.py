@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.formats._text import PathLike, file_error, read_text
-from qspp.formats.instances._parts import check_claim, with_ends
+from qspp.formats.instances._parts import check_size, with_ends
 from qspp.formats.instances._reading import Reading
 from qspp.formats.tables._numbers import plain_number
 from qspp.model._errors import InputError
@@ -84,7 +84,7 @@ def _lines(path: PathLike) -> Iterator[tuple[str, _Line]]:
 
 def _vertices(path: PathLike, n: int, lines: list[_Line]) -> range:
     """The published files count from 0. One without a vertex 0 may count from 1."""
-    check_claim("the graph", n, MAX_VERTICES, "vertices")
+    check_size("the graph", n, MAX_VERTICES, "vertices")
     named = {v for line in lines for v in line.integers}
     vertices = range(1, n + 1) if n in named and 0 not in named else range(n)
     for line in lines:

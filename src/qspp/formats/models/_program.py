@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qspp.formats.instances._parts import check_claim
+from qspp.formats.instances._parts import check_size
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats
@@ -67,7 +67,7 @@ def program_of(instance: Instance, *, linear: bool) -> Program:
     if factor is None:
         check_pairs(len(pairs.cost) for pairs in usable.pairs())
     else:
-        check_claim("the factor", int(np.count_nonzero(factor)), MAX_FACTOR_ENTRIES, "entries")
+        check_size("the factor", int(np.count_nonzero(factor)), MAX_FACTOR_ENTRIES, "entries")
     for values in _costs(usable, factored=factor is not None):
         if (np.abs(values[values < np.inf]) > MAX_COEFFICIENT).any():
             raise InputError(_TOO_COSTLY)

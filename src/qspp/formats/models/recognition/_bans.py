@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.formats.instances._parts import check_claim
+from qspp.formats.instances._parts import check_size
 from qspp.formats.models._program import MAX_PAIRS
 from qspp.formats.models.recognition._flow import UnitFlow
 from qspp.formats.models.recognition._inequalities import Inequalities
@@ -36,7 +36,7 @@ def bans_of(rows: Inequalities, flow: UnitFlow) -> Bans:
         smallest = sorted(terms.values())[:2]
         if len(smallest) == 2 and smallest[0] > 0 and 0 <= room < sum(smallest):
             count = len(bans.pairs) + len(terms) * (len(terms) - 1) // 2
-            check_claim("the instance", count, MAX_PAIRS, "forbidden pairs")
+            check_size("the instance", count, MAX_PAIRS, "forbidden pairs")
             bans.pairs.extend(combinations(terms, 2))
         else:
             bans.misfits.append(row)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qspp.formats.instances._parts import check_claim
+from qspp.formats.instances._parts import check_size
 from qspp.formats.models._model import ParsedModel, per_column, scaled
 from qspp.formats.models._program import MAX_PAIRS
 from qspp.formats.models.recognition._bans import Bans
@@ -73,8 +73,8 @@ def _interactions(
     if inner.nnz and not pairs.count_nonzero() and np.count_nonzero(squares > 0) == inner.nnz:
         roots = np.sqrt(squares)
         if count > MAX_PAIRS or (np.rint(roots) == roots).all():  # Else it would cost exactness.
-            check_claim("the factor", m * len(roots), MAX_DENSE_ARCS**2, "entries")
+            check_size("the factor", m * len(roots), MAX_DENSE_ARCS**2, "entries")
             return Factor(scaled(weights, roots).T.toarray())
-    check_claim("the instance", count, MAX_PAIRS, "pairs")
+    check_size("the instance", count, MAX_PAIRS, "pairs")
     Q = pairs + weights.T @ inner @ weights
     return Q.toarray() if m <= MAX_DENSE_ARCS and (Q + Q.T).nnz > _DENSE * m * m else Q

@@ -1,10 +1,13 @@
-"""Accounting for every row and variable of a model."""
+"""The instance that an LP or MPS file states, with every row and variable accounted for."""
 
-from typing import NamedTuple
+import logging
 
 import numpy as np
 
+from qspp.formats._text import PathLike
+from qspp.formats.instances._reading import Reading, StatedObjective, require_own_ends
 from qspp.formats.models._model import ParsedModel, per_column, per_row
+from qspp.formats.models.parsing._parse import model_in
 from qspp.formats.models.recognition._bans import bans_of
 from qspp.formats.models.recognition._cycles import cycle_could_gain
 from qspp.formats.models.recognition._flow import flow_of
@@ -19,23 +22,32 @@ from qspp.formats.models.recognition._simplify import (
 )
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
-from qspp.model._types import Ints
+from qspp.model._types import Ints, Label
 
 
-class Recognised(NamedTuple):
-    """An instance in which each path costs what the model charges for it."""
+def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
+    model, maximised = model_in(path)
+    instance, gains, warnings = _recognise(model)
+    require_own_ends("a model", instance, source, target)
+    if maximised:
+        warnings.append("the model maximises, so costs and bounds are those of minus its objective")
+    if gains:
+        warnings.append(
+            "the model as written could gain from a detached cycle, and then its optimum is not a "
+            "path's; only paths that repeat no vertex are searched"
+        )
+    for warning in warnings:
+        logging.getLogger("qspp").warning("%s: %s", path, warning)
+    return Reading(instance, objective=StatedObjective(maximised, gains))
 
-    instance: Instance
-    cycle_could_gain: bool
-    warnings: list[str]
 
-
-def recognise(model: ParsedModel) -> Recognised:
+def _recognise(model: ParsedModel) -> tuple[Instance, bool, list[str]]:
+    """An instance that charges each path as the model does, `cycle_could_gain`, and warnings."""
     model = with_rows_as_bounds(model)
     if (stuck := model.lower > model.upper).any():
         no_path = Instance([], [], [], None, "source", "target", vertices=["source", "target"])
         name = model.variables[stuck.argmax()]
-        return Recognised(no_path, False, [f"no value of {name!r:.60} is feasible"])
+        return no_path, False, [f"no value of {name!r:.60} is feasible"]
     idle = idle_variables(model)
     model = without_fixed(model, idle)
     sums, flow = sums_of(model), flow_of(model)
@@ -65,7 +77,7 @@ def recognise(model: ParsedModel) -> Recognised:
     if idle.any():
         more = f", like {idle.sum() - 1:,} more" * bool(idle.sum() > 1)
         warnings.append(f"{model.variables[idle.argmax()]!r:.60} is no arc, and is left at 0{more}")
-    return Recognised(instance, cycle_could_gain(data_of(instance), flow, order.arcs), warnings)
+    return instance, cycle_could_gain(data_of(instance), flow, order.arcs), warnings
 
 
 def _misfit(model: ParsedModel, row: int, arcs: Ints) -> InputError:
