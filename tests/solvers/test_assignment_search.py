@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from oracle import COST_KINDS, Case, assert_solved, random_costs
+from ranking import check_ranking
 from scipy.optimize import linear_sum_assignment
 from stepping import search, step_through
 
@@ -16,6 +17,7 @@ from qspp.model._instance import data_of
 from qspp.reductions._qap import from_qap, to_assignment
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.assignment import _root, _search
+from qspp.solvers.assignment._ascent import ascend, evaluate, new_form, new_scaling, reduce
 from qspp.solvers.assignment._linear import assign, new_matching
 from qspp.solvers.assignment._symmetry import symmetries_of
 from qspp.solvers.driver._run import Run
@@ -113,13 +115,54 @@ def test_qaps_agree_with_enumeration():
 @pytest.mark.parametrize("kind", [kind for kind in COST_KINDS if kind != "forbidden"])
 @pytest.mark.parametrize("largest_ascent", [2, 36])
 def test_tiny_budgets_need_no_first_path(monkeypatch, kind, largest_ascent):
-    monkeypatch.setattr(_search, "_LARGEST_ASCENT", largest_ascent)
+    for module in (_root, _search):
+        monkeypatch.setattr(module, "LARGEST_ASCENT", largest_ascent)
     for seed in range(8):
         case = layered(seed, [3, 4, 4, 5][seed % 4], kind, [np.inf, 1e30, 1e15][seed % 3])
         run = step_through(
             InstanceProblem(data_of(case.instance()), METHOD), case.optimum(), 100**seed
         )
         assert_solved(case, "optimal", run.cost, run.path)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in COST_KINDS if kind != "forbidden"])
+def test_lists_and_constraints_reach_the_paths_with_conflicts(kind):
+    for seed in range(6):
+        case = layered(seed, [3, 4][seed % 2], kind, [np.inf, 1e15, 1e30][seed % 3])
+        check_ranking(case, METHOD, seed + seed // 3)
+
+
+def test_a_list_holds_mirror_images():
+    x, y = np.divmod(np.arange(4), 2)
+    for seed in range(6):
+        instance = from_qap(random_qap(4 * seed, 4)[0], abs(x[:, None] - x) + abs(y[:, None] - y))
+        check_ranking(
+            Case(instance.tail, instance.head, instance.c, instance.Q, 0, 4), METHOD, seed
+        )
+
+
+@pytest.mark.parametrize("kind", [kind for kind in COST_KINDS if kind != "forbidden"])
+def test_every_round_leaves_each_cost_as_it_was_and_bounds_each_choice(kind):
+    n, rng = 6, np.random.default_rng(0)
+    c, Q = random_costs(rng, n * n, kind)
+    form, scaling, each = new_form(n), new_scaling(n), np.arange(n)
+    form.linear[:, :n] = c.reshape(n, n)
+    form.pairs[..., :n] = (Q + Q.T).reshape(n, n, n, n).transpose(0, 2, 3, 1)
+    form.pairs[:, :, each, each] = np.inf
+    orders, (i, a) = np.array(list(itertools.permutations(each))), np.triu_indices(n, 1)
+
+    def costs():
+        pairs = form.pairs[i, a, orders[:, a], orders[:, i]]
+        return form.linear[each, orders].sum(axis=1) + pairs.sum(axis=1)
+
+    true, constant, bounds = costs(), reduce(form, scaling), []
+    give = 1e-12 * np.abs(true).max()
+    for _ in range(40):
+        bounds.append(constant + evaluate(form, scaling))
+        assert (bounds[-1] + scaling.bounds[each, orders].sum(axis=1) <= true + give).all()
+        constant += ascend(form, scaling, max(true.min() - bounds[-1], give) / n**2, 8)
+        assert constant + costs() == pytest.approx(true, abs=100 * give)
+    assert true.min() - bounds[-1] <= (true.min() - bounds[0]) / 2
 
 
 def test_symmetries_lose_no_optimum():
@@ -168,10 +211,10 @@ def test_other_instances_are_not_recognised():
 
 def test_a_checkpoint_keeps_the_root_bound(monkeypatch):
     monkeypatch.setattr(_root, "_NOTE_EVERY", -1.0)
-    problem = InstanceProblem(data_of(from_qap(*random_qap(0, 9))), METHOD)
+    problem = InstanceProblem(data_of(from_qap(*random_qap(0, 12))), METHOD)
     first, second = (Run(problem, Settings(threads=1)) for _ in range(2))
     before = pickle.loads(pickle.dumps(problem.prepare(first))).root
-    monkeypatch.setattr(_root, "gather", None)
+    monkeypatch.setattr(_root, "ascend", None)
     second.notes = first.notes
     after = problem.prepare(second).root
     assert -math.inf < before.constant == after.constant

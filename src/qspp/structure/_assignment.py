@@ -15,6 +15,12 @@ def assignment_layout(data: InstanceData, core: Core) -> Ints | None:
     facility *conflict*, and conflicts must provably cost so much that some optimal path has none.
     All other pairs must be allowed.
     """
+    layout = facility_layout(data, core)
+    return layout if layout is not None and _conflicts_never_pay(data, layout) else None
+
+
+def facility_layout(data: InstanceData, core: Core) -> Ints | None:
+    """The same, whatever conflicts cost."""
     n = len(core.vertices) - 1
     if n < 2 or len(core.arcs) != n * n:
         return None
@@ -26,8 +32,7 @@ def assignment_layout(data: InstanceData, core: Core) -> Ints | None:
     facility[0] = np.arange(n)
     if (np.sort(facility, axis=1) != facility[0]).any():
         return None
-    layout = np.take_along_axis(layers, np.argsort(facility, axis=1), axis=1)
-    return layout if _conflicts_never_pay(data, layout) else None
+    return np.take_along_axis(layers, np.argsort(facility, axis=1), axis=1)
 
 
 def _conflicts_never_pay(data: InstanceData, layout: Ints) -> bool:

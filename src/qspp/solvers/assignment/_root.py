@@ -7,14 +7,17 @@ import numpy as np
 from qspp.model._data import InstanceData
 from qspp.model._rounding import error
 from qspp.model._types import Ints
-from qspp.solvers.assignment._ascent import MOST_NODE_ROUNDS, Form, ascend, gather, spread
-from qspp.solvers.assignment._linear import new_matching
+from qspp.solvers.assignment._ascent import Form, ascend, evaluate, new_form, new_scaling, reduce
 from qspp.solvers.assignment._symmetry import Symmetries, symmetries_of
 from qspp.solvers.assignment._tabu import SwapCosts, Tabu
 from qspp.solvers.driver._run import Run
 
-_MOST_ROUNDS = 300
-_STALLED = 3e-4  # Stop once a round closes less than this share of the gap.
+LARGEST_ASCENT = 36
+"""Nodes with more free rows have no pairs: a round would take too long between checks."""
+MOST_NODE_ROUNDS = 24
+
+_MOST_ROUNDS, _SWEEPS = 60, 8
+_HOT, _COLD, _COOLING = 8.0, 0.15, 0.8  # Temperatures are in units of the gap over n^2.
 _ATTEMPT = 50_000_000
 _NOTE_EVERY = 2.0
 _LARGEST_NOTE = 400_000_000  # Bytes.
@@ -31,19 +34,20 @@ class Root(NamedTuple):
     """The facility at each location in the best assignment found."""
 
 
-def prepare_root(data: InstanceData, layout: Ints, run: Run) -> Root:
+def prepare_root(data: InstanceData, layout: Ints, run: Run, ceiling: float) -> Root:
+    """`ceiling` is a bound on the wanted paths that are no assignments."""
     n = len(layout)
     each = np.arange(n)
     run.offer(layout.diagonal())
     constant, form, costs = _first_form(data, layout, run)
-    symmetries = symmetries_of(data, layout)
-    constant, done = _recall(run, constant, form)
-    run.raise_bound(constant)
+    symmetries = symmetries_of(data, layout, wanted=run.best_only)
+    constant, temperature, done = _recall(run, constant, form)
     best = np.argmax(np.isin(layout, layout.diagonal() if run.path is None else run.path), axis=1)
     if len(set(best.tolist())) < n:
         best = each
-    tabu, matching = Tabu(costs, best, 0), new_matching(n)
-    budget = min(n**4 * (10 + n // 3), 10 * _ATTEMPT)  # About as long as a round, if not too long.
+    tabu, scaling = Tabu(costs, best, 0), new_scaling(n)
+    run.raise_bound(min(ceiling, bound := constant + evaluate(form, scaling)))
+    budget = min(n**4 * 50, 10 * _ATTEMPT)  # A few times as long as a round, if not too long.
 
     def improve() -> None:
         nonlocal best
@@ -55,28 +59,26 @@ def prepare_root(data: InstanceData, layout: Ints, run: Run) -> Root:
                 run.offer(layout[each, best])
 
     def climb() -> None:
-        nonlocal constant
-        for j in range(n):
-            run.check()
-            spread(form, j)
-        for j in range(n):
-            run.check()
-            gather(form, j, matching, np.inf)
-            run.raise_bound(constant + float(form.linear.min(axis=1).sum()))
-        constant += ascend(form, matching, np.inf, 0.0)[0]
-        run.raise_bound(constant)
+        nonlocal constant, bound
+        constant += ascend(form, scaling, temperature, _SWEEPS, run.check)
+        run.raise_bound(min(ceiling, bound := constant + evaluate(form, scaling)))
 
     noted = run.seconds
-    for rounds in range(done + 1, min(_MOST_ROUNDS, n * n // 2) + 1):
-        before = constant
+    improve()
+    for rounds in range(done + 1, _MOST_ROUNDS + 1):
+        unit = (data.cost(layout[each, best]) - bound) / n**2
+        temperature *= _COOLING
+        if temperature > 2 * _HOT * unit:  # At the start, or after a far better assignment.
+            constant, temperature = constant + reduce(form, scaling), _HOT * unit
+        if temperature <= max(0.0, _COLD * unit):
+            break
         run.map(lambda job: job(), [improve, climb])
-        stalled = constant - before < _STALLED * (run.cost - constant)
         if run.seconds > noted + _NOTE_EVERY and form.pairs.nbytes <= _LARGEST_NOTE:
-            state = [constant, _MOST_ROUNDS if stalled else rounds]
+            state = [constant, temperature, rounds]
             run.notes["assignment"] = np.concatenate([state, *(part.ravel() for part in form)])
             noted = run.seconds
-        if stalled:
-            break
+    if n > LARGEST_ASCENT:  # Make the pairs nonnegative, so that large nodes may leave them out.
+        constant += reduce(form, scaling)
     return Root(layout, constant, form, symmetries, costs, best)
 
 
@@ -85,30 +87,32 @@ def _first_form(data: InstanceData, layout: Ints, run: Run) -> tuple[float, Form
     n = len(layout)
     linear = data.linear[layout]
     lowest = [linear.min(axis=1)]
-    form = Form(linear - lowest[0][:, None], np.empty((n, n, n - 1, n - 1)))
-    others = np.array([np.delete(np.arange(n), i) for i in range(n)])
+    form, each = new_form(n), np.arange(n)
+    form.linear[:, :n] = linear - lowest[0][:, None]
     for j in range(n):
         run.check()
-        block = data.Q.rows(layout[j], layout[others[j]].ravel())
-        block = np.take_along_axis(block.reshape(n, n - 1, n), others[:, None, :], axis=2)
-        lowest.append(block.min(axis=(0, 2)))
-        form.pairs[j] = block - lowest[-1][:, None]
+        block = data.Q.rows(layout[j], layout.ravel()).reshape(n, n, n).transpose(1, 2, 0).copy()
+        block[j] = 0.0
+        block[:, each, each] = np.inf
+        lowest.append(block.min(axis=(1, 2)))
+        block[:, each, each] = lowest[-1][:, None]
+        form.pairs[j, :, :, :n] = 2 * (block - lowest[-1][:, None, None])
     scale = max(float(form.linear.max()), *run.map(lambda j: form.pairs[j].max(), range(n))) or 1.0
-    costs = SwapCosts(form.linear / scale, np.zeros((n, n, n, n), np.float32))
+    costs = SwapCosts(form.linear[:, :n] / scale, np.zeros((n, n, n, n), np.float32))
     for j in range(n):
         run.check()
-        for i in range(n):
-            costs.pairs[j, i][np.ix_(others[j], others[i])] = 2 * form.pairs[j, i] / scale
+        costs.pairs[j] = form.pairs[j, :, :, :n].transpose(2, 0, 1) / scale
+    form.pairs[:, :, each, each] = np.inf
     terms = np.concatenate(lowest)
-    # In each round, at the root or at one of n levels, a term passes through two assignments.
-    roundings = (_MOST_ROUNDS + n * MOST_NODE_ROUNDS) * (4 * n + 8)
+    # A term is rounded a few times in each round, at the root or at one of n levels.
+    roundings = 4 * (_MOST_ROUNDS + n * MOST_NODE_ROUNDS) + n * n
     return float(terms.sum()) - error(roundings, -2 * float(terms[terms < 0].sum())), form, costs
 
 
-def _recall(run: Run, constant: float, form: Form) -> tuple[float, int]:
-    """Put the form that a checkpoint kept in this one's place. Returns its constant and rounds."""
+def _recall(run: Run, constant: float, form: Form) -> tuple[float, float, int]:
+    """Take over the form that a checkpoint kept. Returns its constant, temperature and rounds."""
     note = run.notes.get("assignment")
-    if note is None or note.shape != (2 + form.linear.size + form.pairs.size,):
-        return constant, 0
-    form.linear.ravel()[:], form.pairs.ravel()[:] = np.split(note[2:], [form.linear.size])
-    return float(note[0]), int(note[1])
+    if note is None or note.shape != (3 + form.linear.size + form.pairs.size,):
+        return constant, np.inf, 0
+    form.linear.ravel()[:], form.pairs.ravel()[:] = np.split(note[3:], [form.linear.size])
+    return float(note[0]), float(note[1]), int(note[2])

@@ -1,34 +1,53 @@
-"""The assignment search, as the driver sees it. A subtree's data lists choices ``j * n + i``."""
+"""The assignment search, as the driver sees it.
 
+A subtree's data lists choices ``j * n + i``. One that starts with -1 holds paths with a conflict.
+"""
+
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from qspp.model._constraints import Budgets
 from qspp.model._data import InstanceData
-from qspp.model._types import Ints
+from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers._allowance import Allowance
-from qspp.solvers.assignment._ascent import Form, ascend, restrict
-from qspp.solvers.assignment._linear import new_matching
-from qspp.solvers.assignment._root import Root, prepare_root
-from qspp.solvers.assignment._symmetry import Symmetries, mirrored
+from qspp.solvers.assignment._ascent import (
+    Form,
+    Scaling,
+    ascend,
+    evaluate,
+    foresee,
+    new_form,
+    new_scaling,
+    restrict,
+)
+from qspp.solvers.assignment._conflicts import CONFLICTING, Conflicts, conflicts_of
+from qspp.solvers.assignment._root import LARGEST_ASCENT, MOST_NODE_ROUNDS, Root, prepare_root
+from qspp.solvers.assignment._symmetry import mirrored
 from qspp.solvers.assignment._tabu import Tabu
-from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
+from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Subtree
 from qspp.solvers.driver._run import Run
-from qspp.structure._assignment import assignment_layout
+from qspp.structure._assignment import assignment_layout, facility_layout
 from qspp.structure._core import Core
 
-_LARGEST_ASCENT = 36  # With more free facilities, a round would take too long between checks.
-_PATIENCE = 6.0
+_HEAT = 2.5  # A node's temperature, in units of its gap over k^2.
+_COOLING = 0.4  # The least share of the last round's temperature.
+_SWEEPS = 6
+_PATIENCE = 3.0  # A node goes on while so many more rounds like the last would close it.
 _ATTEMPT = 20_000_000
 
 
 @dataclass(frozen=True)
 class AssignmentSearch:
     root: Root
+    budgets: Budgets
+    """With a row of ``use[:, j, i]`` for each choice."""
+    conflicts: Conflicts | None
 
     def explorer(self) -> Explore:
-        return _Explorer(self.root).explore
+        return _Explorer(self).explore
 
 
 class _Node(NamedTuple):
@@ -50,78 +69,125 @@ class _Branch(NamedTuple):
 
 
 class _Explorer:
-    def __init__(self, root: Root) -> None:
-        self._root, self._n = root, len(root.layout)
+    def __init__(self, search: AssignmentSearch) -> None:
+        self._search, self._root, self._n = search, search.root, len(search.root.layout)
         each = np.arange(self._n)
-        self._top = _Node([], each, each, root.constant, root.form)
-        self._matching = new_matching(self._n)
+        self._top = _Node([], each, each, self._root.constant, self._root.form)
+        self._memory = functools.cache(_new_memory)  # Depth first, one node of each size is open.
         self._tabu: Tabu | None = None
-        self._allowance = Allowance(_ATTEMPT)
+        self._allowance, self._work = Allowance(_ATTEMPT), 0
 
-    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
+    def explore(self, subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
+        conflicts, aside = self._search.conflicts, []
+        if conflicts is not None and not len(subtree.data):
+            aside.append(Subtree(conflicts.bound, np.array([CONFLICTING])))
+        elif conflicts is not None and subtree.data[0] == CONFLICTING:
+            return conflicts.explore(subtree, incumbents, budget)
         fixed = np.stack(np.divmod(subtree.data, self._n), axis=1)
-        stack, nodes, work, path = [_Branch(subtree.bound, self._top, fixed)], 0, 0, None
-        while stack and work < budget and path is None:
-            node, spent = self._bound(stack.pop(), cutoff)
-            nodes, work = nodes + 1, work + spent
-            if node.constant >= cutoff:
+        stack, nodes, self._work = [_Branch(subtree.bound, self._top, fixed)], 0, 0
+        while stack and self._work < budget:
+            if (branch := stack.pop()).bound >= incumbents.cutoff:
                 continue
-            if len(node.rows) == 1:
+            node, nodes = self._node(branch), nodes + 1
+            if len(node.rows) > 1:
+                stack += self._branches(node, incumbents.cutoff)
+            else:
                 choices = [*node.choices, node.rows[0] * self._n + node.columns[0]]
-                path = self._root.layout.ravel()[np.sort(choices)]
+                incumbents.offer(self._root.layout.ravel()[np.sort(choices)])
+            if len(node.rows) > LARGEST_ASCENT:  # Its branches must start from the root again.
                 break
-            stack += _branches(node, self._root.symmetries, cutoff)
-            if not len(node.form.pairs):  # Its branches must start from the root again.
-                break
+        self._improve(incumbents, subtree.data)
         rest = [Subtree(b.bound, np.array(self._choices(b), np.int64)) for b in stack]
-        return Outcome(nodes, self._improve(work, subtree.data) if path is None else path, rest)
+        return Explored(nodes, aside + rest)
 
     def _choices(self, branch: _Branch) -> list[int]:
         choices, rows, columns = branch.parent.choices, branch.parent.rows, branch.parent.columns
         return choices + [int(rows[j] * self._n + columns[i]) for j, i in branch.fixed.tolist()]
 
-    def _bound(self, branch: _Branch, cutoff: float) -> tuple[_Node, int]:
-        """The node at the end of a branch, and the work it took."""
+    def _node(self, branch: _Branch) -> _Node:
         parent, fixed = branch.parent, branch.fixed
         size, k = len(parent.rows), len(parent.rows) - len(fixed)
         rows, columns = (
             np.array([x for x in range(size) if x not in taken])
             for taken in map(set, fixed.T.tolist())
         )
-        small = k <= _LARGEST_ASCENT
-        form = Form(np.empty((k, k)), np.zeros((k * small, k, k - 1, k - 1)))
-        constant, work = parent.constant + restrict(parent.form, fixed, rows, columns, form), 0
-        if constant < cutoff:
-            gain, work = ascend(form, self._matching, cutoff - constant, _PATIENCE * small)
-            constant += gain
+        form = self._memory(k)[0]
+        constant = parent.constant + restrict(parent.form, fixed, rows, columns, form)
+        self._work += 30_000 + form.pairs.size + k * k * (k + 20 * len(fixed))
         choices = self._choices(branch)
-        node = _Node(choices, parent.rows[rows], parent.columns[columns], constant, form)
-        return node, work + 30_000 + k * k * (k + 20 * len(fixed))
+        return _Node(choices, parent.rows[rows], parent.columns[columns], constant, form)
 
-    def _improve(self, spent: int, seed: Ints) -> Ints | None:
-        if not (budget := self._allowance.earn(spent)):
+    def _branches(self, node: _Node, cutoff: float) -> list[_Branch]:
+        """Raise the node's bound. Returns each choice of its best row or column, the best last."""
+        form, constant, k = node.form, node.constant, len(node.rows)
+        scaling, temperature = self._memory(k)[1], 0.0
+        bound, barred = constant + evaluate(form, scaling), self._barred(node)
+        if bound >= cutoff or (barred is not None and barred.all(axis=1).any()):
+            return []
+        if barred is not None and cutoff < np.inf:
+            form.linear[:, :k] += barred * (k * (cutoff - bound))
+        for _ in range(MOST_NODE_ROUNDS if 3 < k <= LARGEST_ASCENT and cutoff < np.inf else 0):
+            temperature = max(_COOLING * temperature, _HEAT * (cutoff - bound) / k**2)
+            constant += ascend(form, scaling, temperature, _SWEEPS)
+            before, bound = bound, constant + evaluate(form, scaling)
+            self._work += 20_000 + 6 * form.pairs.size
+            if bound >= cutoff:
+                return []
+            if bound + _PATIENCE * (bound - before) < cutoff:
+                break
+        bounds, gains = bound + scaling.bounds, scaling.bounds.copy()
+        if barred is not None:
+            bounds[barred] = np.inf
+        if temperature:
+            foresee(form, scaling, temperature, gains)
+        lines, gains = np.concatenate([bounds, bounds.T]), np.concatenate([gains, gains.T])
+        lines[:k, mirrored(self._root.symmetries.facilities, node.columns)] = np.inf
+        lines[k:, mirrored(self._root.symmetries.locations, node.rows)] = np.inf
+        sizes = np.maximum(1 - gains / (cutoff - bound), 0.1) ** 2  # A guess at each subtree.
+        line = int((sizes * (lines < cutoff)).sum(axis=1).argmin())
+        cells = [(line, x) if line < k else (x, line - k) for x in range(k)]
+        ranked = sorted(zip(lines[line].tolist(), cells, strict=True), reverse=True)
+        node = node._replace(constant=constant)
+        return [_Branch(bound, node, np.array([cell])) for bound, cell in ranked if bound < cutoff]
+
+    def _barred(self, node: _Node) -> Bools | None:
+        """The choices that break a constraint, even with the least use in each row or column."""
+        use, limit = self._search.budgets
+        if not len(limit):
             return None
-        self._tabu = self._tabu or Tabu(self._root.costs, self._root.best, seed)
-        facilities = self._tabu.attempt(budget)
-        self._allowance.report(improved=facilities is not None)
-        return None if facilities is None else self._root.layout[np.arange(self._n), facilities]
+        left = limit - use.reshape(len(use), -1)[:, node.choices].sum(axis=1)
+        use = use[:, node.rows[:, None], node.columns]
+
+        def barred(least: Floats) -> Bools:
+            spare = left[:, None, None] - least.sum(axis=(1, 2), keepdims=True)
+            return np.asarray((use - least > spare).any(axis=0))
+
+        return barred(use.min(axis=1, keepdims=True)) | barred(use.min(axis=2, keepdims=True))
+
+    def _improve(self, incumbents: Incumbents, seed: Ints) -> None:
+        if budget := self._allowance.earn(self._work):
+            self._tabu = self._tabu or Tabu(self._root.costs, self._root.best, np.abs(seed))
+            found, layout = self._tabu.attempt(budget), self._root.layout
+            kept = found is not None and incumbents.offer(layout[np.arange(self._n), found])
+            self._allowance.report(improved=kept)
 
 
-def _branches(node: _Node, symmetries: Symmetries, cutoff: float) -> list[_Branch]:
-    """Each choice for the location or the facility that gains most, with the best one last."""
-    linear, k = node.form.linear, len(node.rows)
-    lines = np.concatenate([linear, linear.T])
-    lines[:k, mirrored(symmetries.facilities, node.columns)] = np.inf
-    lines[k:, mirrored(symmetries.locations, node.rows)] = np.inf
-    room = cutoff - node.constant if cutoff < np.inf else linear[linear < np.inf].max()
-    line = int(np.minimum(lines, room).sum(axis=1).argmax())
-    cells = [(line, x) if line < k else (x, line - k) for x in range(k)]
-    bounds = sorted(zip((node.constant + lines[line]).tolist(), cells, strict=True), reverse=True)
-    return [_Branch(bound, node, np.array([cell])) for bound, cell in bounds if bound < cutoff]
+def _new_memory(k: int) -> tuple[Form, Scaling]:
+    pairs = 1 < k <= LARGEST_ASCENT
+    return new_form(k, pairs=pairs), new_scaling(k, pairs=pairs)
 
 
 def prepare(data: InstanceData, core: Core, run: Run) -> AssignmentSearch:
-    layout = assignment_layout(data, core)
+    layout = (assignment_layout if run.best_only else facility_layout)(data, core)
     if layout is None:
         raise ValueError("the assignment search needs a quadratic assignment problem")
-    return AssignmentSearch(prepare_root(data, layout, run))
+    n, rows = len(layout), data.constraints
+    use, limit = (np.zeros(0), np.zeros(0)) if rows is None else rows.budgets(layout.ravel())
+    budgets = Budgets(use.reshape(len(limit), n, n), limit)
+    conflicts = None if run.best_only else conflicts_of(data, layout, budgets)
+    root = prepare_root(data, layout, run, np.inf if conflicts is None else conflicts.bound)
+    for j, k in np.argwhere(np.tri(n, k=-1)) if not run.best_only and n <= LARGEST_ASCENT else ():
+        swapped = root.best.copy()
+        swapped[[j, k]] = swapped[[k, j]]
+        run.offer(layout[np.arange(n), swapped])
+    return AssignmentSearch(root, budgets, conflicts)

@@ -18,10 +18,10 @@ class Symmetries(NamedTuple):
     facilities: Ints
 
 
-def symmetries_of(data: InstanceData, layout: Ints) -> Symmetries:
+def symmetries_of(data: InstanceData, layout: Ints, *, wanted: bool = True) -> Symmetries:
     """The symmetries of the costs as given. In reduced costs, rounding would make false ones."""
     n = len(layout)
-    if n > _LARGEST:
+    if n > _LARGEST or not wanted:
         return Symmetries(*np.empty((2, 0, n), np.int64))
     return Symmetries(*(_automorphisms(_colours(data, rows)) for rows in (layout, layout.T)))
 
