@@ -24,7 +24,9 @@ def test_a_tree_gives_the_cost_of_each_trip(turns):
         router = Router(network)
         arcs, dijkstra = router._arcs, router._dijkstra
         places = [Place(node) for node in range(7)]
-        places += [Place(-1, int(link), rng.random()) for link in rng.integers(0, 6, 8)]
+        for link, along in zip(rng.integers(0, 6, 8).tolist(), rng.random(8), strict=True):
+            both, count = (link, arcs.network.way_back[link]), 1 + two_way[link]
+            places.append(Place(-1, both[:count], (along, 1 - along)[:count]))
         trees = Trees(arcs, dijkstra, places)
         for origin in places:
             trips = [TripGraph(arcs, dijkstra, [origin, end], simple=False) for end in places]

@@ -1,5 +1,6 @@
 """The front door of routing."""
 
+import json
 import logging
 import math
 from collections.abc import Callable
@@ -138,10 +139,11 @@ class Router:
             self._check = CheckSamples(check_samples, self._network, costs)
         rules = TurnRules(left, right, back, ban_unlisted, time_unit)
         zoned = _zoned(self._network, through_zones)
-        arcs, self._ends = price_turns(zoned, costs, rules), Ends(zoned, costs.values)
+        arcs = price_turns(zoned, costs, rules)
+        self._ends = Ends(zoned, costs.values, arcs, "node")
         self._weight, self._network, self._original = costs.name, arcs.network, arcs.original
         self._costs = costs.values
-        self._arcs, self._dijkstra = arcs, Dijkstra(arcs)
+        self._arcs, self._dijkstra, self._simple = arcs, Dijkstra(arcs), simple
         self._searches = Searches(arcs, self._dijkstra, simple=simple)
         self._luck = LuckWarning(self._objective, arcs.network.times, checked=bool(self._check))
 
@@ -294,7 +296,19 @@ def fingerprint(router: Router) -> str:
     """A hash of everything about a router that can change an answer. Route tables store it."""
     goal, check = router._objective and router._objective.identity(), router._check
     checked = [] if check is None else [check.samples.times, np.array([check.scale])]
-    return digest([*router._searches.identity([router._weight, goal]), *checked])
+    network, turns, arcs = router._network, router._arcs.turns, slice(router._arcs.reached)
+    words = [network.nodes.written, network.links.written, router._weight, goal, router._simple]
+    arrays = [np.frombuffer(json.dumps(words).encode(), np.uint8)]
+    arrays += [network.tail[arcs], network.head[arcs], network.link[arcs], network.zones]
+    arrays.append(router._arcs.costs[arcs])
+    if turns is not None:
+        pairs = np.maximum(turns.pairs.before, turns.pairs.after) < len(network.link[arcs])
+        arrays += [turns.pairs.before[pairs], turns.pairs.after[pairs], turns.cost[pairs]]
+    if (times := network.times) is not None:
+        arrays.append(
+            times.factor()[arcs] if isinstance(times, Samples) else times.matrix[arcs, arcs]
+        )
+    return digest([*arrays, *checked])
 
 
 def extra_figures(router: Router) -> tuple[list[str], bool]:

@@ -62,8 +62,7 @@ class Links:
         self.units = {table.header[at]: "s" for at in table.durations}
         self.open: Bools = np.repeat([[True], [False]], m, axis=1)
         self.directions: str | None = None
-        self.roundabout = np.zeros(m, np.bool_)
-        self.local = np.zeros(m, np.bool_)
+        self.roundabout, self.local, self.tunnel = np.zeros((3, m), np.bool_)
         self.credit: str | None = None
         self.has_modes = False
         self.barred = np.zeros(m, np.bool_)
@@ -139,7 +138,8 @@ class Links:
                 two_way |= values[1] < np.inf
             shut = self.barred if name in self.self_closing else closed
             weights[name] = np.where(shut, np.inf, values)
-        return LinkArrays(ids, *self.ends, weights, two_way, closed, self.roundabout, self.local)
+        marks = self.roundabout, self.local, self.tunnel
+        return LinkArrays(ids, *self.ends, weights, two_way, closed, *marks)
 
     def notes(self) -> WeightNotes:
         halves = {half: name for name, pair in self.sources.items() for half in pair}

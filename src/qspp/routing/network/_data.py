@@ -56,6 +56,8 @@ class NetworkData:
     """Marks the links on the ring of one."""
     local: Bools
     """Marks the links that serve only a route which starts or ends there."""
+    tunnel: Bools
+    """Marks the links in one."""
     zones: Bools
     """Marks the nodes where a route may start or end, but which it may not pass through."""
     shapes: Shapes | None
@@ -161,6 +163,7 @@ class LinkArrays(NamedTuple):
     closed: Bools | None = None
     roundabout: Bools | None = None
     local: Bools | None = None
+    tunnel: Bools | None = None
 
 
 def assemble(nodes: Ids, links: LinkArrays, zones: Bools, geography: Geography) -> NetworkData:
@@ -187,6 +190,7 @@ def assemble(nodes: Ids, links: LinkArrays, zones: Bools, geography: Geography) 
         closed=by_arc(False if links.closed is None else links.closed),
         roundabout=np.zeros(m, np.bool_) if links.roundabout is None else links.roundabout,
         local=np.zeros(m, np.bool_) if links.local is None else links.local,
+        tunnel=np.zeros(m, np.bool_) if links.tunnel is None else links.tunnel,
         zones=zones,
         shapes=shapes_of(geography, len(nodes), tail, head, link, weights),
     )

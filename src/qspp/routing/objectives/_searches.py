@@ -1,13 +1,9 @@
 """The searches that answer queries, in the network's own numbering."""
 
-import json
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from qspp._clock import Stopwatch
@@ -67,18 +63,6 @@ class Searches:
         self._network, self._costs, self._turns = arcs.network, arcs.costs, arcs.turns
         self._dijkstra, self._simple = dijkstra, simple
         self._roads = None if arcs.network.times is None else self._roads_for(1.0, 0.0)
-
-    def identity(self, words: list[object]) -> Iterator[NDArray[Any]]:
-        """Arrays that determine every answer, with the router's `words` for the rest."""
-        network, turns = self._network, self._turns
-        text = json.dumps([network.nodes.written, network.links.written, *words, self._simple])
-        yield np.frombuffer(text.encode(), np.uint8)
-        yield from (network.tail, network.head, network.link, network.zones, self._costs)
-        if turns is not None:
-            yield from (turns.pairs.before, turns.pairs.after, turns.cost)
-        if network.times is not None:
-            times = network.times
-            yield times.matrix if isinstance(times, Covariance) else times.factor()
 
     def costs(self, path: Ints) -> tuple[float, float]:
         """The sums over a route's links and over its turns."""

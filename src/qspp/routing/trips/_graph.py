@@ -21,21 +21,22 @@ SOURCE, TARGET = 0, 1
 
 
 class Place(NamedTuple):
-    """A node, or else a place inside a link."""
+    """A node, or else a place inside the arcs of a road."""
 
     node: int = -1
-    link: int = -1
-    along: float = 0.0
-    """The share of the link's line that lies between its tail and the place."""
+    arcs: tuple[int, ...] = ()
+    """In ascending order."""
+    behind: tuple[float, ...] = ()
+    """The share of each of them that lies before the place."""
 
-    def behind(self, arcs: PricedArcs, which: Ints) -> Floats:
-        """The share of each of these arcs of its link that lies before the place."""
-        return np.where(arcs.original[which] == self.link, self.along, 1 - self.along)
+    def on(self, arcs: PricedArcs, which: Ints) -> Floats:
+        """That share for some of those arcs, or copies of them."""
+        return np.array(self.behind)[np.searchsorted(self.arcs, arcs.original[which])]
 
-    def directions(self, arcs: PricedArcs) -> Ints:
-        """The open arcs of its link."""
-        both = np.array([self.link, arcs.network.way_back[self.link]])
-        return both.compress((both >= 0) & (arcs.costs[both] < np.inf))
+    def ways_out(self, arcs: PricedArcs) -> Ints:
+        """The open arcs that a route can be on as it sets off from inside a road."""
+        own = np.array(self.arcs, np.int64)
+        return arcs.restarted(own.compress(arcs.costs[own] < np.inf))
 
 
 class Closures(NamedTuple):
@@ -130,7 +131,7 @@ class TripGraph:
         first, last = self.places[0], self.places[-1]
         if len(self.places) == 1:
             return self._way(np.empty(0, np.int64)), 1
-        if len(self.places) == 2 and self._closed is None and first.link == last.link == -1:
+        if len(self.places) == 2 and self._closed is None and not first.arcs + last.arcs:
             path, settled = self._dijkstra.path(first.node, last.node)
             return None if path is None else self._way(path), settled
         path, settled = self.shortest(self.steps, self.steps.mean)
@@ -160,31 +161,31 @@ class TripGraph:
 
     def _first_moves(self) -> _Moves:
         place, graph = self.places[0], self._dijkstra.graph
-        if place.link < 0:
-            arc = graph.arc[graph.first[place.node] : graph.first[place.node + 1]]
-            behind = np.zeros(len(arc))
+        if place.arcs:
+            arc = place.ways_out(self._arcs)
         else:
-            arc = place.directions(self._arcs)
-            behind = place.behind(self._arcs, arc)
-        return _Moves(np.full(len(arc), SOURCE), arc, np.zeros(len(arc)), behind)
+            arc = graph.arc[graph.first[place.node] : graph.first[place.node + 1]]
+        return self._moves(place, np.full(len(arc), SOURCE), arc, np.zeros(len(arc)))
 
     def _moves_after_stop(self, place: Place, arrivals: Ints) -> tuple[_Moves, Ints]:
         """The moves out of a stop, whose states count from 0, and the state after each arrival."""
-        network, turns, states = self._arcs.network, self._arcs.turns, np.arange(len(arrivals))
-        if turns is None:
-            here = network.tail == place.node if place.link < 0 else network.link == place.link
-            arc, states = np.flatnonzero(here), np.zeros_like(states)
-            state, turn = np.zeros_like(arc), np.zeros(len(arc))
-        elif place.link < 0:
-            state, moves = turns.pairs.following(arrivals)
-            arc, turn = turns.pairs.after[moves], turns.cost[moves]
-        else:
-            forward = self._arcs.original[arrivals] == place.link
-            back = np.where(forward, network.way_back[place.link], place.link)
-            state, arc = states.repeat(2), np.column_stack([arrivals, back]).ravel()
-            turn = np.where(arc < 0, np.inf, np.tile([0.0, self._arcs.u_turn], len(arrivals)))
-        behind = np.zeros(len(arc)) if place.link < 0 else place.behind(self._arcs, arc)
-        return _Moves(state, arc, turn, behind).take(turn < np.inf), states
+        arcs, network, states = self._arcs, self._arcs.network, np.arange(len(arrivals))
+        out = place.ways_out(arcs) if place.arcs else np.flatnonzero(network.tail == place.node)
+        if arcs.turns is None:
+            return self._moves(place, np.zeros_like(out), out, np.zeros(len(out))), 0 * states
+        if not place.arcs:
+            state, moves = arcs.turns.pairs.following(arcs.restarted(arrivals))
+            arc, turn = arcs.turns.pairs.after[moves], arcs.turns.cost[moves]
+            return self._moves(place, state, arc, turn), states
+        back = network.tail[out] == network.head[arrivals, None]
+        back &= arcs.original[out] != arcs.original[arrivals, None]
+        arc = np.column_stack([arcs.restarted(arrivals), np.broadcast_to(out, back.shape)])
+        turn = np.column_stack([np.zeros(len(arrivals)), np.where(back, arcs.u_turn, np.inf)])
+        return self._moves(place, states.repeat(len(out) + 1), arc.ravel(), turn.ravel()), states
+
+    def _moves(self, place: Place, state: Ints, arc: Ints, turn: Floats) -> _Moves:
+        behind = place.on(self._arcs, arc) if place.arcs else np.zeros(len(arc))
+        return _Moves(state, arc, turn, behind).take(turn < np.inf)
 
     def _leg(self, first: _Moves, start: Place, end: Place, base: int) -> tuple[TripSteps, Ints]:
         """Its steps, with states from `base` on, and those of them that reach its end."""
@@ -193,16 +194,16 @@ class TripGraph:
         if self._closed is not None:
             is_open &= ~self._closed.links[network.link]
         enterable = is_open & self._enterable(start, end)
-        usable = (enterable if start.link < 0 else is_open)[first.arc]
+        usable = (is_open if start.arcs else enterable)[first.arc]
         first, inner = first.take(usable), graph.first[self._n]
         kept = inner + np.flatnonzero(enterable[graph.arc[inner:]])
         link, turn = np.r_[first.arc, graph.arc[kept]], np.r_[first.turn, graph.turn[kept]]
         tail = np.r_[first.state, graph.source[kept].astype(np.int64) + (base - self._n)]
         part, resource = np.r_[1 - first.behind, np.ones(len(kept))], self._resources(link, base)
-        ends = network.head == end.node if end.link < 0 else network.link == end.link
+        ends = self._holding(end) if end.arcs else network.head == end.node
         arrives = np.flatnonzero(ends[link])
-        if end.link >= 0:
-            ahead, at_once = end.behind(self._arcs, link[arrives]), arrives < len(first.arc)
+        if end.arcs:
+            ahead, at_once = end.on(self._arcs, link[arrives]), arrives < len(first.arc)
             ahead[at_once] -= first.behind[arrives[at_once]]
             arrives = arrives[ahead >= 0]
             part[arrives], resource[arrives] = ahead[ahead >= 0], -1
@@ -219,13 +220,18 @@ class TripGraph:
         if not self._by_node:
             return np.ones(len(network.link), np.bool_)
         enterable: Bools = (network.head != start.node) & (network.head != network.tail)
-        if start.link >= 0:
-            enterable &= network.link != start.link
-        if end.link >= 0:
-            last = np.flatnonzero(network.link == end.link)
-            sooner = end.behind(self._arcs, last) < start.behind(self._arcs, last)
-            enterable[last] = sooner | (start.link != end.link)
+        enterable[self._holding(start)] = False
+        enterable[self._holding(end)] = True
+        both = np.flatnonzero(self._holding(start) & self._holding(end))
+        enterable[both] = end.on(self._arcs, both) < start.on(self._arcs, both)
         return enterable
+
+    def _holding(self, place: Place) -> Bools:
+        """Marks the arcs that a place lies inside, and their copies."""
+        holds = np.zeros(len(self._arcs.original), np.bool_)
+        for arc in place.arcs:
+            holds |= self._arcs.original == arc
+        return holds
 
     def _resources(self, arcs: Ints, base: int) -> Ints:
         return base + (self._arcs.network.head[arcs] if self._by_node else arcs)

@@ -44,18 +44,15 @@ class Trees:
     def __init__(self, arcs: PricedArcs, dijkstra: Dijkstra, destinations: Sequence[Place]) -> None:
         self._arcs, self._dijkstra, graph = arcs, dijkstra, dijkstra.graph
         self._node = np.array([place.node for place in destinations], np.int64)
-        self._link = np.array([place.link for place in destinations], np.int64)
-        self._along = np.array([place.along for place in destinations], np.float64)
-        inside, link = np.flatnonzero(self._link >= 0), arcs.network.link
-        steps = np.flatnonzero(np.isin(link, self._link)[graph.arc])
-        steps = steps[np.argsort(link[graph.arc[steps]], kind="stable")]
-        start, stop = (link[graph.arc[steps]].searchsorted(self._link[inside] + i) for i in (0, 1))
+        self._whose = np.arange(len(destinations)).repeat([len(end.arcs) for end in destinations])
+        self._arc = np.array([arc for end in destinations for arc in end.arcs], np.int64)
+        self._behind = np.array([share for end in destinations for share in end.behind])
+        steps = np.flatnonzero(np.isin(arcs.original, self._arc)[graph.arc])
+        steps = steps[np.argsort(arcs.original[graph.arc[steps]], kind="stable")]
+        start, stop = (arcs.original[graph.arc[steps]].searchsorted(self._arc + i) for i in (0, 1))
         counts = stop - start
-        whose = inside.repeat(counts)
-        step = steps[(stop - counts.cumsum()).repeat(counts) + np.arange(len(whose))]
-        forward = arcs.original[graph.arc[step]] == self._link[whose]
-        part = np.where(forward, self._along[whose], 1 - self._along[whose])
-        self._last = _LastSteps(whose, step, part)
+        step = steps[(stop - counts.cumsum()).repeat(counts) + np.arange(counts.sum())]
+        self._last = _LastSteps(self._whose.repeat(counts), step, self._behind.repeat(counts))
 
     def grow(self, origin: Place, within: float = math.inf) -> Grown:
         """Each cost is added up as exactly as that of a single route."""
@@ -63,40 +60,33 @@ class Trees:
         first = self._roots(origin)
         starts = {state: part * arcs.costs[arc] for state, (arc, part) in first.items()}
         limit = min(within * (1 + 1e-9), sys.float_info.max)  # The search's own sums are rounded.
-        tree = self._dijkstra.tree(starts if origin.link >= 0 else {origin.node: 0.0}, limit)
+        tree = self._dijkstra.tree(starts if origin.arcs else {origin.node: 0.0}, limit)
         arrival, sums = np.full(len(arcs.network.nodes) + 1, -1), np.empty((len(graph.node), 4))
         cost = np.full(len(arrival), np.inf)
         _add_up(graph, arcs.costs, tree, sums, arrival, cost)
         ends = cost[self._node], arrival[self._node], np.full(count, -1)
         reached = Reached(*ends, np.zeros(count), np.zeros(count))
         _enter_links(graph, arcs.costs, tree, sums, limit, self._last, reached)
-        if origin.link >= 0:
-            self._within_link(origin, reached)
+        self._within_link(origin, reached)
         reached.cost[reached.cost > within] = np.inf
         return Grown(first, tree, reached)
 
     def _roots(self, origin: Place) -> dict[int, tuple[int, float]]:
-        if origin.link < 0:
-            return {}
         arcs, network = self._arcs, self._arcs.network
-        own = origin.directions(arcs)
+        own = origin.ways_out(arcs)
         state = len(network.nodes) + (network.head[own] if arcs.turns is None else own)
-        part = 1 - origin.behind(arcs, own)
+        part = 1 - origin.on(arcs, own)
         dearest_first = np.argsort(-part * arcs.costs[own])  # Both ways round a loop end alike.
         return {int(state[i]): (int(own[i]), float(part[i])) for i in dearest_first}
 
     def _within_link(self, origin: Place, reached: Reached) -> None:
-        same = np.flatnonzero(self._link == origin.link)
-        for arc in origin.directions(self._arcs):
-            along, start = self._along[same], origin.along
-            forward = self._arcs.original[arc] == origin.link
-            part = along - start if forward else (1 - along) - (1 - start)
+        for arc, behind in zip(origin.arcs, origin.behind, strict=True):
+            ahead = (self._arc == arc) & (self._behind >= behind) & (self._arcs.costs[arc] < np.inf)
+            whose, part = self._whose[ahead], self._behind[ahead] - behind
             cost = part * self._arcs.costs[arc]
-            better = (part >= 0) & (cost <= reached.cost[same])
-            for column, value in zip(
-                reached, (cost[better], -1, arc, part[better], 0), strict=True
-            ):
-                column[same[better]] = value
+            better = cost <= reached.cost[whose]
+            for column, new in zip(reached, (cost[better], -1, arc, part[better], 0), strict=True):
+                column[whose[better]] = new
 
 
 class _LastSteps(NamedTuple):

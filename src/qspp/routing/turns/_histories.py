@@ -44,25 +44,36 @@ class Histories(NamedTuple):
     state: Ints
 
 
-def histories(automaton: Automaton, label: Ints, pairs: Consecutive, allowed: Bools) -> Histories:
-    """All that the allowed moves reach. The automaton knows arc e as ``label[e]``."""
+def histories(
+    automaton: Automaton, label: Ints, pairs: Consecutive, allowed: Bools, more: Histories
+) -> tuple[Histories, int]:
+    """All that the allowed moves reach, and how many. Then `more`, and what only those reach.
+
+    The automaton knows arc e as ``label[e]``.
+    """
     m = len(label)
     first = automaton.step(np.full(m, START), label)[0]
     found, seen = [Histories(np.arange(m), first)], set[int]()
-    waiting = Histories(np.flatnonzero(first != START), first[first != START])
-    while len(waiting.arc):
-        keys: set[int] = set()
-        for block in blocks(len(waiting.arc)):
-            whose, moves = pairs.following(waiting.arc[block])
-            whose, after = whose[allowed[moves]], pairs.after[moves[allowed[moves]]]
-            state, cost = automaton.step(waiting.state[block][whose], label[after])
-            differs = (state != first[after]) & (cost < np.inf)
-            keys.update((state[differs] * m + after[differs]).tolist())
-        state, arc = np.divmod(np.array(sorted(keys - seen), np.int64), m)
-        seen |= keys
-        _check_size(len(seen))
-        found.append(waiting := Histories(arc, state))
-    return Histories(*map(np.concatenate, zip(*found, strict=True)))
+
+    def follow(waiting: Histories) -> None:
+        while len(waiting.arc):
+            keys: set[int] = set()
+            for block in blocks(len(waiting.arc)):
+                whose, moves = pairs.following(waiting.arc[block])
+                whose, after = whose[allowed[moves]], pairs.after[moves[allowed[moves]]]
+                state, cost = automaton.step(waiting.state[block][whose], label[after])
+                differs = (state != first[after]) & (cost < np.inf)
+                keys.update((state[differs] * m + after[differs]).tolist())
+            state, arc = np.divmod(np.array(sorted(keys - seen), np.int64), m)
+            seen.update(keys)
+            _check_size(len(seen))
+            found.append(waiting := Histories(arc, state))
+
+    follow(Histories(np.flatnonzero(first != START), first[first != START]))
+    reached = m + len(seen)
+    found.append(more)
+    follow(more)
+    return Histories(*map(np.concatenate, zip(*found, strict=True))), reached
 
 
 class Sequences:

@@ -41,6 +41,15 @@ class LocalRoads:
         return reached, np.where(reached == _BARRED, np.inf, 0.0)
 
 
+def restarted(states: Ints, size: int) -> Ints:
+    """The states of routes that set off again, and so may leave the local roads they have entered.
+
+    They are those of an automaton of this size, whose first part is `LocalRoads`.
+    """
+    local, rest = np.divmod(states, size // LocalRoads.size)
+    return np.where(local == _ARRIVING, rest, states)
+
+
 def _largest_in_each(piece: Ints, size: Ints, arcs: Ints) -> Ints:
     """For each piece, the first of these arcs with the largest size."""
     arcs = arcs[np.argsort(-size[arcs], kind="stable")]

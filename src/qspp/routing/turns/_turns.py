@@ -15,9 +15,9 @@ from qspp.routing.network._turn_table import Turns, TurnTable
 from qspp.routing.network._units import SECONDS, is_length
 from qspp.routing.network._weights import ArcCosts
 from qspp.routing.turns._crossovers import crossovers
-from qspp.routing.turns._histories import START, Automaton, Both, Sequences, histories
+from qspp.routing.turns._histories import START, Automaton, Both, Histories, Sequences, histories
 from qspp.routing.turns._junctions import Junctions
-from qspp.routing.turns._local_roads import LocalRoads
+from qspp.routing.turns._local_roads import LocalRoads, restarted
 from qspp.structure._consecutive import Consecutive, blocks, consecutive, count_consecutive
 
 MAX_TURNS = 50_000_000
@@ -59,6 +59,13 @@ class PricedArcs(NamedTuple):
     """None if there are no rules."""
     u_turn: float = 0.0
     """What it costs to turn back inside a link, which a route does only at a stop."""
+    restart: Ints | None = None
+    """With local roads: the copy of each arc that a route is on after a stop there."""
+    reached: int | None = None
+    """If given, only a route with a stop or an end inside a link can be on the later copies."""
+
+    def restarted(self, arcs: Ints) -> Ints:
+        return arcs if self.restart is None else self.restart[arcs]
 
 
 def price_turns(network: NetworkData, costs: ArcCosts, rules: TurnRules) -> PricedArcs:
@@ -132,16 +139,26 @@ def _following(arcs: PricedArcs, automaton: Automaton) -> PricedArcs:
     old = arcs.turns
     assert old is not None
     allowed = (old.cost < np.inf) & (arcs.costs < np.inf)[old.pairs.after]
-    arc, state = histories(automaton, arcs.original, old.pairs, allowed)
+    first, entry = automaton.step(np.full_like(arcs.original, START), arcs.original)
+    has_local = arcs.network.local.any()
+    fresh = restarted(first, automaton.size) if has_local else first
+    inward = np.flatnonzero(fresh != first)
+    more = Histories(inward, fresh[inward])
+    (arc, state), count = histories(automaton, arcs.original, old.pairs, allowed, more)
     network, original, costs = arcs.network.with_copies(arc), arcs.original[arc], arcs.costs[arc]
-    costs[: len(arcs.costs)] += automaton.step(np.full_like(arcs.original, START), arcs.original)[1]
+    costs[: len(arcs.costs)] += entry
     turns = _all_turns(network)
     for block in blocks(len(turns.cost)):
         before, after = turns.pairs.before[block], turns.pairs.after[block]
         reached, extra = automaton.step(state[before], original[after])
         cost = old.cost[old.pairs.position(arc[before], arc[after])] + extra
         turns.cost[block] = np.where(reached == state[after], cost, np.inf)
-    return PricedArcs(network, original, costs, turns)
+    if not has_local:
+        return PricedArcs(network, original, costs, turns)
+    anew = np.arange(len(first))
+    anew[inward] = count + np.arange(len(inward))
+    restart = np.where(restarted(state, automaton.size) != state, anew[arc], np.arange(len(arc)))
+    return PricedArcs(network, original, costs, turns, restart=restart, reached=count)
 
 
 def _all_turns(network: NetworkData) -> TurnCosts:

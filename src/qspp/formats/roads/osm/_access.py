@@ -68,7 +68,7 @@ TRAVELLERS = {
 _WAY_KEYS = (
     "highway route railway public_transport man_made ferry area service junction motorroad "
     "duration oneway maxspeed cycleway access vehicle motor_vehicle motorcar bicycle foot hov "
-    "smoothness impassable status construction sac_scale opening_hours seasonal"
+    "smoothness impassable status construction sac_scale opening_hours seasonal tunnel"
 )
 """Those that this module and ``_pace`` read."""
 

@@ -24,7 +24,7 @@ from qspp.formats.roads.osm._stretches import (
     lines_between,
     without_repeats,
 )
-from qspp.formats.roads.tools._osm import CREDIT
+from qspp.formats.roads.tools._osm import CREDIT, is_tunnel
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing.network._data import LinkArrays, NetworkData, WeightNotes, assemble
@@ -129,6 +129,9 @@ def _network(ways: Ways, stretches: Stretches, layout: _Layout, gates: Ints) -> 
         layout.two_way,
         roundabout=np.array(list(map(_access.is_roundabout, ways.styles)))[ways.style[way]],
         local=_with_gates(layout.local, tail, head, np.isin(nodes, gates)),
+        tunnel=np.array([is_tunnel(tags.get("tunnel", "")) for tags in ways.styles])[
+            ways.style[way]
+        ],
     )
     ids, zones = (
         Ids("node", nodes.tolist(), hint=_NOT_A_NODE, distinct=True),

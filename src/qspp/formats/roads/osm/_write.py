@@ -7,6 +7,8 @@ from contextlib import ExitStack, suppress
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from qspp._atomic import check_output, replacing
 from qspp.formats._text import PathLike, file_error
 from qspp.formats.roads._choices import Choices
@@ -64,7 +66,7 @@ def _links(osm: OsmNetwork) -> _Rows:
     names = [safe_cell(unescaped(name)) for name in ways.names]
     yield [
         *("id", "from", "to", "directed", "travel_time", "length", "local_only", "roundabout"),
-        *("osm_way_id", "highway", "name", MADE_BY.name, "geometry"),
+        *("tunnel", "osm_way_id", "highway", "name", MADE_BY.name, "geometry"),
     ]
     for first in range(0, len(osm.way), _BLOCK):
         links = slice(first, min(first + _BLOCK, len(osm.way)))
@@ -79,6 +81,7 @@ def _links(osm: OsmNetwork) -> _Rows:
             network.weights["length"][links].tolist(),
             map(int, network.local[links].tolist()),
             map(int, network.roundabout[links].tolist()),
+            np.where(network.tunnel[links], "yes", "").tolist(),
             ways.ids[way].tolist(),
             map(classes.__getitem__, ways.style[way].tolist()),
             map(names.__getitem__, ways.name[way].tolist()),

@@ -13,10 +13,16 @@ CREDIT = "© OpenStreetMap contributors"
 _WAY = Column("osmid", "osm_id osm_way_id source_osm")
 _ROAD_KINDS = Column("junction", "facility_type link_type link_type_name highway")
 _ROUNDABOUT = Column("roundabout", "is_roundabout")
+_TUNNEL = Column("tunnel", "is_tunnel")
 _ONE_WAY = Column("oneway", "is_oneway")
 _RING = re.compile("roundabout|circular", re.I)
 _OSMNX = {"osmid", "reversed"}
 _OSMNX_UNDIRECTED = {"osmid", "u", "v", "from", "to"}
+
+
+def is_tunnel(value: str) -> bool:
+    """Whether a value of the tag `tunnel` puts a road under the ground. A passage does not."""
+    return value.casefold() in TRUE or "'yes'" in value  # OSMnx lists the values of joined ways.
 
 
 def read_links(links: Links) -> None:
@@ -26,6 +32,8 @@ def read_links(links: Links) -> None:
         links.roundabout |= np.array([kind in rings for kind in kinds])
     for at in links.columns(_ROUNDABOUT):
         links.roundabout |= np.array([cell in TRUE for cell in links.words(at)])
+    for at in links.columns(_TUNNEL):  # It stays a weight, so that a budget can limit it.
+        links.tunnel |= np.array(list(map(is_tunnel, links.table.texts(at, blank=True))))
     for at in links.columns(_ONE_WAY):
         if _OSMNX_UNDIRECTED.issubset(links.table.header):
             _read_undirected(links, at)
