@@ -37,6 +37,7 @@ def _turn(flag: str, turn: str) -> Callable[[Callable[..., int]], Callable[..., 
 
 network = group(
     click.argument("network"),
+    option("--layer", metavar="NAME", help="The layer of roads, in a file that has several."),
     option("--weight", metavar="COLUMN", help="Link costs. Default: a time, else a length."),
     option("--nodes", metavar="FILE", help="Table of id,x,y. Default: beside the links."),
     option("--mode", metavar="car|bike|walk", help="Use only its links. OSM default: car."),

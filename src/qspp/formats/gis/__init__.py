@@ -1,1 +1,1 @@
-"""Map layers, read and written through the libraries of the `gis` extra."""
+"""Geometry, coordinate systems and map layers."""

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from qspp.model._types import Floats
 from qspp.routing.network._shapes import MAX_COORDINATE
 
 WGS84 = "EPSG:4326"
+MOST_STRETCH = 0.01
 
 _LIKE_WGS84 = re.compile(
     r"(\+init=|urn:ogc:def:crs:)?((epsg|srid)[:= ]+)?"
@@ -51,3 +54,45 @@ def projection(source: str, target: str) -> Callable[[Floats], Floats]:
 
 def _for_proj(crs: str) -> str:
     return WGS84 if is_wgs84(crs) else crs.removesuffix(".0")
+
+
+def is_geographic(crs: str) -> bool | None:
+    """Whether its coordinates are longitude and latitude. None if pyproj does not know it."""
+    system = _system(crs)
+    return None if system is None else bool(system.is_geographic)
+
+
+def metres_between(start: Floats, end: Floats, crs: str | None, lonlat: bool) -> Floats | None:
+    """The length of each step. None if the coordinates' unit is not known.
+
+    A projection's own lengths count, unless they are off by more than `MOST_STRETCH`, as those of
+    Web Mercator are. Then, and for longitude and latitude, they are measured on the ellipsoid.
+    """
+    from pyproj import Geod
+
+    def on_ellipsoid(steps: slice) -> Floats:
+        convert = projection(crs if crs and system else WGS84, WGS84)
+        a, b = convert(start[steps]), convert(end[steps])
+        return np.asarray(Geod(ellps="WGS84").inv(*a.T.tolist(), *b.T.tolist())[2], np.float64)
+
+    system = _system(crs) if crs else None
+    if lonlat:
+        return on_ellipsoid(slice(None))
+    if system is None or system.is_geographic or not system.axis_info:
+        return None
+    flat: Floats = np.hypot(*(end - start).T) * system.axis_info[0].unit_conversion_factor
+    some = slice(None, None, 1 + len(flat) // 1000)
+    with suppress(InputError):
+        if not np.allclose(flat[some], on_ellipsoid(some), MOST_STRETCH, 0.01):
+            return on_ellipsoid(slice(None))
+    return flat
+
+
+def _system(crs: str) -> Any:
+    from pyproj import CRS
+    from pyproj.exceptions import ProjError
+
+    try:
+        return CRS.from_user_input(_for_proj(crs))
+    except ProjError:
+        return None

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qspp.formats._text import PathLike
+from qspp.formats.gis._well_known import as_lines
 from qspp.formats.roads._choices import Choices
-from qspp.formats.roads._geometry import as_lines
 from qspp.formats.roads._links import Links
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads.tools._conventions import apply_conventions, marked_zones

@@ -12,6 +12,7 @@ from qspp.routing.network._units import length_unit, metres_per_hour
 class Choices:
     """The options of `read_network` that every reader takes."""
 
+    layer: str | None = None
     nodes: TableLike | None = None
     mode: str | None = None
     coordinates: str | None = None
@@ -23,6 +24,8 @@ class Choices:
             raise InputError(
                 f"`mode` must be a name such as car, bike or walk, not {self.mode!r:.40}"
             )
+        if not isinstance(self.layer, str | None):
+            raise InputError(f"`layer` must be a name, not {self.layer!r:.40}")
         if self.coordinates not in (None, "lonlat", "planar"):
             raise InputError(
                 f"`coordinates` must be lonlat or planar, not {self.coordinates!r:.40}"

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from qspp.formats.gis._well_known import GEOMETRY
 from qspp.formats.roads._choices import Choices
-from qspp.formats.roads._geometry import GEOMETRY
 from qspp.formats.roads._link_table import find_table, network_of
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._nodes import load_nodes

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from qspp.formats._text import file_error, naming
+from qspp.formats._text import PathLike, file_error, naming
+from qspp.formats.gis._well_known import GEOMETRY, as_lines, declared_crs
 from qspp.formats.roads._choices import Choices
-from qspp.formats.roads._geometry import GEOMETRY, as_lines, declared_crs
-from qspp.formats.roads._links import Links
+from qspp.formats.roads._links import LayerLines, Links
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._nodes import NodeTable, load_nodes, placed
 from qspp.formats.roads._turn_table import read_turns
@@ -28,7 +28,7 @@ from qspp.formats.roads.tools._conventions import apply_conventions, report_unma
 from qspp.formats.roads.tools._gmns import ways_back
 from qspp.formats.roads.tools._qspp import is_converted
 from qspp.formats.tables._columns import FROM, ID, TO, Column
-from qspp.formats.tables._sources import TableLike, name_of
+from qspp.formats.tables._sources import TableLike
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
@@ -41,21 +41,21 @@ _log = logging.getLogger("qspp")
 def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
     """By default the nodes are in the file that is named like the links', if there is one."""
     table, found = read_table(source, FROM, TO), None
-    if isinstance(source, Path):
-        beside = re.sub(r"(?i)link|edge|arc", "node", source.stem)
-        found = None if beside == source.stem else find_table(source.parent, beside, source.suffix)
+    if isinstance(path := table.path, Path):
+        beside = re.sub(r"(?i)link|edge|arc", "node", path.stem)
+        found = None if beside == path.stem else find_table(path.parent, beside, path.suffix)
     if table.find(ID) is None:
         _log.info(f"{table.path} has no id column, so its links are numbered from 1")
     network = network_of(table, load_nodes(choices.nodes, found), choices)
-    return _with_restrictions(network, source) if is_converted(table) else network
+    return _with_restrictions(network, path) if is_converted(table) else network
 
 
-def _with_restrictions(network: NetworkData, links: TableLike) -> NetworkData:
+def _with_restrictions(network: NetworkData, links: PathLike) -> NetworkData:
     """The tables of an extract give legal routes only together."""
     found = find_table(links.parent, "turns") if isinstance(links, Path) else None
     if found is None:
         _log.warning(
-            f"{name_of(links)} was made from an extract, but has no turns.csv beside it; "
+            f"{links} was made from an extract, but has no turns.csv beside it; "
             "restrictions and barriers hold only if `turns` gives that table"
         )
         return network
@@ -87,16 +87,18 @@ def network_of(
     shapes: list[str] | None = None,
     crs: str | None = None,
     mode: Mode | None = None,
+    drawing: LayerLines | None = None,
 ) -> NetworkData:
     """The network whose links are the table's rows, and whose weights are its numeric columns.
 
-    `keys` are the columns of the ids and the ends. `shapes` stand in for a geometry column.
+    `keys` are the columns of the ids and the ends. `shapes` stand in for a geometry column, and so
+    does the `drawing` of a layer.
     """
     if not len(table):
         raise file_error(table.path, "the table has no links")
     refuse_total(table)
     ends = without_points(table.texts(keys[1]) + table.texts(keys[2]))
-    names, drawing = placed(nodes, list(dict.fromkeys(ends)))
+    names, geography = placed(nodes, list(dict.fromkeys(ends)))
     labels = as_ids(names)
     if isinstance(labels[0], str):
         report_twins(names)
@@ -107,8 +109,10 @@ def network_of(
     ids = _link_ids(table, keys[0], back)
     shapes = shapes or table.optional_texts(GEOMETRY)
     weights, typos = _weights(table)
-    lines = as_lines(shapes) if any(shapes) else None
-    links = Links(table, (tail, head), weights, mode or Mode(choices.mode), lines)
+    lines = as_lines(shapes) if any(shapes) else drawing and drawing.lines
+    if drawing is None and table.crs is not None:
+        drawing = LayerLines(lines, table.crs, two_way=False)
+    links = Links(table, (tail, head), weights, mode or Mode(choices.mode), lines, drawing)
     apply_conventions(links)
     links.open[1, list(back.values())] = False
     table.report_unused(only_near=True)
@@ -117,10 +121,10 @@ def network_of(
         zones[[number[name] for name in nodes.zones if name in number]] = True
     else:
         report_unmarked_zones(links, nodes and nodes.table)
-    crs = crs or drawing.crs or table.crs or declared_crs(shapes)
-    drawing = choices.settled(drawing._replace(lines=links.lines, crs=crs))
+    crs = crs or geography.crs or (drawing.crs if drawing else declared_crs(shapes))
+    geography = choices.settled(geography._replace(lines=links.lines, crs=crs))
     with naming(table.path):
-        network = assemble(Ids("node", labels), links.arrays(ids), zones, drawing)
+        network = assemble(Ids("node", labels), links.arrays(ids), zones, geography)
     return replace(
         network,
         notes=replace(links.notes(), faults=_faults(network, links, typos)),

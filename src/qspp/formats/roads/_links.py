@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,15 @@ ONE_WAY_ADVICE = (
 _log = logging.getLogger("qspp")
 
 
+class LayerLines(NamedTuple):
+    """What a map layer has, beyond a table."""
+
+    lines: Lines | None
+    crs: str | None
+    two_way: bool
+    """What its lines are if no column says."""
+
+
 class Links:
     """A table's rows as links. They start as one-way, and open to every mode.
 
@@ -41,6 +51,8 @@ class Links:
         The weights that close directions by themselves, whatever `open` says.
     directions
         What gave `open`, in words.
+    advice
+        What to say of a column that may give directions, and is not read.
     barred
         The links that are closed altogether, whatever `open` says.
     """
@@ -52,9 +64,11 @@ class Links:
         weights: dict[str, Floats],
         mode: Mode,
         lines: Lines | None,
+        drawing: LayerLines | None = None,
     ) -> None:
         m = len(table)
         self.table, self.ends, self.mode, self.lines = table, ends, mode, lines
+        self.drawing, self.advice = drawing, ONE_WAY_ADVICE
         self.weights = {name: np.broadcast_to(values, (2, m)) for name, values in weights.items()}
         self.sources: dict[str, tuple[str, str]] = {}
         self.self_closing: set[str] = set()

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from qspp.formats._text import PathLike, file_error, naming
+from qspp.formats.gis._gdal import is_layer_file
 from qspp.formats.roads._attributes import from_networkx
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._gmns import read_gmns
 from qspp.formats.roads._graphml import read_graphml
-from qspp.formats.roads._link_table import find_table, read_link_table
+from qspp.formats.roads._line_layer import read_links
+from qspp.formats.roads._link_table import find_table
 from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._speeds import with_travel_time
 from qspp.formats.roads._tntp import has_tntp_metadata, read_tntp
@@ -31,12 +33,14 @@ from qspp.routing.network._covariance import check_covariance_size
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, as_network
 
-_UNSUPPORTED = {".npz", ".mat", ".json", ".geojson", ".shp", ".gpkg", ".gml", ".gexf"}
+_UNSUPPORTED = {".npz", ".mat", ".dbf", ".shx", ".prj", ".kml", ".gml", ".gexf"}
+_FORMATS = "a CSV link table, TNTP, GraphML, OSM, a GMNS folder, .gpkg, .shp, .fgb or GeoJSON"
 
 
 def read_network(
     source: PathLike | Any,
     *,
+    layer: str | None = None,
     nodes: PathLike | Any | None = None,
     turns: PathLike | Any | None = None,
     samples: PathLike | Any | None = None,
@@ -55,7 +59,9 @@ def read_network(
     ----------
     source
         A link table, an OpenStreetMap extract, a TNTP ``_net.tntp`` file, a GMNS folder, a
-        ``.graphml`` file, or a NetworkX graph.
+        ``.graphml`` file, a NetworkX graph, or a map layer of lines, which needs the extra "gis".
+    layer
+        The name of that layer, in a file that has several.
     nodes
         A table of node coordinates and centroids. By default the one beside the links, such as
         ``nodes.csv`` for ``links.csv``.
@@ -98,6 +104,7 @@ def read_network(
     given = {"nodes": nodes, "turns": turns, "samples": samples, "covariance": covariance}
     tables = {name: as_table(name, table) for name, table in given.items() if table is not None}
     choices = Choices(
+        layer=layer,
         nodes=tables.get("nodes"),
         mode=mode,
         coordinates=coordinates,
@@ -127,6 +134,8 @@ def _report_correlations(path: PathLike, matrix: Floats) -> None:
 
 
 def _read(source: Any, choices: Choices) -> NetworkData:
+    if choices.layer is not None and not is_layer_file(source):
+        raise InputError("`layer` applies only to the file of a GIS, such as a GeoPackage")
     if isinstance(source, str | os.PathLike):
         path = _main_file(Path(source))
         if is_extract(path):
@@ -135,7 +144,7 @@ def _read(source: Any, choices: Choices) -> NetworkData:
             return read_gmns(path, choices)
         network = _read_file(path, choices)
     elif is_frame(source):
-        network = read_link_table(as_table("links", source), choices)
+        network = read_links(source, choices)
     elif hasattr(source, "is_multigraph"):
         _refuse_node_table(choices)
         network = from_networkx(source, choices)
@@ -153,15 +162,15 @@ def _read_file(path: Path, choices: Choices) -> NetworkData:
     if ".tntp" in suffixes or path.name.lower().endswith("_net.txt"):
         return read_tntp(path, choices)
     if _UNSUPPORTED.intersection(suffixes[-1:]):
-        raise file_error(path, "a network is a CSV link table, TNTP, GraphML, OSM or a GMNS folder")
-    if has_tntp_metadata(path):
+        raise file_error(path, f"a network is {_FORMATS}")
+    if not is_layer_file(path) and has_tntp_metadata(path):
         if suffixes[-1:] != [".csv"]:
             return read_tntp(path, choices)
         logging.getLogger("qspp").warning(
             f"{path} is read as a table, so routes may pass through the zones of its TNTP "
             "metadata; save it with tabs, as a .tntp file"
         )
-    return read_link_table(path, choices)
+    return read_links(path, choices)
 
 
 def _refuse_node_table(choices: Choices) -> None:

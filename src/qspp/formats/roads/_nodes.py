@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.formats._text import file_error, naming
-from qspp.formats.roads._geometry import GEOMETRY, declared_crs, shape_of
+from qspp.formats.gis._well_known import GEOMETRY, declared_crs, shape_of
 from qspp.formats.roads._values import refuse_total, without_points
 from qspp.formats.roads.tools._conventions import marked_zones
 from qspp.formats.tables._columns import NODE, X, Y, name_key

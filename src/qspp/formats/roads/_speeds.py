@@ -17,7 +17,9 @@ from qspp.routing.network._weights import share_of_zeros
 TRAVEL_TIME = "travel_time (s)"
 
 _LENGTH = Column("length", "", "distance length_m")
-_SPEED = Column("free_speed", "", "free_flow_speed | speed speed_kph speed_mph")
+_SPEED = Column(
+    "free_speed", "", "free_flow_speed | speed speed_kph speed_kmh speed_mph | speed_limit maxspeed"
+)
 _TOP_SPEEDS = {"walk": 10_000.0, "bike": 50_000.0}
 """In metres per hour."""
 

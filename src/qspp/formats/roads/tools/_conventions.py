@@ -6,7 +6,16 @@ To add a tool, write a module with a function that looks for its columns, and li
 import numpy as np
 
 from qspp.formats.roads._links import Links
-from qspp.formats.roads.tools import _aequilibrae, _gephi, _gmns, _osm, _pgrouting, _qspp, _unknown
+from qspp.formats.roads.tools import (
+    _aequilibrae,
+    _gephi,
+    _gis,
+    _gmns,
+    _osm,
+    _pgrouting,
+    _qspp,
+    _unknown,
+)
 from qspp.formats.tables._table import Table
 from qspp.model._types import Bools
 
@@ -16,6 +25,7 @@ _FOR_LINKS = [  # The first to give the directions keeps them.
     _gmns.read_links,
     _gephi.read_links,
     _osm.read_links,
+    _gis.read_links,
     _qspp.read_links,
     _unknown.report_links,
 ]

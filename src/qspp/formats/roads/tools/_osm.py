@@ -37,7 +37,7 @@ def read_links(links: Links) -> None:
     for at in links.columns(_ONE_WAY):
         if _OSMNX_UNDIRECTED.issubset(links.table.header):
             _read_undirected(links, at)
-        else:
+        elif links.drawing is None or links.directions is not None:
             _report_one_way(links, at)
     if _WAY.matches(links.table.header):
         links.credit = CREDIT

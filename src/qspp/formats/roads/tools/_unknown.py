@@ -3,7 +3,7 @@
 import logging
 import re
 
-from qspp.formats.roads._links import ONE_WAY_ADVICE, Links
+from qspp.formats.roads._links import Links
 from qspp.formats.tables._columns import Column, name_key
 from qspp.routing.network._weights import usual_weights
 
@@ -23,9 +23,9 @@ def report_links(links: Links) -> None:
         for at in links.columns(_TWO_WAY):
             cells = {cell.casefold() for cell in links.table.texts(at, blank=True)}
             if not all(map(_COMPASS.fullmatch, cells)):
-                links.warn(at, ONE_WAY_ADVICE)
-        for _, back in list(links.sources.values())[:1]:
-            links.warn(links.table.header.index(back), ONE_WAY_ADVICE)
+                links.warn(at, links.advice)
+        for _, back in [] if links.open[1].any() else list(links.sources.values())[:1]:
+            links.warn(links.table.header.index(back), links.advice)
     for name in links.weights:
         match = _WAY_BACK.fullmatch(name_key(name))
         if match and name in links.table.header and usual_weights([match[1] or match[2]]):

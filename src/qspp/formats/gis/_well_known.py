@@ -19,7 +19,7 @@ _WKT = re.compile(
 )
 _PLAIN = re.compile(r"LINESTRING ?\((-?\d[-+.,\deE ]*)\)")
 _BLOCK = 10_000
-_NOTHING = re.compile(r"|null|none|nan?|\w+ empty", re.I)
+NOTHING = re.compile(r"|null|none|nan?|\w+ empty", re.I)
 _POINT, _LINE, _MULTILINE = 1, 2, 5
 _HAS_Z, _HAS_M, _HAS_SRID = 1 << 31, 1 << 30, 1 << 29
 
@@ -32,7 +32,7 @@ def as_lines(texts: Sequence[str]) -> Lines:
     for text in map(str.strip, texts):
         line = shape_of(text)[0]
         lines.append(line if line is not None and len(line) > 1 else None)
-        if lines[-1] is None and not _NOTHING.fullmatch(text):
+        if lines[-1] is None and not NOTHING.fullmatch(text):
             unread.append(text)
     if unread:
         logging.getLogger("qspp").warning(
