@@ -35,12 +35,16 @@ def plot_frontier(frontier: Frontier, *, ax: "Axes | None" = None) -> "Axes":
 
 def draw_frontier(ax: "Axes", routes: Sequence[Route]) -> "Axes":
     points = np.array([(route.mean, route.sd) for route in routes], np.float64).reshape(-1, 2)
-    ax.plot(*points.T, ":", color=_style.INK, lw=1)
-    for k, color in enumerate(_style.frontier_colors(len(routes))):
+    ranked = any(route.rank for route in routes)
+    if not ranked:
+        ax.plot(*points.T, ":", color=_style.INK, lw=1)
+    colors = (_style.rank_colors if ranked else _style.frontier_colors)(len(routes))
+    for k, color in enumerate(colors):
         ax.plot(*points[k], "o", ms=10, color=color, mec="white")
         _style.tag(ax, str(k + 1), points[k], lift=13)
     ax.margins(0.1)
-    ax.set_ylim(0, 1.12 * np.nanmax(points[:, 1], initial=0) or 1)
+    if not ranked:
+        ax.set_ylim(0, 1.12 * np.nanmax(points[:, 1], initial=0) or 1)
     _style.as_chart(ax, "mean travel time", "standard deviation")
     remark = ", perhaps not all" * any(route.status is Status.LIMIT for route in routes)
     _style.title(ax, f"Mean against sd: {len(routes)} route{'s' * (len(routes) != 1)}{remark}")

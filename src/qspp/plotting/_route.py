@@ -1,6 +1,7 @@
 """Routes on their network."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -8,14 +9,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qspp.model._result import Status
-from qspp.model._types import Floats, Ints
+from qspp.model._types import Floats, Ints, Label
 from qspp.plotting import _style
 from qspp.plotting._layout import layout
-from qspp.routing._route import Frontier, Route, arc_numbers
+from qspp.routing._route import (
+    Alternatives,
+    Frontier,
+    Route,
+    arc_numbers,
+    end_nodes,
+    line_of,
+    places_of,
+)
 from qspp.routing._router import Router
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import network_data
 from qspp.routing.network._shapes import Shapes
+from qspp.routing.trips._roadside import part_of_line
+from qspp.routing.trips._snapping import point_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,8 +35,10 @@ _MOST_IN_LEGEND = 8
 _MOST_ARCS = 20_000
 
 
-def plot_route(router: Router, route: Route | Frontier, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a route on its network beside the fastest one, or every route of a frontier.
+def plot_route(
+    router: Router, route: Route | Alternatives | Frontier, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw a route on its network beside the fastest one, or every route of a list.
 
     Parameters
     ----------
@@ -41,7 +54,7 @@ def plot_route(router: Router, route: Route | Frontier, *, ax: "Axes | None" = N
     >>> plot_route(router, router.route("a", "c")).get_title("left")
     'From a to c (a sketch, not a map)'
     """
-    routes = route.routes if isinstance(route, Frontier) else [route]
+    routes = [route] if isinstance(route, Route) else route.routes
     return draw_routes(_style.axes(ax), router, routes)
 
 
@@ -58,21 +71,15 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     from matplotlib.collections import LineCollection
 
     network, found = network_data(router.network), [route for route in routes if route.vertices]
-    names = [found[0].vertices[0], found[0].vertices[-1]] if found else []
-    ends = [network.nodes.number("node", name) for name in names]
-    shapes = _unwrapped(network.shapes or _sketch(network, *(ends or [0, 0])))
+    names = [_place_name(found[0].vertices[at]) for at in (0, -1)] if found else []
+    shapes = _unwrapped(
+        network.shapes or _sketch(network, *(end_nodes(found[0]) if found else (0, 0)))
+    )
     shapes.report_guess()
     is_large = len(network.tail) > 1000
-    drawn = compared(found[0]) if len(found) == 1 else _numbered(found)
-    shown = [shapes.places[ends] if is_large and found else shapes.places]
-    for k, (route, name, color) in enumerate(drawn):
-        points = np.concatenate([*map(shapes.line, arc_numbers(route))] or [shapes.places[ends]])
-        # Earlier routes are wider, so that they still show where later ones cover them.
-        width = 2.6 + min(2.6, 7 / len(drawn)) * (len(drawn) - 1 - k)
-        listed = len(drawn) <= _MOST_IN_LEGEND or k in (0, len(drawn) - 1)
-        label = f"{name}: {_figures(route)}" if listed else None
-        ax.plot(*points.T, color=color, lw=width, solid_capstyle="round", zorder=3, label=label)
-        shown.append(points)
+    draw = _draw_ranking if found and found[0].rank else _draw_stacked
+    drawn = draw(ax, shapes, found)
+    shown = drawn if is_large and found else [shapes.places, *drawn]
     view = np.concatenate(shown)
     lines = [shapes.line(e) for e in _around(shapes, view).tolist()]
     width = 0.6 if is_large else 1.4
@@ -80,7 +87,10 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     aspect = 1 / max(math.cos(math.radians(view[:, 1].mean())), 0.05) if shapes.lonlat else 1.0
     _style.as_map(ax, view, 0.08, aspect)
     if found:
-        _style.mark_ends(ax, shown[-1], names)
+        _style.mark_ends(ax, drawn[-1], names)
+        for k, place in enumerate(_eastward(shapes, places_of(shapes, found[0])[1:-1]), 1):
+            ax.plot(*place, marker="D", ms=7, mfc="white", mec=_style.INK, mew=1.8, zorder=7)
+            _style.tag(ax, f"stop {k}", place, lift=15)
     remarks = [
         *(["not proved best"] if any(route.status is Status.LIMIT for route in found) else []),
         *(["a sketch, not a map"] if network.shapes is None else []),
@@ -91,6 +101,51 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     if network.credit:
         _style.credit(ax, network.credit)
     return ax
+
+
+def _draw_stacked(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[Floats]:
+    """Earlier routes are wider, so that they still show where later ones cover them."""
+    drawn, lines = compared(routes[0]) if len(routes) == 1 else _numbered(routes), []
+    for k, (route, name, color) in enumerate(drawn):
+        lines.append(_eastward(shapes, line_of(shapes, route)))
+        width = 2.6 + min(2.6, 7 / len(drawn)) * (len(drawn) - 1 - k)
+        listed = len(drawn) <= _MOST_IN_LEGEND or k in (0, len(drawn) - 1)
+        label = f"{name}: {_figures(route)}" if listed else None
+        ax.plot(*lines[-1].T, color=color, lw=width, solid_capstyle="round", zorder=3, label=label)
+    return lines
+
+
+def _draw_ranking(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[Floats]:
+    """Better routes lie on top of wider, worse ones. Each is numbered where few others run."""
+    lines = [_eastward(shapes, line_of(shapes, route)) for route in routes]
+    users = Counter(arc for route in routes for arc in set(arc_numbers(route)))
+    colors, numbered = _style.rank_colors(len(routes)), min(len(routes), len(_style.RANKS))
+    for k, (route, line, color) in enumerate(zip(routes, lines, colors, strict=True)):
+        width = 2.4 + min(2.2, 8 / numbered) * k if k < numbered else 1.2
+        label = f"{k + 1}: {_figures(route)}" if k < numbered else None
+        label = f"{k + 1} to {len(routes)}" if k == numbered else label
+        height = 4 - k / len(routes)
+        ax.plot(*line.T, color=color, lw=width, solid_capstyle="round", zorder=height, label=label)
+        if k < numbered and (arcs := arc_numbers(route)[1:-1] or arc_numbers(route)):
+            fewest = min(map(users.__getitem__, arcs))
+            rarest = [arc for arc in arcs if users[arc] == fewest]
+            users[arc := rarest[len(rarest) // 2]] += len(routes)  # No other number goes there.
+            middle = part_of_line(shapes.line(arc), 0.5, 1.0, shapes.lonlat)[:1]
+            _style.badge(ax, str(k + 1), _eastward(shapes, middle)[0], color)
+    return lines[::-1]
+
+
+def _eastward(shapes: Shapes, points: Floats) -> Floats:
+    """Points with the longitudes that `_unwrapped` shapes have."""
+    if shapes.lonlat and shapes.places[:, 0].max() > 180:
+        return np.column_stack([points[:, 0] % 360, points[:, 1]])
+    return points
+
+
+def _place_name(vertex: Label) -> Label:
+    """A place inside a link, as its coordinates to about ten metres."""
+    inside = isinstance(vertex, str) and vertex.startswith("POINT") and point_in(vertex)
+    return "{:.7g}, {:.7g}".format(*(round(x, 4) for x in inside)) if inside else vertex
 
 
 def _around(shapes: Shapes, view: Floats) -> Ints:

@@ -11,6 +11,18 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 ANSWER, RIVAL = "#0072B2", "#D55E00"
+RANKS = [
+    ANSWER,
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    RIVAL,
+    "#6A3D9A",
+    "#B5A800",
+    "#8C564B",
+    "#444444",
+]
 BACKGROUND, INK = "#C4C8CC", "#22262A"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 NO_MATPLOTLIB = "pictures need Matplotlib; install it with: pip install matplotlib"
@@ -95,6 +107,12 @@ def tag(ax: "Axes", text: str, place: Floats, color: str = INK, lift: float = 11
     )
 
 
+def badge(ax: "Axes", text: str, place: Floats, color: str) -> None:
+    """A number in a ring, on the line that has the ring's colour."""
+    ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": color, "linewidth": 2}
+    ax.text(place[0], place[1], text, ha="center", va="center", size=8, bbox=ring, zorder=6)
+
+
 def mark_ends(ax: "Axes", line: Floats, names: Sequence[object]) -> None:
     """A ring where a line starts and a square where it ends, named on the side away from it."""
     ends = [(line, "o", "white"), (line[::-1], "s", INK)]
@@ -102,6 +120,11 @@ def mark_ends(ax: "Axes", line: Floats, names: Sequence[object]) -> None:
         ax.plot(*points[0], marker=marker, ms=8, mfc=fill, mec=INK, mew=1.8, zorder=7)
         rises = points[: 2 + len(points) // 10, 1].mean() > points[0, 1]
         tag(ax, short(name), points[0], lift=-15 if rises else 15)
+
+
+def rank_colors(count: int) -> list[Any]:
+    """One for each of the first routes of a ranking, and grey for the rest."""
+    return RANKS[:count] + ["#8A9096"] * (count - len(RANKS))
 
 
 def frontier_colors(count: int) -> list[Any]:

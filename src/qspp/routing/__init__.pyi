@@ -1,3 +1,4 @@
+from ._route import Alternatives as Alternatives
 from ._route import Check as Check
 from ._route import Frontier as Frontier
 from ._route import Route as Route

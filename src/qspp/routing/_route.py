@@ -9,8 +9,10 @@ import numpy as np
 
 from qspp.model._listing import listed
 from qspp.model._result import Status, Summary, method_line, status_lines
-from qspp.model._types import Label
+from qspp.model._types import Floats, Label
+from qspp.routing.network._shapes import Shapes
 from qspp.routing.objectives._objective import Objective, RouteTimes
+from qspp.routing.trips._roadside import part_of_line
 from qspp.routing.trips._snapping import End
 
 
@@ -38,7 +40,19 @@ class Route(Summary):
     cost
         The route's value under the objective, or inf without a route.
     arcs, vertices
-        The route, as link ids and as node ids. Empty without one.
+        The route, as link ids and as node ids. Empty without one. An end or a stop inside a link
+        is among the `vertices` as the text ``POINT (x y)``.
+    parts
+        With such an end or stop, the share of each of the `arcs` that is driven.
+    via
+        The stops, as among the `vertices`.
+    budget_use
+        The route's total of each weight that has a budget.
+    reason
+        Why a trip with stops, closures or budgets has no route.
+    rank, overlap
+        Among `Alternatives`: its place from 1, and the largest share of an earlier one that it
+        drives too.
     objective
         What was minimised, in words.
     weight
@@ -55,8 +69,8 @@ class Route(Summary):
         The route's value under the router's `quantile`, `cvar` or `deadline`. The fastest route
         has it too.
     origin_distance, destination_distance
-        For an end that was given as a point, how far its node is from it: in metres on the globe,
-        and otherwise in the coordinates' unit.
+        For an end that was given as a point, how far it was moved: in metres on the globe, and
+        otherwise in the coordinates' unit.
     check
         With `check_samples`, the same figures on those.
     fastest
@@ -81,18 +95,23 @@ class Route(Summary):
     late_share: float | None = None
     origin_distance: float | None = None
     destination_distance: float | None = None
+    via: list[Label] | None = None
+    parts: list[float] | None = None
+    budget_use: dict[str, float] | None = None
+    reason: str | None = None
+    rank: int | None = None
+    overlap: float | None = None
     check: Check | None = None
     fastest: "Route | None" = field(default=None, repr=False)
     names: list[str] | None = field(default=None, repr=False)
     _path: tuple[int, ...] = field(default=(), repr=False)
+    _behind: tuple[float, ...] = field(default=(), repr=False)
     _objective: Objective | None = field(default=None, repr=False)
     _ends: tuple[End, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
         lines = status_lines(self, 12, has_path=bool(self.vertices))
-        if self.objective != self.weight:
-            lines.append(f"objective {self.objective}")
-        lines += [f"weight    {self.weight}", *_moves(self)]
+        lines += [*_reason(self.reason), *_setting(self)]
         if self.late_share is not None and self.observations:
             late = round(self.late_share * self.observations)
             lines.append(f"late      in {late:,} of {self.observations:,} observations")
@@ -100,13 +119,62 @@ class Route(Summary):
             lines.append(
                 f"of which  {self.link_cost:.12g} on links, {self.turn_cost:.12g} on turns"
             )
+        lines += [
+            f"uses      {use:.12g} of {name}" for name, use in (self.budget_use or {}).items()
+        ]
         if self.vertices:
             lines.append(f"vertices  {_stops(self)}")
             if self.names:
                 lines.append(f"names     {listed(' -> ', self.names)}")
-            lines.append(f"links     {listed(', ', self.arcs)}")
+            lines.append(f"links     {listed(', ', _links(self))}")
         lines.append(method_line(self))
         return _joined(lines + _comparison(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternatives:
+    """The best routes of one trip, in order.
+
+    Attributes
+    ----------
+    status
+        Optimal when the list is proved, even if it is shorter than was asked for. Infeasible when
+        there is no route. At a limit, each route's own status says whether its place is proved.
+    routes
+        The best first.
+    bound
+        No route outside the list costs less: inf if there is none. With `max_overlap`, none that
+        could come next.
+    reason
+        As in `Route`.
+    seconds, compile_seconds, interrupted
+        As in `qspp.Result`, for the whole list.
+    """
+
+    status: Status
+    routes: list[Route]
+    bound: float
+    seconds: float
+    interrupted: bool
+    compile_seconds: float = 0.0
+    reason: str | None = None
+
+    def __str__(self) -> str:
+        lines = [f"status    {self.status}", *_reason(self.reason)]
+        if self.status is Status.LIMIT:
+            lines.append(f"bound     {self.bound:.12g}, on any other route")
+        if not self.routes:
+            return _joined(lines)
+        if self.bound == math.inf:
+            lines[0] += ": there is no other route"
+        figures = [_ranked_figures(route, self.routes[0]) for route in self.routes]
+        rows = [[str(k), *map(_number, row.values())] for k, row in enumerate(figures, 1)]
+        lines += [*_setting(self.routes[0]), "", *_aligned([["route", *figures[0]], *rows]), ""]
+        parallel = len({tuple(route.vertices) for route in self.routes}) < len(self.routes)
+        for route in self.routes:
+            lines.append(f"{route.rank:<5}   {_stops(route)}")
+            lines += [f"        links {listed(', ', _links(route))}"] * parallel
+        return _joined(lines)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +194,8 @@ class Frontier:
         The list is proved to hold a best route for every L below this: inf when it is complete.
     seconds, compile_seconds, interrupted
         As in `qspp.Result`, for the whole frontier.
+    reason
+        As in `Route`.
     """
 
     status: Status
@@ -135,15 +205,16 @@ class Frontier:
     seconds: float
     interrupted: bool
     compile_seconds: float = 0.0
+    reason: str | None = None
 
     def __str__(self) -> str:
-        lines = [f"status    {self.status}"]
+        lines = [f"status    {self.status}", *_reason(self.reason)]
         if self.status is Status.LIMIT:
             lines[0] += f": proved complete only for L below {self.complete_up_to:.4g}"
         if self.routes:
-            rows = [["from L", *_frontier_figures(self.routes[0])]]
+            rows = [["from L", *_listed_figures(self.routes[0])]]
             for L, route in zip(self.variance_weights, self.routes, strict=True):
-                rows.append([f"{L:.4g}", *map(_number, _frontier_figures(route).values())])
+                rows.append([f"{L:.4g}", *map(_number, _listed_figures(route).values())])
             stops = ["vertices", *map(_stops, self.routes)]
             lines += [f"weight    {self.routes[0].weight}", *_moves(self.routes[0]), ""]
             lines += [f"{row}  {text}" for row, text in zip(_aligned(rows), stops, strict=True)]
@@ -153,6 +224,32 @@ class Frontier:
 def arc_numbers(route: Route) -> tuple[int, ...]:
     """The route in its network's own numbering."""
     return route._path
+
+
+def line_of(shapes: Shapes, route: Route) -> Floats:
+    """The points of a route that exists, a row each."""
+    lines = list(map(shapes.line, route._path))
+    for at, (begin, part) in enumerate(zip(route._behind, route.parts or (), strict=True)):
+        lines[at] = part_of_line(lines[at], begin, min(1.0, begin + part), shapes.lonlat)
+    points = np.concatenate(lines) if lines else places_of(shapes, route)
+    return np.asarray(points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]])
+
+
+def places_of(shapes: Shapes, route: Route) -> Floats:
+    """Where it starts, stops and ends."""
+    return np.array(
+        [
+            part_of_line(shapes.line(arcs[0]), behind[0], 1.0, shapes.lonlat)[0]
+            if arcs
+            else shapes.places[node]
+            for node, arcs, behind in (end.place for end in route._ends)
+        ]
+    )
+
+
+def end_nodes(route: Route) -> tuple[int, int]:
+    """The numbers of its first and its last node, or -1 for an end inside a link."""
+    return route._ends[0].node, route._ends[-1].node
 
 
 def objective_of(route: Route) -> Objective | None:
@@ -176,6 +273,22 @@ def figures_of(times: RouteTimes, objective: Objective | None) -> dict[str, Any]
     if objective is not None and objective.figure:
         figures[objective.figure] = objective.cost(times)
     return figures
+
+
+def _reason(reason: str | None) -> list[str]:
+    return [f"reason    {reason}"] * bool(reason)
+
+
+def _setting(route: Route) -> list[str]:
+    """The lines on what was asked for."""
+    lines = [f"objective {route.objective}"] * (route.objective != route.weight)
+    lines += [f"weight    {route.weight}", *_moves(route)]
+    return lines + [f"via       {listed(', ', route.via or ())}"] * bool(route.via)
+
+
+def _links(route: Route) -> list[str]:
+    pairs = zip(route.arcs, route.parts or [1.0] * len(route.arcs), strict=True)
+    return [f"{link}" if part == 1 else f"{100 * part:.3g}% of {link}" for link, part in pairs]
 
 
 def _moves(route: Route) -> list[str]:
@@ -224,10 +337,18 @@ def _figures(route: Route | Check, objective: Objective | None) -> dict[str, flo
     return figures | {f"% {objective.heading}": 100 * route.late_share}
 
 
-def _frontier_figures(route: Route) -> dict[str, float | None]:
+def _listed_figures(route: Route) -> dict[str, float | None]:
     checked = {} if route.check is None else _figures(route.check, None)
     renamed = {f"check {name.removeprefix('observed ')}": x for name, x in checked.items()}
     return _figures(route, None) | renamed
+
+
+def _ranked_figures(route: Route, best: Route) -> dict[str, float | None]:
+    figures: dict[str, float | None] = {"cost": route.cost, "extra": route.cost - best.cost}
+    if route.mean is not None:
+        figures |= _listed_figures(route)
+    use = {f"{name} used": use for name, use in (route.budget_use or {}).items()}
+    return figures | use | {"overlap": route.overlap or 0.0}
 
 
 def _stops(route: Route) -> str:

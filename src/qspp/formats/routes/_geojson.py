@@ -33,13 +33,14 @@ _Points = list[list[float]]
 
 
 def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> None:
-    """A feature for each route of a frontier, or for one route and the fastest if that differs."""
+    """A feature for each route of a list, or for one route and the fastest if that differs."""
     shapes = network_data(router.network).shapes
     if shapes is None:
         raise file_error(path, "GeoJSON needs coordinates, and the network has none")
-    roles = [("route" if len(routes) == 1 else "frontier", route) for route in routes]
+    role = "route" if len(routes) == 1 else "frontier"
+    roles = [("alternative" if route.rank else role, route) for route in routes]
     if (
-        len(routes) == 1
+        [role for role, _ in roles] == ["route"]
         and (fastest := routes[0].fastest)
         and arc_numbers(fastest) != arc_numbers(routes[0])
     ):
@@ -112,6 +113,9 @@ def _properties(role: str, route: Route) -> dict[str, Any]:
         properties[name] = None if isinstance(value, float) and not math.isfinite(value) else value
     if (objective := objective_of(route)) is not None and objective.figure is not None:
         properties[objective.figure] = getattr(route, objective.figure)
+    optional = {name: getattr(route, name) for name in ("rank", "overlap", "via", "parts")}
+    properties |= {name: value for name, value in optional.items() if value is not None}
+    properties |= {f"budget_use_{name}": use for name, use in (route.budget_use or {}).items()}
     if route.check is not None:
         properties |= {f"check_{k}": x for k, x in asdict(route.check).items() if x is not None}
     return {**properties, "arcs": route.arcs, "vertices": route.vertices}
