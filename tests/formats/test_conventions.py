@@ -394,5 +394,5 @@ def test_parquet_that_cannot_be_read(tmp_path, monkeypatch):
         with pytest.raises(InputError, match=r"links.parquet"):
             Router(read_network(path))
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match="Parquet needs pyarrow"):
+    with pytest.raises(InputError, match="a Parquet file needs pyarrow"):
         read_network(path)

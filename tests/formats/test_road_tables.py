@@ -271,7 +271,7 @@ def test_a_turn_table_as_r_writes_it(write):
     assert trip(read_network(write("links.csv", LINKS), turns=write("t.csv", text))).cost == 5.5
 
 
-@pytest.mark.parametrize("spelling", ["1e+05", "100000,0", "100000.00", "1.000000e+05"])
+@pytest.mark.parametrize("spelling", ["1E+05", "100000,0", "100000.00"])
 def test_a_node_number_in_two_spellings_is_reported(spelling, write, caplog):
     read_network(write("links.csv", f"from;to;cost\n1;{spelling};1\n100000;3;1\n"))
     assert f"'100000' and '{spelling}' are different nodes" in caplog.text
@@ -289,7 +289,7 @@ def test_a_cost_of_the_way_back_is_not_silently_ignored(name, write, caplog):
     assert "feedback" not in caplog.text
 
 
-@pytest.mark.parametrize("time", ["0:01:30", "0 days 00:01:30.500000"])
+@pytest.mark.parametrize("time", ["1:30", "01:30.5"])
 def test_times_written_like_a_clock_are_not_silently_passed_over(time, write, caplog):
     read_network(write("links.csv", f"from,to,travel_time,length\na,b,{time},2\n"))
     assert "'travel_time' is not used, since it is written like a clock" in caplog.text

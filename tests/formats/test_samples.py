@@ -10,7 +10,7 @@ from saved_forms import FORMS, MATRIX_FORMS, save
 
 from qspp import InputError, read_network
 from qspp.formats import _text
-from qspp.formats.tables import _frames, _parquet
+from qspp.formats.tables import _arrow, _frames
 from qspp.formats.tables._columns import FROM, TO
 from qspp.formats.tables._sources import find_body
 from qspp.formats.tables._table import blocks_of, read_table
@@ -68,8 +68,8 @@ def either_size(request, monkeypatch):
     if request.param == "in blocks":
         monkeypatch.setattr(_text, "PIECE_BYTES", 48)
         monkeypatch.setattr(_frames, "_BLOCK", 5)
-        monkeypatch.setattr(_parquet, "_BLOCK_CELLS", 0)
-        monkeypatch.setattr(_parquet, "_LEAST_ROWS", 5)
+        monkeypatch.setattr(_arrow, "_BLOCK_CELLS", 0)
+        monkeypatch.setattr(_arrow, "_LEAST_ROWS", 5)
 
 
 @pytest.fixture
@@ -179,7 +179,7 @@ def test_naming_the_first_column_settles_which_side_the_links_are(name, mean, wr
         ("link_id,time / 1,1 / 1,2", "no column such as a date"),
         ("link_id,mon,tue / 1,1,2 / 2,1,2 / 1,1,2", "link '1' has several rows"),
         ("link_id,mon,tue / 1,1,2 / 22,1,2", "line 3: there is no link '22'"),
-        ("link_id,day,time / 1,a,1 / 2,a,1", "at least 2 columns"),
+        ("link_id,day,time / 1,a,1 / 2,a,1", "at least 2 observations"),
         ("link_id,day,time", "no samples"),
         ("nr,mon,tue", "names no link"),
         ("day,1,22,3 / a,1,1,1 / b,1,1,1", "no link has the id '22'"),

@@ -8,7 +8,13 @@ from saved_forms import FORMS, MATRIX_FORMS, save
 from qspp import InputError
 from qspp.formats._text import read_text
 from qspp.formats.tables._columns import COST, FROM, ID, TO
-from qspp.formats.tables._matrix import by_id, read_headed, read_numbers, read_square
+from qspp.formats.tables._matrix import (
+    id_columns,
+    read_headed,
+    read_numbers,
+    read_square,
+    refuse_summaries,
+)
 from qspp.formats.tables._table import read_table, report_lookalikes, safe_cell
 
 IDS = ["007", "7", "pont é"]
@@ -16,7 +22,10 @@ SQUARE = [[1.5, 2, -3], [4, 5.25, 6], [7, 8, 9]]
 
 
 def read_by_id(path, ids):
-    return by_id(read_headed(path, ids), ids)
+    table = read_headed(path, ids)
+    columns, positions = id_columns(table, ids)
+    refuse_summaries(table, sorted(set(range(len(table.header))) - set(columns)))
+    return positions, table.block(columns, blank=math.nan)
 
 
 @pytest.fixture

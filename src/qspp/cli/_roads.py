@@ -5,6 +5,8 @@ Each option is passed on to the parameter of `qspp.read_network` or `Router` tha
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,6 +18,7 @@ from qspp.model._errors import InputError
 
 if TYPE_CHECKING:
     from qspp.routing._router import Router
+    from qspp.routing.network._network import Network
 
 Options = Mapping[str, Any]
 
@@ -49,10 +52,15 @@ network = group(
     _turn("--right-turn", "a right turn"),
     _turn("--u-turn", "a U-turn"),
     option("--simple", is_flag=True, help="Never pass a node twice, even to get round a ban."),
-    option("--samples", metavar="FILE", help="Table of observed times, wide or long."),
+    option("--samples", metavar="FILE", help="Table of observed times or speeds, wide or long."),
     option(
         "--sample-columns", metavar="LINK,LABEL...,TIME", help="Of a long table. Default: by name."
     ),
+    option("--between", metavar="07:00-09:00", help="Keep the samples of these times of day."),
+    option("--days", metavar="mon-fri", help="Keep those of these days of the week."),
+    option("--dates", metavar="FIRST..LAST", help="Keep those of these dates, as 2025-03-31."),
+    option("--bin", metavar="15min", help="Average each link's samples within such periods."),
+    option("--timezone", metavar="ZONE", help="The clock for stamps that have an offset."),
     option("--covariance", metavar="FILE", help="Square table. The weight gives the means."),
     option("--length-unit", metavar="m|km|ft|mi", help="Of the lengths, for travel times."),
     option("--speed-unit", metavar="km/h|mph|m/s", help="Of the speeds, for travel times."),
@@ -89,22 +97,41 @@ def objective_flags(options: Options) -> list[str]:
 
 
 def build_router(options: Options) -> "Router":
-    """From all of a command's options, which may include ``check_samples``."""
+    """From all of a command's options, which may include ``check_samples`` and ``check_dates``."""
     from qspp.formats.roads._network import read_network
-    from qspp.formats.roads.samples._read import add_samples
+    from qspp.formats.roads.samples._window import dates_without
     from qspp.routing._router import Router
-    from qspp.routing.network._network import as_network, network_data
 
     objective_flags(options)
     reading, choices = _keywords(read_network, options), _keywords(Router, options)
-    if (check := options.get("check_samples")) is not None and options["samples"] is None:
-        del reading["sample_columns"]
+    check, dates = options.get("check_samples"), options.get("check_dates")
+    if check is not None and options["samples"] is None:
+        reading |= dict.fromkeys(["sample_columns", "between", "days", "bin", "timezone"])
+    if check is None and dates is not None:
+        if (check := options["samples"]) is None:
+            raise InputError("--check-dates goes with --samples or --check-samples")
+        if Path(check).is_fifo():
+            raise InputError("--check-dates reads the samples twice, so they cannot be a pipe")
+        reading["dates"] = dates_without(options["dates"], dates)
     roads = read_network(options["network"], **reading)
     if check is not None:
-        with notices_about(check):
-            data = add_samples(network_data(roads), check, options["sample_columns"])
-        choices["check_samples"] = as_network(data)
+        choices["check_samples"] = _with_check_samples(roads, check, options)
     return Router(roads, **choices)
+
+
+def _with_check_samples(roads: "Network", path: str, options: Options) -> "Network":
+    """They are read as the others are, but for their dates."""
+    from qspp.formats.roads.samples._quantity import SampleOptions
+    from qspp.formats.roads.samples._read import add_samples
+    from qspp.formats.roads.samples._window import as_window
+    from qspp.routing.network._network import as_network, network_data
+
+    window = as_window(*map(options.get, ["between", "days", "check_dates", "bin", "timezone"]))
+    window = replace(window, words=window.words.replace("`dates=", "`check_dates="))
+    units = options["length_unit"], options["speed_unit"]
+    reading = SampleOptions(options["sample_columns"], window, *units)
+    with notices_about(path):
+        return as_network(add_samples(network_data(roads), path, reading))
 
 
 def input_files(options: Options, router: "Router") -> list[Any]:

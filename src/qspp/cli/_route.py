@@ -18,6 +18,7 @@ from qspp.cli import _options, _roads
 @_roads.objective
 @click.option("--frontier", is_flag=True, help="List the routes that are best for some L.")
 @click.option("--check-samples", metavar="FILE", help="Judge the routes on these other times too.")
+@click.option("--check-dates", metavar="FIRST..LAST", help="Keep these dates for such a check.")
 @_options.time_limit
 @_options.gap
 @_options.threads

@@ -29,8 +29,8 @@ _MARKS = [  # UTF-32 comes first because its little-endian mark starts with UTF-
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or end a table's name in .xlsx",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; end a table's name in .xls, or save it as CSV",
     b"MATLAB 5.0 MAT-file": "a MATLAB file; save the table as CSV, with writematrix",
     b"MATLAB 7.3 MAT-file": "a MATLAB file; save the table as CSV, with writematrix",
     b"\x93NUMPY": "a NumPy array; save it as CSV, with numpy.savetxt",

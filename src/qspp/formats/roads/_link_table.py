@@ -27,13 +27,15 @@ from qspp.formats.roads._values import (
 from qspp.formats.roads.tools._conventions import apply_conventions, report_unmarked_zones
 from qspp.formats.roads.tools._gmns import ways_back
 from qspp.formats.roads.tools._qspp import is_converted
-from qspp.formats.tables._columns import FROM, ID, TO, Column
+from qspp.formats.tables._columns import FROM, ID, SEGMENT, TO, Column
 from qspp.formats.tables._sources import TableLike
 from qspp.formats.tables._table import Table, read_table
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
 from qspp.routing.network._data import NetworkData, assemble
 from qspp.routing.network._ids import Ids
+from qspp.routing.network._units import stem_of
+from qspp.routing.network._weights import usual_weights
 
 _log = logging.getLogger("qspp")
 
@@ -44,10 +46,18 @@ def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
     if isinstance(path := table.path, Path):
         beside = re.sub(r"(?i)link|edge|arc", "node", path.stem)
         found = None if beside == path.stem else find_table(path.parent, beside, path.suffix)
-    if table.find(ID) is None:
+    if table.find(key := _id_column(table)) is None:
         _log.info(f"{table.path} has no id column, so its links are numbered from 1")
-    network = network_of(table, load_nodes(choices.nodes, found), choices)
+    network = network_of(table, load_nodes(choices.nodes, found), choices, keys=(key, FROM, TO))
     return _with_restrictions(network, path) if is_converted(table) else network
+
+
+def _id_column(table: Table) -> Column:
+    """A data vendor's code serves if there is no id, and each row has its own."""
+    for at in [] if ID.matches(table.header) else SEGMENT.matches(table.header):
+        if len(set(table.texts(at, blank=True)) - {""}) == len(table):
+            return Column(table.header[at])
+    return ID
 
 
 def _with_restrictions(network: NetworkData, links: PathLike) -> NetworkData:
@@ -156,7 +166,8 @@ def _weights(table: Table) -> tuple[dict[str, Floats], dict[str, str]]:
     typos: dict[str, str] = {}
     for at in table.unused():
         name = table.header[at]
-        if NOT_A_WEIGHT.search(name) or not table.is_numeric(at):
+        timed = (usual_weights([name]) or "traveltime" in stem_of(name)) and table.is_duration(at)
+        if NOT_A_WEIGHT.search(name) or not (table.is_numeric(at) or timed):
             continue
         if name in weights:
             raise file_error(table.path, f"two columns are named {name!r:.60}")

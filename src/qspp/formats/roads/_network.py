@@ -18,12 +18,14 @@ from qspp.formats.roads._graphml import read_graphml
 from qspp.formats.roads._line_layer import read_links
 from qspp.formats.roads._link_table import find_table
 from qspp.formats.roads._modes import Mode
-from qspp.formats.roads._speeds import with_travel_time
+from qspp.formats.roads._speeds import length_and_speed, with_travel_time
 from qspp.formats.roads._tntp import has_tntp_metadata, read_tntp
 from qspp.formats.roads._turn_table import read_turns
 from qspp.formats.roads.osm._kinds import is_extract
 from qspp.formats.roads.osm._read import read_osm
+from qspp.formats.roads.samples._quantity import SampleOptions
 from qspp.formats.roads.samples._read import add_samples
+from qspp.formats.roads.samples._window import as_window
 from qspp.formats.tables._frames import is_frame
 from qspp.formats.tables._matrix import read_square
 from qspp.formats.tables._sources import as_table, name_of
@@ -45,6 +47,11 @@ def read_network(
     turns: PathLike | Any | None = None,
     samples: PathLike | Any | None = None,
     sample_columns: Sequence[str] | str | None = None,
+    between: str | None = None,
+    days: str | None = None,
+    dates: str | None = None,
+    bin: str | None = None,
+    timezone: str | None = None,
     covariance: PathLike | Any | None = None,
     mode: str | None = None,
     coordinates: str | None = None,
@@ -53,7 +60,8 @@ def read_network(
 ) -> Network:
     """Read a road network, with the tables that go with it.
 
-    A table is a CSV file, a Parquet file or a pandas data frame.
+    A table is a CSV or Parquet file, a folder of Parquet files, an Excel workbook, or a data frame
+    of pandas, polars, DuckDB or pyarrow.
 
     Parameters
     ----------
@@ -69,11 +77,18 @@ def read_network(
         A table of ``from_link``, ``to_link`` and ``cost``, which is a number, ``ban`` or
         ``only``. A rule over more links has a ``via_link`` too, or is a ``path`` as in pgRouting.
     samples
-        A table of observed times: with a column for each link, a row for each link, or a row for
-        each link and observation.
+        A table of observed times or speeds: with a column for each link, a row for each link, or
+        a row for each link and observation.
     sample_columns
         For the last of those, the columns of the link, the observation's labels and the time, in
         that order. By default they are found by name.
+    between, days, dates
+        Keep the samples whose stamps lie in these, such as "07:00-09:00", "mon-fri" and
+        "2025-03-01..2025-03-31". The end of `between` is left out, and that of `dates` is not.
+    bin
+        Average each link's samples within periods of this length, such as "15min".
+    timezone
+        On whose clock to read stamps that have an offset, such as "Europe/Paris".
     covariance
         A square table or one triangle of it, in the order of the links or headed by their ids.
     mode
@@ -83,7 +98,7 @@ def read_network(
         "lonlat" or "planar". By default, what the files declare or else a guess.
     length_unit, speed_unit
         Such as "km" and "km/h". With them, lengths and speeds give the weight ``travel_time``.
-        They override a GMNS folder's config.csv.
+        They override a GMNS folder's config.csv, and serve samples of speeds too.
 
     Returns
     -------
@@ -99,8 +114,11 @@ def read_network(
     """
     if samples is not None and covariance is not None:
         raise InputError("give either samples or a covariance, not both")
-    if sample_columns is not None and samples is None:
-        raise InputError("`sample_columns` goes with `samples`")
+    window = {"between": between, "days": days, "dates": dates, "bin": bin, "timezone": timezone}
+    for name, value in {"sample_columns": sample_columns, **window}.items():
+        if value is not None and samples is None:
+            raise InputError(f"`{name}` goes with `samples`")
+    options = SampleOptions(sample_columns, as_window(**window), length_unit, speed_unit)
     given = {"nodes": nodes, "turns": turns, "samples": samples, "covariance": covariance}
     tables = {name: as_table(name, table) for name, table in given.items() if table is not None}
     choices = Choices(
@@ -111,11 +129,11 @@ def read_network(
         length_unit=length_unit,
         speed_unit=speed_unit,
     )
-    network = _read(source, choices)
+    network = _read(source, choices, sampled=samples is not None)
     if turns is not None:
         network = replace(network, turns=read_turns(network, tables["turns"]))
     if samples is not None:
-        network = add_samples(network, tables["samples"], sample_columns)
+        network = add_samples(network, tables["samples"], options)
     if covariance is not None:
         with naming(name_of(tables["covariance"])):
             check_covariance_size(len(network.links))
@@ -133,13 +151,14 @@ def _report_correlations(path: PathLike, matrix: Floats) -> None:
         )
 
 
-def _read(source: Any, choices: Choices) -> NetworkData:
+def _read(source: Any, choices: Choices, *, sampled: bool) -> NetworkData:
+    """If the network is to be `sampled`, units that its links cannot use are for the samples."""
     if choices.layer is not None and not is_layer_file(source):
         raise InputError("`layer` applies only to the file of a GIS, such as a GeoPackage")
     if isinstance(source, str | os.PathLike):
         path = _main_file(Path(source))
         if is_extract(path):
-            return read_osm(path, choices).network
+            return read_osm(path, replace(choices, speed_unit=None) if sampled else choices).network
         if path.name.lower() in ("link.csv", "link.parquet"):
             return read_gmns(path, choices)
         network = _read_file(path, choices)
@@ -151,6 +170,8 @@ def _read(source: Any, choices: Choices) -> NetworkData:
     else:
         kind = type(source).__name__
         raise InputError(f"a network is a data frame, a path or a NetworkX graph, not {kind}")
+    if sampled and not (choices.speed_unit and all(length_and_speed(network))):
+        return network
     return with_travel_time(network, Mode(choices.mode), (choices.length_unit, choices.speed_unit))
 
 
@@ -182,6 +203,6 @@ def _main_file(path: Path) -> Path:
     if not path.is_dir():
         return path
     found = find_table(path, "link") or find_table(path, "links")
-    if found is None:
+    if found is None and path.suffix.lower() != ".parquet":
         raise file_error(path, "the folder has no link.csv; name the network's file")
-    return found
+    return found or path

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from qspp.formats.tables._cells import first_lookalikes
 from qspp.formats.tables._table import Table
 from qspp.model._types import Label
+from qspp.routing.network._ids import in_full
 from qspp.routing.network._units import unit_of
 
 TRUE = frozenset(["1", "1.0", "true", "t", "yes", "y"])
@@ -25,8 +26,8 @@ def as_ids(texts: Sequence[str]) -> list[Label]:
 
 
 def without_points(texts: list[str]) -> list[str]:
-    """The texts, without the ``.0`` that a data frame gives a column of whole numbers."""
-    whole = [text.removesuffix(".0") for text in texts]
+    """The texts, without the ``.0`` or R's ``e+05`` that a column of whole numbers may be given."""
+    whole = [in_full(text) if "e+" in text else text.removesuffix(".0") for text in texts]
     return whole if whole != texts and all(map(_INTEGER.fullmatch, set(whole))) else texts
 
 

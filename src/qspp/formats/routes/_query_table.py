@@ -32,7 +32,8 @@ _DESTINATIONS = _layouts(TO, "to destination dest d end target dst dropoff 2")
 _SETTING = Column(
     "via",
     "via_node via_nodes waypoint waypoints avoid mode deadline quantile cvar on_time max_sd "
-    "sd_weight variance_weight",
+    "sd_weight variance_weight between days dates departure departure_time depart depart_at "
+    "depart_time start_time arrival arrival_time arrive_by time_of_day",
 )
 
 

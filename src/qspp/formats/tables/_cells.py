@@ -6,6 +6,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from datetime import tzinfo
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -25,6 +26,14 @@ class Coded(NamedTuple):
 
     values: Sequence[Hashable] | NDArray[Any]
     codes: NDArray[Any]
+
+
+class Ticks(NamedTuple):
+    """A column that is stored as time stamps."""
+
+    values: NDArray[np.datetime64]
+    zone: tzinfo | str | None
+    """If there is one, the values are in UTC."""
 
 
 Keys: TypeAlias = Sequence[Hashable] | NDArray[Any] | Coded
@@ -113,6 +122,10 @@ class Cells(ABC):
         """A column that is stored as numbers, with NaN for a blank. None for any other."""
         return None
 
+    def ticks(self, at: int) -> Ticks | None:
+        """A column that is stored as dates or time stamps, and has no blank. Else None."""
+        return None
+
     def joined(self, at: int) -> str:
         return JOINT.join(self.column(at))
 
@@ -199,7 +212,7 @@ class PlainCells(Cells):
         self.lines = range(rows.first_line, rows.first_line + len(rows.start))
 
     def column(self, at: int, rows: int | None = None) -> list[str]:
-        return list(map(str.strip, self.joined(at).split(JOINT)[:rows]))
+        return list(map(str.strip, self.joined(at).split(JOINT, rows or -1)[:rows]))
 
     def joined(self, at: int) -> str:
         return self._rows.joined(at)

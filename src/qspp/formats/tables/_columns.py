@@ -82,6 +82,7 @@ _ENDS = [
 ]
 
 ID = Column("id", "link link_id arc arc_id edge edge_id edge_index link_index arc_index", "gid")
+SEGMENT = Column("segment_id", "seg_id tmc tmc_code xd_id xd_seg_id")
 FROM = Column("from", " ".join(first for first, _ in _ENDS))
 TO = Column("to", " ".join(second for _, second in _ENDS))
 COST = Column("cost", "c weight penalty")
@@ -95,11 +96,12 @@ NODE = Column("node", "id node_id node_index vertex vertex_id", "osmid")
 X = Column("x", "x_coord lon lng long longitude easting")
 Y = Column("y", "y_coord lat latitude northing")
 
+_RUNS = "scenario|sample|observation|obs|run|replication|iteration"
 _TIME_LABEL = re.compile(
-    r"(measurement|observation|obs|sample|start|local|utc|service)?"
+    r"(?:measurement|observation|obs|sample|start|local|utc|service)?"
     r"(date|day|time|timestamp|tstamp|datetime|ts|hour|minute|week|weekday|dow|month|year|season"
-    r"|period|epoch|interval|slot|bin|scenario|sample|observation|obs|run|replication|iteration)"
-    r"(of(day|week|month|year)|type|period|interval|slot|bin|start|id|index|no|utc|local)?"
+    rf"|period|epoch|interval|slot|bin|{_RUNS})"
+    r"(?:of(?:day|week|month|year)|type|period|interval|slot|bin|start|begin|id|index|no|utc|local)?"
 )
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std"}
 _SUMMARIES |= {"gesamtergebnis", "summe", "mittelwert", "totalgénéral", "moyenne", "totalgeneral"}
@@ -114,6 +116,12 @@ def names_a_time(name: str) -> bool:
     [True, True, False]
     """
     return bool(_TIME_LABEL.fullmatch(_both_keys(name)[1]))
+
+
+def names_a_run(name: str) -> bool:
+    """Whether a column of this name says in which run something was observed, and not when."""
+    match = _TIME_LABEL.fullmatch(_both_keys(name)[1])
+    return match is not None and match[1] in _RUNS.split("|")
 
 
 def is_summary(label: str, *, last: bool = False) -> bool:

@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from qspp.formats.tables._cells import Cells, Coded, Keys, as_text
+from qspp.formats.tables._cells import Cells, Coded, Keys, Ticks, as_text
 from qspp.model._types import Floats
 
 _BLOCK = 1 << 18
 
 
 def is_frame(value: object) -> bool:
+    """Whether this is a table in memory: a pandas data frame, or any with an Arrow stream."""
+    return is_pandas(value) or hasattr(type(value), "__arrow_c_stream__")
+
+
+def is_pandas(value: object) -> bool:
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
@@ -68,6 +73,12 @@ class _FrameCells(Cells):
         if cells.dtype.kind not in "iuf":
             return None
         return np.array(cells.to_numpy(np.float64, na_value=np.nan))
+
+    def ticks(self, at: int) -> Ticks | None:
+        cells = self._columns[at][self._rows]
+        if not hasattr(cells, "tz") or cells.isna().any():
+            return None
+        return Ticks(cells.asi8.view(f"datetime64[{cells.unit}]"), cells.tz)
 
     def keys(self, at: int) -> Keys:
         cells = self._columns[at][self._rows]

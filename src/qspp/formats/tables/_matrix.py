@@ -11,7 +11,7 @@ from qspp.formats.tables._cells import Rows, cell_text
 from qspp.formats.tables._columns import is_summary, names_a_time
 from qspp.formats.tables._numbers import BANS, BLANKS, is_number
 from qspp.formats.tables._records import JOINT, TOP, Record, Sheet
-from qspp.formats.tables._sources import Body, TableLike, open_table
+from qspp.formats.tables._sources import Body, SheetBody, TableLike, open_table
 from qspp.formats.tables._table import Table
 from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._errors import near_matches
@@ -29,28 +29,43 @@ def read_headed(source: TableLike, ids: Known) -> Table:
     if not isinstance(opened, Sheet):
         return Table(opened.path, opened.header, opened.whole())
     top, *records = _untitled(opened.path, _records_of(opened), _numbered(ids))
-    return _table(opened, _header_of(top), records, top.line)
+    corner = [""] * opened.has_row_names(opened.likely_separator, top)
+    return _table(opened, corner + _header_of(top), records, top.line)
 
 
-def by_id(table: Table, ids: Known, what: str = "link") -> tuple[Ints, Floats]:
-    """The columns of a table that has one for each of some `ids`, beside its label columns.
+def headed_body(source: Sheet | Body, ids: Known) -> Body:
+    """The table of `read_headed`, to be read in blocks."""
+    if not isinstance(source, Sheet):
+        return source
+    separator = source.likely_separator
+    records = source.top(separator, TOP + 5)
+    inner = _without_margin(records)
+    top = _untitled(source.path, inner, _numbered(ids))[0]
+    margin = len(records[0].text) - len(inner[0].text) + source.has_row_names(separator, top)
+    return SheetBody(source, separator, [""] * margin + _header_of(top), top.line)
 
-    Returns the position in `ids` of each column, and the values. A blank or ``NA`` is NaN.
-    """
+
+def id_columns(table: Table, ids: Known, what: str = "link") -> tuple[list[int], Ints]:
+    """The columns that are no labels, and the position in `ids` of each."""
     known, header = _numbered(ids), table.header
     labels = _label_columns(table, known, what)
     columns = [at for at in range(len(header)) if at not in labels]
     if not columns:
         raise table.header_error(f"the header names no {what}")
-    positions = _positions(table, [header[at] for at in columns], known, what)
+    return columns, _positions(table, [header[at] for at in columns], known, what)
+
+
+def refuse_summaries(table: Table, labels: Sequence[int]) -> None:
+    """A row of totals or means would pass for one more row of values."""
     for at in labels:
+        if table.ticks(at) is not None:
+            continue
         texts = table.texts(at, blank=True)
         for row, label in enumerate(texts):
             if is_summary(label, last=row == len(texts) - 1 and texts.count(label) == 1):
                 raise table.error(
                     row, f"the row {label!r} looks like a summary; remove or rename it"
                 )
-    return positions, table.block(columns, blank=math.nan)
 
 
 def _label_columns(table: Table, known: Mapping[str, int], what: str) -> set[int]:
@@ -184,12 +199,16 @@ def _positions(
 
 def _records_of(sheet: Sheet, *, triangle: int = 0) -> list[Record]:
     """The records without an empty left margin. A triangle of that many rows is made square."""
-    records = list(sheet.records(sheet.likely_separator))
-    while records and all(record.text.startswith(JOINT) for record in records):
-        records = [Record(line, text[1:]) for line, text in records]
+    records = _without_margin(list(sheet.records(sheet.likely_separator)))
     if not 1 < triangle <= len(records):
         return records
     return records[:-triangle] + _squared(records[-triangle:])
+
+
+def _without_margin(records: list[Record]) -> list[Record]:
+    while records and all(record.text.startswith(JOINT) for record in records):
+        records = [Record(line, text[1:]) for line, text in records]
+    return records
 
 
 def _squared(records: list[Record]) -> list[Record]:

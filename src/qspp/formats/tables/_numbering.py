@@ -1,6 +1,9 @@
 """Turning a column with many repeats into numbers."""
 
-from collections.abc import Callable, Hashable
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,13 +16,16 @@ from qspp.model._types import Ints
 class Numbering:
     """Maps cells to integers. `find` is called once for each new text, in the order of the rows."""
 
-    def __init__(self, find: Callable[[str], int]) -> None:
-        self._find = find
+    def __init__(self, find: Callable[[str], int], *, remember: float = math.inf) -> None:
+        """Beyond `remember` texts it starts afresh, so `find` may be asked again."""
+        self._find, self._remember, self._asked = find, remember, 0
         self._numbers: dict[Hashable, int] = {}
         self._sorted: dict[np.dtype[Any], tuple[NDArray[Any], Ints]] = {}
 
     def of(self, cells: Keys) -> Ints:
         """An array holds numbers, or UTF-8 strings. It is looked up with no Python loop."""
+        if self._asked > self._remember:
+            self._asked, self._numbers, self._sorted = 0, {}, {}
         if isinstance(cells, Coded):
             return self.of(cells.values).take(cells.codes)
         if isinstance(cells, np.ndarray):
@@ -47,4 +53,34 @@ class Numbering:
         return np.repeat(numbers[at], np.diff(runs, append=len(cells)))
 
     def _ask(self, cell: Hashable) -> int:
+        self._asked += 1
         return self._find(cell_text(as_text(cell)))
+
+
+def first_seen() -> Numbering:
+    """Numbers texts from 0, in the order in which they first appear."""
+    numbers: dict[str, int] = {}
+    return Numbering(lambda text: numbers.setdefault(text, len(numbers)))
+
+
+class Combinations:
+    """Numbers the rows of some columns of integers from 0, in the order of first appearance."""
+
+    def __init__(self) -> None:
+        self._numberings: defaultdict[int, Numbering] = defaultdict(_counting)
+        self._count = 0
+
+    def of(self, columns: Sequence[Ints]) -> tuple[Ints, Ints]:
+        """The number of each row, and the first row of each number that is new."""
+        numbers = self._numberings[0].of(columns[0])
+        for at, column in enumerate(columns[1:], 1):
+            numbers = self._numberings[-at].of(numbers << 32 | self._numberings[at].of(column))
+        new = np.flatnonzero(numbers >= self._count)
+        first = new[np.unique(numbers[new], return_index=True)[1]]
+        self._count += len(first)
+        return numbers, first
+
+
+def _counting() -> Numbering:
+    numbers = count()
+    return Numbering(lambda _: next(numbers))

@@ -16,6 +16,11 @@ BANS = frozenset(["ban", "banned", "forbidden", "inf", "+inf", "infinity", "∞"
 _OTHER = {".": ",", ",": "."}
 _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_DURATION = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_ISO_DURATION = re.compile(
+    r"P(?:(\d{1,9})D)?T(?=\d)(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9}(?:[.,]\d+)?)S)?"
+)
+_SHORT_CLOCK = re.compile(r"\d+:\d\d([.,]\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \xa0\u202f\u2019])\d{3}(?:\1\d{3})*(?:([.,])\d+)?")
 
 
@@ -32,6 +37,18 @@ def plain_number(text: str) -> float | None:
     """The value of a finite number with a decimal point and no grouping, or else None."""
     text = text.replace("\u2212", "-")
     return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
+
+
+def duration(cell: str) -> float | None:
+    """The seconds in a duration as spreadsheets, databases and pandas write it, or else None.
+
+    >>> [duration(cell) for cell in ["0:01:30", "1 days 00:00:00.5", "PT1M30S", "1:30"]]
+    [90.0, 86400.5, 90.0, None]
+    """
+    if not (match := _DURATION.fullmatch(cell) or _ISO_DURATION.fullmatch(cell)):
+        return None
+    parts = (float((part or "0").replace(",", ".")) for part in match.groups())
+    return sum(part * unit for part, unit in zip(parts, (86400, 3600, 60, 1), strict=True))
 
 
 def is_number(cell: str) -> bool:
@@ -73,6 +90,8 @@ class Notation:
         value = plain_number(text.replace(",", "."))
         if value is None:
             cause = "too large" if _PLAIN.fullmatch(text) else "not a number"
+            if _SHORT_CLOCK.fullmatch(text):
+                cause = "ambiguous; write a duration with hours, minutes and seconds, as 0:01:30"
             raise ValueError(f"{_short(cell)} is {cause}")
         return value
 

@@ -50,11 +50,12 @@ class _OpenQuote(FileError):
 class Sheet:
     """A CSV file whose separator is yet to be chosen. It is read only as far as it is needed."""
 
-    def __init__(self, path: PathLike) -> None:
-        self.path = path
-        self._unread = (unicodedata.normalize("NFC", piece) for piece in text_pieces(path))
+    def __init__(self, path: PathLike, converted: Iterator[str] | None = None) -> None:
+        """A file of another format is given as `converted` text, with commas."""
+        self.path, pieces = path, converted or text_pieces(path)
+        self._unread = (unicodedata.normalize("NFC", piece) for piece in pieces)
         self._read = [next(self._unread)]
-        self.separators = SEPARATORS
+        self.separators = "," if converted else SEPARATORS
         first = self._read[0].partition("\n")[0]
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', first, re.IGNORECASE):
             if declared[1] == '"':
@@ -85,6 +86,26 @@ class Sheet:
             for record in islice(self.records(separator), count):
                 records.append(record)
         return records
+
+    def has_row_names(self, separator: str, header: Record) -> bool:
+        """Whether the header leaves out the corner over row names, as R's ``write.table`` does.
+
+        The names must be quoted or count from 1, so that a stray separator does not pass for one.
+        """
+        below = (row for row in self.records(separator) if row.line > header.line)
+        joints, rows = header.text.count(JOINT) + 1, []
+        with suppress(_OpenQuote):
+            for row in islice(below, TOP):
+                if row.text.count(JOINT) != joints or row.text.startswith(JOINT):
+                    return False
+                rows.append(row)
+        names = [row.text.partition(JOINT)[0] for row in rows]
+        if len(set(names)) < len(names) or not any(row.cells[-1] for row in rows):
+            return False
+        if separator != "," and names == [str(row + 1) for row in range(len(rows))]:
+            return True
+        lines = "".join(self._read).split("\n", rows[-1].line)
+        return all(lines[row.line - 1].startswith('"') for row in [header, *rows])
 
     @cached_property
     def likely_separator(self) -> str:

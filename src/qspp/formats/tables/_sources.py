@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from qspp.formats._text import PathLike, file_error
+from qspp.formats.tables._arrow import ArrowStream
 from qspp.formats.tables._cells import Cells, PlainCells, Rows
 from qspp.formats.tables._columns import Column
-from qspp.formats.tables._frames import Frame, is_frame
-from qspp.formats.tables._parquet import Parquet, is_parquet
+from qspp.formats.tables._frames import Frame, is_frame, is_pandas
+from qspp.formats.tables._parquet import Parquet, ParquetFolder, is_parquet
 from qspp.formats.tables._plain import PlainRows
 from qspp.formats.tables._records import JOINT, Record, Sheet
+from qspp.formats.tables._workbook import is_workbook, workbook_text
 from qspp.model._errors import InputError, near_matches
 
 _MOST_NAMES = 1000
@@ -37,7 +39,7 @@ class Body(Protocol):
 TableLike: TypeAlias = PathLike | Sheet | Body
 
 
-class _SheetBody(NamedTuple):
+class SheetBody(NamedTuple):
     sheet: Sheet
     separator: str
     header: list[str]
@@ -59,10 +61,10 @@ class _SheetBody(NamedTuple):
                 yield Rows(self.path, self.separator, len(self.header), block)
 
 
-def as_table(name: str, value: Any) -> PathLike | Frame:
-    """Check that an argument is a file's name or a pandas data frame."""
+def as_table(name: str, value: Any) -> PathLike | Body:
+    """Check that an argument is a file's name or a data frame."""
     if is_frame(value):
-        return Frame(f"the {name} data frame", value)
+        return (Frame if is_pandas(value) else ArrowStream)(f"the {name} data frame", value)
     if not isinstance(value, str | os.PathLike):
         kind = type(value).__name__
         raise InputError(f"{name} must be a data frame, a name or a path, not {kind}")
@@ -77,7 +79,9 @@ def open_table(source: TableLike) -> Sheet | Body:
     """Text, whose header is yet to be found, or a table that knows its header."""
     if not isinstance(source, str | os.PathLike):
         return source
-    return Parquet(source) if is_parquet(Path(source)) else Sheet(source)
+    if is_parquet(Path(source)):
+        return ParquetFolder(source) if Path(source).is_dir() else Parquet(source)
+    return Sheet(source, workbook_text(source) if is_workbook(source) else None)
 
 
 def search_body(
@@ -92,7 +96,8 @@ def search_body(
     for separator, record in _top_rows(source, source.likely_separator if likely_only else None):
         start = _start(record)
         if not _missing(required, start) and not _is_prose(start, separator):
-            return _SheetBody(source, separator, record.filled, record.line)
+            corner = [""] * source.has_row_names(separator, record)
+            return SheetBody(source, separator, corner + record.filled, record.line)
     return None
 
 

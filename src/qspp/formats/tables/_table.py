@@ -1,7 +1,7 @@
 """The one reader of tables, and the one way to write a cell.
 
-`read_table` reads a table with named columns, which ``_columns`` lists, from CSV, Parquet or a
-data frame. ``_matrix`` builds on it for tables that are all numbers.
+`read_table` reads a table with named columns, which ``_columns`` lists, from CSV, Parquet, a
+workbook or a data frame. ``_matrix`` builds on it for tables that are all numbers.
 """
 
 import logging
@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from qspp.formats._text import FileError, PathLike, file_error
-from qspp.formats.tables._cells import Cells, Rows, cell_text, first_lookalikes, safe_cell
+from qspp.formats.tables._cells import Cells, Rows, Ticks, cell_text, first_lookalikes, safe_cell
 from qspp.formats.tables._columns import FROM, TO, Column, name_key
 from qspp.formats.tables._numbering import Numbering
-from qspp.formats.tables._numbers import BANS, BLANKS, Notation, is_number, quick_floats
+from qspp.formats.tables._numbers import BANS, BLANKS, Notation, duration, is_number, quick_floats
 from qspp.formats.tables._records import JOINT
 from qspp.formats.tables._sources import Body, TableLike, find_body, no_column
 from qspp.model._errors import near_matches
@@ -40,7 +40,8 @@ class Table:
     crs
         The coordinate system that a file or data frame declares for its geometry.
     durations
-        The columns that were stored as durations. They hold seconds, whatever their names say.
+        The columns that were stored as durations, or have been read and were written like 0:01:30.
+        They hold seconds, whatever their names say.
     """
 
     def __init__(
@@ -54,7 +55,7 @@ class Table:
         header_line: int | None = None,
     ) -> None:
         self.path, self.header, self.lines, self.crs = path, header, cells.lines, cells.crs
-        self.durations = cells.durations
+        self.durations = set(cells.durations)
         self.faults = cells.faults if isinstance(cells, Rows) else {}
         self._store, self._first, self._header_line = cells, first, header_line
         self._used: set[int] = set()
@@ -119,6 +120,14 @@ class Table:
     def text(self, row: int, at: int) -> str:
         return cell_text(self._store.column(at, row + 1)[row])
 
+    def first_texts(self, at: int, rows: int) -> list[str]:
+        """The cells among a column's first `rows` that are not blank."""
+        return [cell for cell in self._store.column(at, rows) if cell.lower() not in BLANKS]
+
+    def ticks(self, at: int) -> Ticks | None:
+        """A column that is stored as dates or time stamps, and has no blank. Else None."""
+        return self._store.ticks(at)
+
     def optional_texts(self, column: Column | str) -> list[str]:
         """A column as text, or blanks if there is none."""
         at = self.find(column)
@@ -165,6 +174,10 @@ class Table:
             cell = cells[row].strip()
             is_word = cell.casefold() == word
             values[row] = math.nan if is_word else self._number(cell, row, at, notation, blank, ban)
+        if at in self.durations and typed is None:
+            for row in (row for row, cell in enumerate(cells) if is_number(cell.strip())):
+                cause = f"has {cells[row]!r:.40} among durations such as 0:01:30; write all alike"
+                raise self.error(row, f"{self._name(at)} {cause}")
         return values
 
     def block(
@@ -190,6 +203,11 @@ class Table:
         cells = self._filled(at)
         return 0 < len(cells) <= 2 * sum(is_number(cell) or cell.lower() in BANS for cell in cells)
 
+    def is_duration(self, at: int) -> bool:
+        """Whether most cells that are not blank are written like 0:01:30, or as a time of day."""
+        cells = self._filled(at)
+        return 0 < len(cells) <= 2 * sum(duration(cell) is not None for cell in cells)
+
     def is_blank(self, at: int) -> bool:
         """Whether a column holds nothing but blanks, ``NA`` and the like."""
         return not self._filled(at)
@@ -207,8 +225,7 @@ class Table:
 
     def _filled(self, at: int) -> list[str]:
         """Enough of a column's cells that are not blank to judge it by."""
-        cells = [cell for cell in self._store.column(at, 1000) if cell.lower() not in BLANKS]
-        return cells or [cell for cell in self._store.column(at) if cell.lower() not in BLANKS]
+        return self.first_texts(at, 1000) or self.first_texts(at, len(self))
 
     def _name(self, at: int) -> str:
         return f"column {self.header[at]!r:.60}" if self.header[at] else f"column {at + 1}"
@@ -228,6 +245,9 @@ class Table:
             return blank
         if ban and cell.lower() in BANS:
             return math.inf
+        if (seconds := duration(cell)) is not None:
+            self.durations.add(at)
+            return seconds
         warned = notation.assumed
         try:
             value = notation.value(cell)

@@ -11,6 +11,7 @@ from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing.network._covariance import Covariance, as_covariance
 from qspp.routing.network._ids import Ids
+from qspp.routing.network._labelled import columns_by_link, square_by_link
 from qspp.routing.network._shapes import Geography, Shapes, shapes_of
 from qspp.routing.network._times import Samples, as_samples
 from qspp.routing.network._turn_table import MAX_RULE_LINKS, Turns, TurnTable, as_turn_cost, is_only
@@ -31,6 +32,15 @@ class WeightNotes:
 
     def unit(self, weight: str) -> str | None:
         return self.units.get(weight) or unit_of(weight)
+
+
+class OsmIds(NamedTuple):
+    """What OpenStreetMap calls the parts of an extract's links."""
+
+    node: Ints
+    """Of each point of their lines."""
+    way: Ints
+    """Of each link."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,6 +81,7 @@ class NetworkData:
     notes: WeightNotes = field(default_factory=WeightNotes)
     files: list[PathLike[str] | str] = field(default_factory=list)
     """Those that the readers found by themselves."""
+    osm: OsmIds | None = None
     credit: str | None = None
     """What a map of it must say."""
 
@@ -89,9 +100,11 @@ class NetworkData:
         return (self.turns or TurnTable()).overriding(self.restrictions)
 
     def with_samples(self, samples: object) -> "NetworkData":
+        samples = columns_by_link(samples, self.links)
         return replace(self, times=as_samples(samples, self.links.labels, self.link))
 
     def with_covariance(self, covariance: object) -> "NetworkData":
+        covariance = square_by_link(covariance, self.links)
         return replace(self, times=as_covariance(covariance, self.links.labels, self.link))
 
     def with_copies(self, original: Ints) -> "NetworkData":

@@ -12,7 +12,7 @@ from qspp.model._types import Label
 
 _WHOLE = re.compile(r"(-?[0-9]+)[.,]00?")
 """An integer as a data frame or a spreadsheet writes it. With three zeros it may be thousands."""
-_SCIENTIFIC = re.compile(r"([1-9])\.?([0-9]*)[eE]\+([0-9]{1,2})")
+_SCIENTIFIC = re.compile(r"([1-9])\.?([0-9]*)([eE])\+([0-9]{1,2})")
 
 
 class Ids(Mapping[str, int]):
@@ -92,11 +92,25 @@ class Ids(Mapping[str, int]):
         return others
 
 
+def in_full(text: str) -> str:
+    """An integer in scientific notation with its digits written out, or else the same text.
+
+    NumPy writes every digit, and R leaves out only zeros. A spreadsheet rounds, and writes E.
+
+    >>> [in_full(text) for text in ["1e+05", "1.20e+01", "1.5e+00", "1.23457E+11"]]
+    ['100000', '12', '1.5e+00', '1.23457E+11']
+    """
+    if not (match := _SCIENTIFIC.fullmatch(text)):
+        return text
+    digits, places = match[2], int(match[4])
+    written_out = places + 1  # R uses the notation only where it is shorter.
+    as_in_r = match[3] == "e" and len(text) < written_out <= 15
+    exact = (len(digits) >= places or as_in_r) and not digits[places:].strip("0")
+    return match[1] + digits[:places].ljust(places, "0") if exact else text
+
+
 def _whole(text: str) -> str:
-    if match := _SCIENTIFIC.fullmatch(text):  # As numpy.savetxt writes it, with every digit.
-        digits, places = match[2], int(match[3])
-        exact = len(digits) >= places and not digits[places:].strip("0")
-        return match[1] + digits[:places] if exact else text
+    text = in_full(text)
     return match[1] if (match := _WHOLE.fullmatch(text)) else text
 
 

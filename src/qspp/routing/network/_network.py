@@ -130,7 +130,7 @@ class Network:
     def with_samples(self, samples: ArrayLike) -> Self:
         """The same network with observed times: a row per observation and a column per link.
 
-        NaN marks a gap, which counts as its link's mean.
+        NaN marks a gap. A data frame's columns may be labelled by link ids, in any order.
         """
         return self._holding(self._data.with_samples(samples))
 

@@ -28,7 +28,7 @@ class ArcCosts(NamedTuple):
 
 
 def link_costs(network: NetworkData, weight: str | None) -> ArcCosts:
-    """Each arc's mean in the samples, or else its weight."""
+    """Each arc's mean in the samples, or else its weight. What the weight closes stays closed."""
     if isinstance(network.times, Samples):
         return _sample_means(network, network.times, weight)
     name = _default_weight(network) if weight is None else _named_weight(network, weight)
@@ -46,10 +46,13 @@ def share_of_zeros(values: Floats) -> float:
 
 
 def _sample_means(network: NetworkData, samples: Samples, weight: str | None) -> ArcCosts:
-    mean = np.where(network.closed, np.inf, samples.mean)
+    name = None if weight is None else _named_weight(network, weight)
+    closed = network.closed
+    if closing := name or next(iter(_default_weights(network)), None):
+        closed = closed | (network.weights[closing] == np.inf)
+    mean = np.where(closed, np.inf, samples.mean)
     unseen = np.isnan(mean)
     count = len(np.unique(network.link[unseen]))
-    name = None if weight is None else _named_weight(network, weight)
     if not count:
         if name is not None:
             _log.info(f"every link has samples, so their means are used and not {name!r:.60}")
@@ -106,12 +109,17 @@ def _named_weight(network: NetworkData, weight: str) -> str:
     raise InputError(f"the links have no numeric column {weight!r:.60}{hint}")
 
 
+def _default_weights(network: NetworkData) -> list[str]:
+    names = list(network.weights)
+    usual = [*filter(None, [network.notes.preferred]), *usual_weights(names)]
+    return list(dict.fromkeys(usual or names * (len(names) == 1)))
+
+
 def _default_weight(network: NetworkData) -> str:
     names = list(network.weights)
     if not names:
         raise InputError("the links have no numeric column to be their weight, and no samples")
-    usual = [*filter(None, [network.notes.preferred]), *usual_weights(names)]
-    for name in dict.fromkeys(usual or names * (len(names) == 1)):
+    for name in _default_weights(network):
         zeros = share_of_zeros(network.weights[name])
         if zeros == 1 and len(names) > 1:
             _log.info(f"{name!r:.60} is 0 on every link, so it is not the default weight")

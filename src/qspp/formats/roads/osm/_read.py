@@ -27,7 +27,7 @@ from qspp.formats.roads.osm._stretches import (
 from qspp.formats.roads.tools._osm import CREDIT, is_tunnel
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
-from qspp.routing.network._data import LinkArrays, NetworkData, WeightNotes, assemble
+from qspp.routing.network._data import LinkArrays, NetworkData, OsmIds, WeightNotes, assemble
 from qspp.routing.network._ids import Ids
 from qspp.routing.network._shapes import Geography
 from qspp.routing.network._turn_table import Turns
@@ -117,7 +117,7 @@ def _network(ways: Ways, stretches: Stretches, layout: _Layout, gates: Ints) -> 
     places = np.empty((len(nodes), 2))
     places[ends] = ways.place[np.r_[first, last]]
     tail, head = ends.reshape(2, -1)
-    lines = lines_between(ways, first, last)
+    lines, passed = lines_between(ways, first, last)
     length = lines.lengths(lonlat=True)
     count = layout.stretch - stretches.way.searchsorted(way) + 1
     parts = zip(ways.ids[way].data, count.data, layout.side.tolist(), strict=True)
@@ -137,7 +137,8 @@ def _network(ways: Ways, stretches: Stretches, layout: _Layout, gates: Ints) -> 
         Ids("node", nodes.tolist(), hint=_NOT_A_NODE, distinct=True),
         np.zeros(len(nodes), np.bool_),
     )
-    return assemble(ids, links, zones, Geography(places, lines, lonlat=True))
+    network = assemble(ids, links, zones, Geography(places, lines, lonlat=True))
+    return replace(network, osm=OsmIds(passed, ways.ids[way]))
 
 
 def _seconds(ways: Ways, way: Ints, layout: _Layout, length: Floats) -> Floats:

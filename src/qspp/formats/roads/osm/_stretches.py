@@ -49,10 +49,11 @@ def clipped(ways: Ways) -> Bools:
     return np.asarray(np.logical_or.reduceat(np.isnan(ways.place[:, 0]), ways.start[:-1]))
 
 
-def lines_between(ways: Ways, first: Ints, last: Ints) -> Lines:
-    """The points from each `first` to its `last`, which may come before it."""
+def lines_between(ways: Ways, first: Ints, last: Ints) -> tuple[Lines, Ints]:
+    """The points from each `first` to its `last`, which may come before it, and their nodes."""
     counts = np.abs(last - first) + 1
     start = np.r_[0, counts.cumsum()]
     along = np.arange(start[-1]) - start[:-1].repeat(counts)
     along *= np.sign(last - first).repeat(counts)
-    return Lines(ways.place[first.repeat(counts) + along], start)
+    along += first.repeat(counts)
+    return Lines(ways.place[along], start), ways.node[along]

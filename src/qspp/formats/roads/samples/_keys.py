@@ -1,11 +1,13 @@
 """How a table of samples names a link, or one direction of it."""
 
+import re
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from qspp.formats._text import PathLike, file_error
-from qspp.formats.tables._columns import FROM, TO, Column
+from qspp.formats.tables._columns import FROM, SEGMENT, TO, Column
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._table import Table
 from qspp.model._types import Ints
@@ -17,11 +19,15 @@ MAX_SAMPLE_CELLS = 400_000_000
 LINK = Column(
     "link_id",
     "link arc arc_id edge edge_id edge_index link_index arc_index",
-    "gid segment segment_id seg_id tmc tmc_code xd_id xd_seg_id link_dir link_ref road_id",
+    f"gid segment {SEGMENT.name} {SEGMENT.synonyms} link_dir link_ref road_id",
 )
 
+OSM_START = Column("osm_start_node_id", "osm_start_node osm_from_node_id from_osm_id from_osmid")
+OSM_END = Column("osm_end_node_id", "osm_end_node osm_to_node_id to_osm_id to_osmid")
+
 _DIRECTION = Column("direction", "dir dir_travel travel_direction")
-_BACKWARDS = {"-1", "-1.0", "ba", "backward", "backwards", "reverse"}
+_SIDES = dict.fromkeys(["-1", "-1.0", "ba", "backward", "backwards", "reverse"], -1)
+_SIDES |= dict.fromkeys(["ab", "forward", "forwards"], 1)
 
 
 def check_size(path: PathLike, observations: int, links: int, advice: str = "") -> None:
@@ -33,7 +39,8 @@ def check_size(path: PathLike, observations: int, links: int, advice: str = "") 
 class ArcNames(Mapping[str, int]):
     """The arc that a text names.
 
-    The way back on link 7 is ``-7``, as in pgRouting, or ``7_ba``, as in AequilibraE.
+    The way back on link 7 is ``-7``, as in pgRouting, or ``7_ba``, as in AequilibraE. R makes
+    ``X7`` of the name 7, and ``X.7`` of -7.
     """
 
     def __init__(self, network: NetworkData) -> None:
@@ -49,7 +56,25 @@ class ArcNames(Mapping[str, int]):
         try:
             return self._links[text]
         except KeyError:
-            return self._directed(text)
+            mangled = (text.startswith("X") or "." in text) and text in self._in_r
+            return self._in_r[text] if mangled else self._directed(text)
+
+    @cached_property
+    def _in_r(self) -> dict[str, int]:
+        """What R's ``make.names`` turns into each id, unless it gives several the same name."""
+        arcs: dict[str, list[int]] = {}
+        backs = (
+            (f"-{name}", back) for name, back in zip(self, self._way_back.tolist(), strict=True)
+        )
+        for name, arc in [*self._links.items(), *backs]:
+            if arc >= 0:
+                start = "" if re.match(r"[^\W\d_]|\.(?!\d)", name) else "X"
+                arcs.setdefault(start + re.sub(r"[^\w.]", ".", name), []).append(arc)
+        return {name: found[0] for name, found in arcs.items() if len(found) == 1}
+
+    def is_directed(self, text: str) -> bool:
+        """Whether this is a name such as ``7_ab``, which is not for the way back too."""
+        return text.lower().endswith("_ab") and text not in self._links
 
     def _directed(self, text: str) -> int:
         side = text[-3:].lower()
@@ -76,10 +101,13 @@ class RowKeys:
 
     def __init__(self, network: NetworkData, header: list[str], columns: list[int]) -> None:
         self._network, self.columns, self._n = network, columns, len(network.nodes)
-        names = ArcNames(network)
-        self._links = Numbering(lambda text: names.get(text, -1))
+        self._names = ArcNames(network)
+        self._links = Numbering(self._arc)
         self._nodes = Numbering(lambda text: network.nodes.get(text, -1))
-        self._sides = Numbering(lambda text: text.casefold() in _BACKWARDS)
+        self._sides = Numbering(lambda text: _SIDES.get(text.casefold(), 0))
+        self.width = len(network.link)
+        self.directed = len(columns) == 2
+        """Whether any row so far said in which direction it was driven."""
         self._direction, self._end_columns = _DIRECTION.matches(header), _end_columns(header)
         self.describing = {*columns, *self._direction, *self._end_columns}
         """The columns that say where a row is from, and so are neither labels nor times."""
@@ -100,9 +128,20 @@ class RowKeys:
         if self._end_columns:
             start, end = (table.numbered(at, self._nodes) for at in self._end_columns)
             back = (start == network.head[arcs]) & (end == network.tail[arcs]) & (start != end)
+            self.directed |= bool(((start >= 0) & (end >= 0)).any())
         else:
-            back = table.numbered(self._direction[0], self._sides) == 1
+            sides = table.numbered(self._direction[0], self._sides)
+            back, self.directed = sides < 0, self.directed or bool(sides.any())
         return np.where(back & (arcs >= 0), network.way_back[network.link[arcs]], arcs)
+
+    def opposite(self, arcs: Ints) -> Ints:
+        """The other direction of each, or -1."""
+        link = self._network.link[arcs]
+        return np.where(arcs < 0, -1, np.where(arcs == link, self._network.way_back[link], link))
+
+    def _arc(self, text: str) -> int:
+        self.directed |= self._names.is_directed(text)
+        return self._names.get(text, -1)
 
     def _between(self, table: Table) -> Ints:
         first, second = (table.numbered(at, self._nodes) for at in self.columns)
@@ -116,5 +155,9 @@ class RowKeys:
 
     def name(self, table: Table, row: int) -> str:
         """A row's link, for a message."""
-        cells = [f"{table.text(row, at)!r:.60}" for at in self.columns]
-        return cells[0] if len(cells) == 1 else "from {} to {}".format(*cells)
+        return row_name(table, row, self.columns)
+
+
+def row_name(table: Table, row: int, columns: list[int]) -> str:
+    cells = [f"{table.text(row, at)!r:.60}" for at in columns]
+    return cells[0] if len(cells) == 1 else "from {} to {}".format(*cells)

@@ -1,130 +1,165 @@
 """Long tables, with a row for each link and observation. They are read a block at a time."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 import numpy as np
 
-from qspp.formats._text import file_error
+from qspp.formats._text import PathLike, file_error
+from qspp.formats.roads._values import unit_in
 from qspp.formats.roads.samples._keys import RowKeys, check_size
+from qspp.formats.roads.samples._measured import Measured
+from qspp.formats.roads.samples._observations import KeptRows, Observations
+from qspp.formats.roads.samples._probes import ProbeKeys
+from qspp.formats.roads.samples._quantity import Quantity
 from qspp.formats.roads.samples._roles import ADVICE, Roles
-from qspp.formats.tables._columns import is_summary
-from qspp.formats.tables._numbering import Numbering
+from qspp.formats.roads.samples._window import Window
 from qspp.formats.tables._table import Table
-from qspp.model._types import Floats, Ints
+from qspp.model._types import Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._times import MAX_TIME
+from qspp.routing.network._units import SECONDS
 from qspp.routing.network._weights import listed
 
-_BLANK, _SUMMARY = -1, -2
+_log = logging.getLogger("qspp")
 
 
-def read_long(network: NetworkData, blocks: Iterable[Table], keys: RowKeys, roles: Roles) -> Floats:
-    """A row for each observation, in the order of their first rows, and a column for each arc."""
-    pivot = _Pivot(network, keys, roles)
-    for table in blocks:
-        pivot.add(table)
-    return pivot.finish(table)
+class LongTable:
+    """Gathers rows into a matrix: observations in the order of their first rows, by arcs."""
 
-
-class _Observations:
-    """Numbers each combination of labels."""
-
-    def __init__(self, labels: list[int]) -> None:
-        self._labels = {at: _label_numbering() for at in labels}
-        self._pairs: list[dict[int, int]] = [{} for _ in labels[1:]]
-
-    def of(self, table: Table) -> Ints:
-        observation, *others = (self._codes(table, at) for at in self._labels)
-        for codes, numbers in zip(others, self._pairs, strict=True):
-            keys = observation << 32 | codes
-            distinct, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-            for key in keys[np.sort(first)].tolist():
-                numbers.setdefault(key, len(numbers))
-            observation = np.array([numbers[key] for key in distinct.tolist()])[inverse]
-        return observation
-
-    def _codes(self, table: Table, at: int) -> Ints:
-        codes = table.numbered(at, self._labels[at])
-        for row in np.flatnonzero(codes < 0)[:1].tolist():
-            cause = "is blank" if codes[row] == _BLANK else "marks a summary; remove the row"
-            raise table.error(row, f"the label {table.header[at]!r:.60} {cause}")
-        return codes
-
-
-def _label_numbering() -> Numbering:
-    numbers: dict[str, int] = {}
-
-    def find(text: str) -> int:
-        if not text or is_summary(text):
-            return _SUMMARY if text else _BLANK
-        return numbers.setdefault(text.removesuffix(".0"), len(numbers))
-
-    return Numbering(find)
-
-
-class _Pivot:
-    def __init__(self, network: NetworkData, keys: RowKeys, roles: Roles) -> None:
-        self._keys, self._roles, self._links = keys, roles, len(network.links)
-        self._observations = _Observations(roles.labels)
-        self._times = np.empty((0, len(network.link)))
-        self._count = self._rows = self._skipped = 0
+    def __init__(
+        self,
+        network: NetworkData,
+        keys: RowKeys | ProbeKeys,
+        roles: Roles,
+        quantity: Quantity,
+        window: Window,
+    ) -> None:
+        self._network, self._keys, self._roles = network, keys, roles
+        self._quantity, self._window = quantity, window
+        self._values = np.empty((0, keys.width))
+        self._counts = None if window.bin is None else np.empty((0, keys.width), np.int32)
+        self._placed = self._rows = self._skipped = 0
         self._first_skipped = ""
-        two_way = len(network.link) > len(network.links)
-        self._sides = "write the id of a way back with a minus sign, " * two_way
+        self._unit: str | None = None
 
-    def add(self, table: Table) -> None:
-        arcs, times = self._keys.arcs(table), table.numbers(self._roles.time, blank=np.nan)
-        observation, known = self._observations.of(table), arcs >= 0
-        if not known.all():
-            row = int(known.argmin())
-            place = f"{self._keys.name(table, row)} on {table.place(row)}" * (not self._skipped)
-            self._first_skipped += place
-            self._skipped += int((~known).sum())
-        for row in np.flatnonzero(known & ((times < 0) | (times > MAX_TIME)))[:1].tolist():
-            raise table.error(row, f"{times[row]:g} is no travel time; leave a missing one blank")
-        self._make_room(table, int(observation.max()) + 1)
-        rows = np.flatnonzero(known & ~np.isnan(times))
-        cells, times = (observation * self._times.shape[1] + arcs)[rows], times[rows]
-        store = self._times.reshape(-1)
+    def read(self, path: PathLike, blocks: Iterator[Table]) -> Measured:
+        observations = Observations(blocks, self._roles.labels, self._window)
+        for kept in observations:
+            self._add(kept, observations.count)
+        self._report_matches(path)
+        self._resize(observations.count)
+        values, counts, self._counts = self._values, self._counts, None
+        if counts is not None:
+            values /= np.maximum(counts, 1, out=counts)
+        chosen = np.flatnonzero([not np.isnan(row).all() for row in values])
+        if len(chosen) < observations.count:  # Those of other links only.
+            for to, row in enumerate(chosen.tolist()):
+                values[to] = values[row]
+            self._resize(len(chosen))
+        observations.check_alignment(seen := ~np.isnan(values), chosen)
+        links = np.count_nonzero(seen.any(axis=0))
+        del seen
+        if len(chosen) == self._placed > 1 and links > 1:
+            cause = "no two times share their labels, so nothing shows how links vary together"
+            raise file_error(path, f"{cause}; `bin` joins stamps, and {ADVICE}")
+        unit, measured = "s" if self._quantity.is_speed else self._unit, None
+        if isinstance(self._keys, ProbeKeys) and len(chosen):
+            paces = values[:, : self._keys.width]
+            if not self._quantity.is_speed:
+                paces *= SECONDS.get(unit or "", 1.0) / np.maximum(self._keys.lengths(), 1e-9)
+            check_size(path, len(paces), len(self._network.links))
+            unit, (values, measured) = "s", self._keys.arc_times(paces)
+        elif len(chosen):
+            values = self._quantity.times(values)
+        self._quantity.report()
+        return Measured(
+            values,
+            unit,
+            observations.days(chosen),
+            directed=self._keys.directed or self._roles.back is not None,
+            snapshot=not self._roles.labels,
+            totals=measured,
+        )
+
+    def _add(self, kept: KeptRows, count: int) -> None:
+        table, rows, _ = kept
+        arcs = self._keys.arcs(table)[rows]
+        self._rows += len(rows)
+        if len(unknown := rows[arcs < 0]):
+            row = int(unknown[0])
+            self._first_skipped = (
+                self._first_skipped or f"{self._keys.name(table, row)} on {table.place(row)}"
+            )
+            self._skipped += len(unknown)
+        self._make_room(table.path, count)
+        self._put(kept, arcs, self._roles.value)
+        if self._roles.back is not None and isinstance(self._keys, RowKeys):
+            self._put(kept, self._keys.opposite(arcs), self._roles.back)
+        self._unit = self._unit or unit_in(table, self._roles.value)
+
+    def _put(self, kept: KeptRows, arcs: Ints, column: int) -> None:
+        table, rows, observation = kept
+        values = table.numbers(column, blank=np.nan)[rows]
+        wanted = (arcs >= 0) & ~np.isnan(values)
+        if self._roles.back is not None and isinstance(self._keys, RowKeys):
+            wanted &= ~(self._network.closed[arcs] & (values < 0))  # As pgRouting closes one.
+        for at in np.flatnonzero(wanted & ((values < 0) | (values > MAX_TIME)))[:1].tolist():
+            what = "speed" if self._quantity.is_speed else "travel time"
+            cause = f"{values[at]:g} is no {what}; leave a missing one blank"
+            raise table.error(int(rows[at]), cause)
+        values = self._quantity.averageable(np.where(wanted, values, np.nan))
+        wanted = ~np.isnan(values)
+        cells, values = (observation * self._values.shape[1] + arcs)[wanted], values[wanted]
+        self._placed += len(cells)
+        store = self._values.reshape(-1)
         earlier = store[cells]
-        store[cells] = times
-        clash = (store[cells] != times) | ((earlier != times) & ~np.isnan(earlier))
-        for row in rows[clash][:1].tolist():
+        if self._counts is not None:
+            store[cells] = np.nan_to_num(earlier)
+            np.add.at(store, cells, values)
+            np.add.at(self._counts.reshape(-1), cells, np.int32(1))
+            return
+        store[cells] = values
+        clash = (store[cells] != values) | ((earlier != values) & ~np.isnan(earlier))
+        for row in rows[wanted][clash][:1].tolist():
             labels = listed([table.header[at] for at in self._roles.labels])
             cause = f"link {self._keys.name(table, row)} has another time for the same {labels}"
-            raise table.error(
-                row, f"{cause}; keep one, {self._sides}or if more labels part them, {ADVICE}"
-            )
-        self._rows += len(rows)
+            two_way = len(self._network.link) > len(self._network.links) and not self._keys.directed
+            sides = "write the id of a way back with a minus sign, " * two_way
+            advice = f"keep one, average them with `bin`, {sides}or if more labels part them"
+            raise table.error(row, f"{cause}; {advice}, {ADVICE}")
 
-    def finish(self, table: Table) -> Floats:
+    def _report_matches(self, path: PathLike) -> None:
+        matched = self._rows - self._skipped
+        share = f"{matched:,} of {self._rows:,} rows ({100 * matched // self._rows}%) match"
         if self._skipped:
-            cause = (
-                f"{self._skipped:,} rows name no link of the network, such as {self._first_skipped}"
-            )
-            if not self._rows:
-                raise file_error(table.path, cause)
-            logging.getLogger("qspp").warning(f"{table.path}: {cause}; they are skipped")
-        self._resize(self._count)
-        observed = np.flatnonzero([not np.isnan(row).all() for row in self._times])
-        if len(observed) == self._rows > 1 and self._links > 1:
-            cause = "no two times share their labels, so nothing shows how links vary together"
-            raise file_error(table.path, f"{cause}; round the time stamps, or {ADVICE}")
-        if len(observed) < self._count:  # Those of other links only.
-            for to, row in enumerate(observed.tolist()):
-                self._times[to] = self._times[row]
-            self._resize(len(observed))
-        return self._times
+            cause = f"{self._skipped:,} rows name no link of the network"
+            cause += f", such as {self._first_skipped}"
+            if not self._placed:
+                raise file_error(path, cause)
+            _log.warning(f"{path}: {cause}; they are skipped, and {share}")
+        elif isinstance(self._keys, ProbeKeys):
+            _log.info(f"{path}: {share} the map")
 
-    def _make_room(self, table: Table, count: int) -> None:
-        self._count = max(self._count, count)
-        if count > len(self._times):
-            check_size(table.path, count, self._links, "; round the time stamps, or keep fewer")
-            self._resize(max(count, len(self._times) * 9 // 8))
+    def _make_room(self, path: PathLike, count: int) -> None:
+        """Probes' segments come to light as they are read, so the matrix may widen too."""
+        rows, width = self._values.shape
+        if count > rows or self._keys.width > width:
+            links = (
+                self._keys.width if isinstance(self._keys, ProbeKeys) else len(self._network.links)
+            )
+            check_size(path, count, links, "; `bin` joins stamps, and `between` keeps fewer")
+        if self._keys.width > width:
+            more = (0, 0), (0, max(self._keys.width, width * 3 // 2) - width)
+            self._values = np.pad(self._values, more, constant_values=np.nan)
+            self._counts = None if self._counts is None else np.pad(self._counts, more)
+        if count > rows:
+            self._resize(max(count, rows * 9 // 8))
 
     def _resize(self, rows: int) -> None:
         """In place, so that a large array is remapped and not held twice."""
-        had = len(self._times)
-        self._times.resize((rows, self._times.shape[1]), refcheck=False)
-        self._times[had:] = np.nan
+        had, width = self._values.shape
+        self._values.resize((rows, width), refcheck=False)
+        self._values[had:] = np.nan
+        if self._counts is not None:
+            self._counts.resize((rows, width), refcheck=False)

@@ -1,4 +1,4 @@
-"""Which columns of a long table hold the time, and which tell the observations apart."""
+"""What each column of a table of samples holds. Its name decides, by the lists in this module."""
 
 import logging
 import re
@@ -7,104 +7,175 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.formats._text import file_error
-from qspp.formats.tables._columns import name_key, names_a_time
-from qspp.formats.tables._numbering import Numbering
+from qspp.formats.roads._values import NOT_A_WEIGHT
+from qspp.formats.roads.samples._labels import LabelColumn
+from qspp.formats.tables._columns import is_summary, name_key, names_a_time
+from qspp.formats.tables._numbering import first_seen
 from qspp.formats.tables._table import Table
 from qspp.model._types import Ints
-from qspp.routing.network._units import stem_of, unit_of
+from qspp.routing.network._data import NetworkData
+from qspp.routing.network._units import SECONDS, is_length, stem_of, unit_of, words_of
 from qspp.routing.network._weights import listed
 
-ADVICE = "`sample_columns` names the link, the labels and the time, in that order"
+ADVICE = "`sample_columns` names the link, the labels and the time or speed, in that order"
 
-_TIMES = [  # The likeliest first.
-    re.compile(r"traveltime|tt|journeytime|duration"),
-    re.compile(r"(mean|avg|average|observed|link)?(traveltime|journeytime)\w*"),
-    re.compile(r"seconds|minutes|hours|value|cost|weight"),
+_MEAN = "mean|avg|average|observed|link|edge"
+_SPEED = r"speed|spd|velocity|kmh|kmph|kph|mph"
+_SPEED_NAME = re.compile(r"speed|velocity|(?<![a-z])(spd|km[\W_]?hr?|km?ph|mph)(?![a-z])", re.I)
+_VALUES = [  # The first that a column has counts.
+    re.compile(pattern)
+    for pattern in [
+        r"traveltime|tt|journeytime|duration",
+        rf"({_MEAN})?(traveltime|journeytime)\w*",
+        r"seconds|minutes|hours|value|cost|weight",
+        rf"({_SPEED})+",
+        rf"({_MEAN})?({_SPEED})+({_MEAN})?({_SPEED})?",
+        r"\w*(speed|velocity)\w*",
+        r"time",
+    ]
 ]
-_SPEED = re.compile(r"speed|velocity|km_?h|[km]ph", re.I)
+_NO_VALUE = re.compile(
+    r"\w*(time|tt|speed|congestion)(index|ratio)|tti|pti|index|ratio|count|volume|flow|density"
+    r"|occupancy|\w*(std|stdev|stddev|variance)|(max|posted|ref\w*|free\w*)speed\w*|speedlimit\w*"
+)
+_STATISTIC = re.compile(r"min|max|sd|var|n|p\d\d|freeflow\w*|lanes")
 _OTHER_TIME = re.compile(r".*(traveltime|journeytime|duration).*|rev(erse)?(time|cost\w*)")
 _CHANCE = re.compile(r"(scenario|sample|obs|observation|day)?(probability|prob|weight|likelihood)")
 
+_log = logging.getLogger("qspp")
+
 
 class Roles(NamedTuple):
+    """The columns of a long table."""
+
     labels: list[int]
-    time: int
+    value: int
+    """A time or a speed."""
+    back: int | None = None
+    """The same for the way back."""
 
 
-def first_seen() -> Numbering:
-    """Numbers texts in the order in which they first appear."""
-    numbers: dict[str, int] = {}
-    return Numbering(lambda text: numbers.setdefault(text, len(numbers)))
+def is_speed(name: str) -> bool:
+    return bool(_SPEED_NAME.search(name))
 
 
-def find_roles(blocks: list[Table], keys: set[int], arcs: Ints, repeat: str) -> Roles:
-    """Judge by the names, and by the first blocks, whose rows are of these arcs.
+def is_time(name: str) -> bool:
+    return unit_of(name) in SECONDS or bool(re.search("time|duration|^tt$", stem_of(name)))
 
-    `repeat` says why the table is taken as a long one.
+
+def named_values(table: Table, others: list[int]) -> list[int]:
+    """The numeric columns with the best name for a time or a speed. One is left, if they agree."""
+    header = table.header
+    stems = {at: stem_of(_one_way(header, at)) for at in others}
+    backs = {way_back(header, at) for at in others}
+    for names in _VALUES:
+        found = [at for at, stem in stems.items() if names.fullmatch(stem) and at not in backs]
+        found = [at for at in found if _may_be_value(table, at, clock=stems[at] != "time")]
+        if names is _VALUES[0] and any(stem.endswith("max") for stem in stems.values()):
+            found = [at for at in found if not name_key(header[at]).endswith("min")]  # No unit.
+        if found:
+            return found[:1] if len({stems[at] for at in found}) == 1 else found
+    return []
+
+
+def way_back(header: list[str], at: int) -> int | None:
+    """The column that is to this one as ``reverse_cost`` is to ``cost``, or ``_ba`` to ``_ab``."""
+    words = words_of(header[at])
+    if "ab" in words:
+        wanted = ["".join("ba" if word == "ab" else word for word in words)]
+    else:
+        wanted = [form.format("".join(words)) for form in ("reverse{}", "rev{}", "{}reverse")]
+    named = (k for k, name in enumerate(header[:100]) if name_key(name) in wanted)
+    return next(named, None) if at < 100 else None
+
+
+def long_roles(blocks: list[Table], others: list[int], arcs: Ints, repeat: str | None) -> Roles:
+    """The roles of the columns that name no link. The first `blocks` have rows for these arcs.
+
+    `repeat` names a link with several rows, if there is one.
     """
     table = blocks[0]
-    header = table.header
-    others = [at for at, name in enumerate(header) if at not in keys]
-    time = _time_column(table, others, repeat)
-    others = [at for at in others if at != time and not _SPEED.search(header[at])]
+    header, why = table.header, f"{repeat}, but " if repeat else ""
+    found = named_values(table, others) or [
+        at
+        for at in others
+        if header[at] and name_key(header[at]) != "id" and not names_a_time(header[at])
+        if _may_be_value(table, at, clock=False)
+    ]
+    if len({stem_of(header[at]) for at in found}) != 1:  # One may be there in several units.
+        names = listed([header[at] for at in found])
+        which = f"any of {names} could" if found else "no column seems to"
+        raise file_error(table.path, f"{why}{which} hold the time; {ADVICE}")
+    value, back = found[0], way_back(header, found[0])
+    others = [at for at in others if at not in (value, back) and not is_speed(header[at])]
     labels = _labels(blocks, others, arcs)
-    _report_unused(table, [at for at in others if at not in labels], time)
-    if not labels:
-        cause = f"{repeat}, but no column such as a date tells the observations apart"
+    _report_unused(table, [at for at in others if at not in labels], value)
+    if repeat and not labels:
+        cause = f"{why}no column such as a date tells the observations apart"
         raise file_error(table.path, f"{cause}; {ADVICE}")
-    logging.getLogger("qspp").info(
-        f"{table.path}: the times are in {header[time]!r:.60}, with an observation for each "
-        f"{listed([header[at] for at in labels])}; `sample_columns` chooses other columns"
+    each = f"an observation for each {listed([header[at] for at in labels])}"
+    _log.info(
+        f"{table.path}: the {'speeds' if is_speed(header[value]) else 'times'} are in "
+        f"{header[value]!r:.60}, with {each if labels else 'one observation'}; "
+        "`sample_columns` chooses other columns"
     )
-    return Roles(labels, time)
+    return Roles(labels, value, back)
+
+
+def observation_columns(network: NetworkData, table: Table, others: list[int]) -> list[int]:
+    """Of a table with a row for each link: the numeric ones whose names say nothing else.
+
+    Speeds count only if no other column does.
+    """
+
+    def counts(at: int) -> bool:
+        name, stem = table.header[at], stem_of(table.header[at])
+        describes = name in network.weights or NOT_A_WEIGHT.search(name) or names_a_time(name)
+        describes = describes or (is_length(unit_of(name)) and not is_speed(name))
+        sums_up = is_summary(stem) or is_summary(name, last=at == len(table.header) - 1)
+        if not name or describes or sums_up or _STATISTIC.fullmatch(stem) or name.endswith("%"):
+            return False
+        return _may_be_value(table, at, clock=True) or table.is_blank(at)
+
+    columns = list(filter(counts, others))
+    return [at for at in columns if not is_speed(table.header[at])] or columns
 
 
 def report_chances(table: Table, unused: list[int]) -> None:
     """Warn of a column that would make some observations count more than others."""
     for at in unused:
         if _CHANCE.fullmatch(name_key(name := table.header[at])) and table.is_numeric(at):
-            logging.getLogger("qspp").warning(
+            _log.warning(
                 f"{table.path}: column {name!r:.60} is not used; every observation counts the same"
             )
 
 
-def _report_unused(table: Table, unused: list[int], time: int) -> None:
+def _one_way(header: list[str], at: int) -> str:
+    """A column's name, without the ``ab`` that marks the first of a pair."""
+    name, bare = header[at], re.sub(r"(?i)(^|[_ ])ab([_ ]|$)", " ", header[at])
+    return bare if bare != name and way_back(header, at) is not None else name
+
+
+def _may_be_value(table: Table, at: int, *, clock: bool) -> bool:
+    """With `clock`, cells such as 00:01:30 are durations, and not times of day."""
+    if _NO_VALUE.fullmatch(stem_of(table.header[at])):
+        return False
+    return table.is_numeric(at) or (clock and table.is_duration(at))
+
+
+def _report_unused(table: Table, unused: list[int], value: int) -> None:
     """Warn of other times, unless they are the same one in another unit."""
     report_chances(table, unused)
-    stems = {table.header[at]: stem_of(table.header[at]) for at in unused if table.is_numeric(at)}
+    numeric = [table.header[at] for at in unused if _may_be_value(table, at, clock=False)]
     rivals = [
         name
-        for name, stem in stems.items()
-        if stem != stem_of(table.header[time])
+        for name, stem in zip(numeric, map(stem_of, numeric), strict=True)
+        if stem != stem_of(table.header[value])
         and (_OTHER_TIME.fullmatch(stem) or (stem == "time" and unit_of(name)))
     ]
     if rivals:
-        logging.getLogger("qspp").warning(
-            f"{table.path}: only {table.header[time]!r:.60} gives times, and not {listed(rivals)}"
-        )
-
-
-def _time_column(table: Table, others: list[int], repeat: str) -> int:
-    header = table.header
-    numeric = [at for at in others if table.is_numeric(at)]
-    speeds = [at for at in numeric if _SPEED.search(header[at])]
-    guesses = [[at for at in numeric if name.fullmatch(stem_of(header[at]))] for name in _TIMES]
-    if any(stem_of(header[at]).endswith("max") for at in numeric):  # Then "min" may be no unit.
-        guesses[0] = [at for at in guesses[0] if not name_key(header[at]).endswith("min")]
-    if not speeds:
-        guesses.append([at for at in numeric if stem_of(header[at]) == "time"])
-        unnamed = [at for at in numeric if header[at] and name_key(header[at]) != "id"]
-        guesses.append([at for at in unnamed if not names_a_time(header[at])])
-    found = next(filter(None, guesses), [])
-    if len({stem_of(header[at]) for at in found}) == 1:  # Perhaps in several units.
-        return found[0]
-    if speeds and not found:
-        cause = f"{header[speeds[0]]!r:.60} holds speeds, and no column is named as a travel time"
-        raise file_error(table.path, f"{cause}; add 'travel_time', as length over speed")
-    which = (
-        f"any of {listed([header[at] for at in found])} could" if found else "no column seems to"
-    )
-    raise file_error(table.path, f"{repeat}, but {which} hold the time; {ADVICE}")
+        only = f"only {table.header[value]!r:.60} gives times"
+        _log.warning(f"{table.path}: {only}, and not {listed(rivals)}")
 
 
 def _labels(blocks: list[Table], others: list[int], arcs: Ints) -> list[int]:
@@ -112,6 +183,7 @@ def _labels(blocks: list[Table], others: list[int], arcs: Ints) -> list[int]:
 
     If those leave a link twice in an observation, any others that mend this, as long as the links
     then still share their observations. A measurement or a row number would give each its own.
+    Failing all that, a column of stamps, whatever its name.
     """
     table, known = blocks[0], arcs >= 0
     arcs = arcs[known]
@@ -122,7 +194,7 @@ def _labels(blocks: list[Table], others: list[int], arcs: Ints) -> list[int]:
         return np.unique(observation * len(known) + codes, return_inverse=True)[1]
 
     def cells(observation: Ints) -> int:
-        return len(np.unique(observation * (arcs.max() + 1) + arcs))
+        return len(np.unique(observation * (arcs.max(initial=0) + 1) + arcs))
 
     named = [at for at in others if names_a_time(table.header[at])]
     if named == others:
@@ -137,4 +209,6 @@ def _labels(blocks: list[Table], others: list[int], arcs: Ints) -> list[int]:
         finer = refined(observation, at)
         if cells(finer) > filled and (finer.max() + 1) * links <= 2 * len(arcs):
             labels, observation = [*labels, at], finer
-    return labels if labels == named or cells(observation) == len(arcs) else named
+    if cells(observation) == len(arcs):
+        return labels
+    return named or [at for at in others[:20] if LabelColumn(table, at).part == "stamp"][:1]

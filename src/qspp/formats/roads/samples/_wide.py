@@ -1,24 +1,25 @@
 """Tables of samples with a column for each link, or a row for each."""
 
 import logging
-import re
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from qspp.formats._text import file_error
-from qspp.formats.roads._values import NOT_A_WEIGHT
 from qspp.formats.roads.samples._keys import ArcNames, RowKeys, check_size
-from qspp.formats.roads.samples._roles import report_chances
-from qspp.formats.tables._columns import is_summary, names_a_time
-from qspp.formats.tables._matrix import by_id
+from qspp.formats.roads.samples._measured import Measured
+from qspp.formats.roads.samples._observations import Observations
+from qspp.formats.roads.samples._quantity import Quantity, SampleOptions
+from qspp.formats.roads.samples._roles import observation_columns, report_chances
+from qspp.formats.tables._cells import Cells
+from qspp.formats.tables._columns import names_a_time
+from qspp.formats.tables._matrix import id_columns, refuse_summaries
 from qspp.formats.tables._table import Table
 from qspp.model._errors import near_matches
 from qspp.model._types import Floats, Ints
 from qspp.routing.network._data import NetworkData
-from qspp.routing.network._units import is_length, stem_of, unit_of
 from qspp.routing.network._weights import listed
-
-_STATISTIC = re.compile(r"min|max|sd|stdev|stddev|var|variance|count|n|p\d\d|freeflow\w*|lanes")
 
 _log = logging.getLogger("qspp")
 
@@ -46,11 +47,36 @@ def has_link_rows(table: Table, names: ArcNames) -> bool:
     return False
 
 
-def by_columns(network: NetworkData, table: Table, names: ArcNames) -> Floats:
-    check_size(table.path, len(table), len(names))
-    _refuse_positions(table, names)
-    report_chances(table, [at for at, name in enumerate(table.header) if name not in names])
-    return _placed(network, *by_id(table, names))
+def by_columns(
+    network: NetworkData, first: Table, rest: Iterator[Table], options: SampleOptions
+) -> Measured:
+    names, header = ArcNames(network), first.header
+    _refuse_positions(first, names)
+    report_chances(first, [at for at, name in enumerate(header) if name not in names])
+    columns, arcs = id_columns(first, names)
+    labels = sorted(set(range(len(header))) - set(columns))
+    quantity = Quantity(network, first.path, [], options)
+
+    def blocks() -> Iterator[Table]:
+        for table in chain([first], rest):
+            refuse_summaries(table, labels)
+            yield table
+
+    if not len(first):
+        raise file_error(first.path, "there are no samples under the header")
+    observations = Observations(blocks(), labels, options.window, own_rows=True)
+    parts, numbers, rows, durations = [], [], 0, False
+    for table, kept, observation in observations:
+        check_size(first.path, rows := rows + len(kept), len(names))
+        values = table.block(columns, blank=np.nan)
+        parts.append(quantity.averageable(values if len(kept) == len(table) else values[kept]))
+        numbers.append(observation)
+        durations = durations or len(table.durations.intersection(columns)) > 0
+    values = parts.pop() if len(parts) == 1 else np.concatenate(parts)
+    del parts
+    measured = _measured(network, arcs, values, np.concatenate(numbers), observations, quantity)
+    directed = any(names.is_directed(header[at]) for at in columns)
+    return measured._replace(directed=directed, unit="s" if durations else measured.unit)
 
 
 def _refuse_positions(table: Table, names: ArcNames) -> None:
@@ -62,8 +88,10 @@ def _refuse_positions(table: Table, names: ArcNames) -> None:
         raise table.header_error(f"{cause}; head each column with its link's id")
 
 
-def by_rows(network: NetworkData, blocks: list[Table], keys: RowKeys) -> Floats:
-    """Every numeric column is an observation, unless it is named as a property of the link."""
+def by_rows(
+    network: NetworkData, blocks: list[Table], keys: RowKeys, options: SampleOptions
+) -> Measured:
+    """The columns' names are the labels of their observations."""
     first, arcs = blocks[0], [keys.arcs(table) for table in blocks]
     for table, found in zip(blocks, arcs, strict=True):
         for row in np.flatnonzero(found < 0)[:1].tolist():
@@ -71,26 +99,56 @@ def by_rows(network: NetworkData, blocks: list[Table], keys: RowKeys) -> Floats:
             hint = near_matches(name.strip("'"), network.links) * (len(keys.columns) == 1)
             raise table.error(row, f"there is no link {name}{hint}")
     others = [at for at in range(len(first.header)) if at not in keys.describing]
-    columns = [at for at in others if _is_observation(network, first, at)]
+    columns = observation_columns(network, first, others)
     if len(columns) < 2:
         cause = "each link has one row, so a variance needs at least 2 columns of times"
         raise file_error(first.path, f"{cause}, not {len(columns)}")
-    check_size(first.path, len(columns), len(network.links))
     _log.info(f"{first.path}: each row is a link, with {len(columns):,} observations")
     if skipped := [first.header[at] for at in sorted(set(others) - set(columns))]:
         _log.warning(f"{first.path}: not taken as observations: {listed(skipped)}")
+    quantity = Quantity(network, first.path, [first.header[at] for at in columns], options)
+    names = Table(first.path, ["header"], _Names(first.header, columns))
+    observations = Observations(iter([names]), [0], options.window, own_rows=True)
+    [(_, kept, numbers)] = observations
+    columns = np.array(columns)[kept].tolist()
+    check_size(first.path, len(columns), len(network.links))
     values = np.concatenate([table.block(columns, blank=np.nan) for table in blocks])
-    return _placed(network, np.concatenate(arcs), np.ascontiguousarray(values.T))
+    values = quantity.averageable(np.ascontiguousarray(values.T))
+    measured = _measured(network, np.concatenate(arcs), values, numbers, observations, quantity)
+    unit = "s" if first.durations.intersection(columns) else measured.unit
+    return measured._replace(directed=keys.directed, unit=unit)
 
 
-def _is_observation(network: NetworkData, table: Table, at: int) -> bool:
-    name = table.header[at]
-    describes = name in network.weights or is_length(unit_of(name)) or NOT_A_WEIGHT.search(name)
-    sums_up = is_summary(stem_of(name)) or _STATISTIC.fullmatch(stem_of(name))
-    is_margin = is_summary(name, last=at == len(table.header) - 1)
-    if not name or describes or sums_up or is_margin or name.endswith("%"):
-        return False
-    return table.is_numeric(at) or table.is_blank(at)
+class _Names(Cells):
+    """Some of a header's names, as the one column of a table."""
+
+    unit = "column"
+
+    def __init__(self, header: list[str], columns: list[int]) -> None:
+        self._names, self.lines = [header[at] for at in columns], [at + 1 for at in columns]
+
+    def column(self, at: int, rows: int | None = None) -> list[str]:
+        return self._names[:rows]
+
+
+def _measured(
+    network: NetworkData,
+    arcs: Ints,
+    values: Floats,
+    observation: Ints,
+    observations: Observations,
+    quantity: Quantity,
+) -> Measured:
+    """From a column for each of the `arcs`. Rows of one observation are averaged."""
+    if observations.count < len(values):
+        sums, counts = np.zeros((2, observations.count, len(arcs)))
+        np.add.at(sums, observation, np.nan_to_num(values))
+        np.add.at(counts, observation, ~np.isnan(values))
+        values = np.where(counts, sums / np.maximum(counts, 1), np.nan)
+    observations.check_alignment(~np.isnan(values), slice(None))
+    quantity.report()
+    times = quantity.times(_placed(network, arcs, values))
+    return Measured(times, "s" if quantity.is_speed else None, observations.days(slice(None)))
 
 
 def _placed(network: NetworkData, arcs: Ints, values: Floats) -> Floats:

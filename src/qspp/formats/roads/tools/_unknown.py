@@ -36,7 +36,7 @@ def report_links(links: Links) -> None:
     for name in usual_weights(links.table.header):
         at = links.table.header.index(name)
         if name not in links.weights and _CLOCK.fullmatch(links.table.text(0, at)):
-            links.warn(at, "since it is written like a clock; a weight must be a plain number")
+            links.warn(at, "since it is written like a clock; write a number, or h:mm:ss")
     for at in links.columns(_CLOSING):
         if len(set(links.table.texts(at, blank=True))) > 1:
             links.warn(at, "and closes no link; a weight of inf does")

@@ -1,0 +1,196 @@
+"""A column that tells observations apart, and what it says of their date or time."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator
+from datetime import tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from qspp.formats.tables._columns import is_summary, name_key
+from qspp.formats.tables._dates import (
+    HOUR,
+    MINUTE,
+    SECOND,
+    Order,
+    Stamp,
+    clock_in,
+    counted_stamp,
+    month_in,
+    order_in,
+    stamp_in,
+    weekday_in,
+)
+from qspp.formats.tables._numbering import Numbering
+from qspp.formats.tables._numbers import BLANKS, plain_number
+from qspp.formats.tables._table import Table
+from qspp.model._types import Bools, Ints
+
+LOCAL, UNREAD, BLANK, SUMMARY = range(4)
+"""What a cell is, unless it is an instant. Then its tag is `_UTC` plus its offset in minutes."""
+
+_UTC, _TAG_BITS = 2048, 12
+_REMEMBERED = 1 << 18
+_FIRST_CELLS = 50
+_PREFIX = "(local|start|measurement|observation|obs|sample|service)?"
+
+
+class LabelCells(NamedTuple):
+    key: Ints
+    """Equal where the cells mean the same."""
+    value: Ints
+    """Milliseconds as written, or the number of a year, a month, a day or a weekday."""
+    tag: Ints
+
+    @property
+    def has_offset(self) -> Bools:
+        return self.tag > SUMMARY
+
+    @property
+    def offset(self) -> Ints:
+        return (self.tag - _UTC) * self.has_offset * MINUTE
+
+
+class LabelColumn:
+    """Its name and its first cells say which part of a time stamp it is, if any.
+
+    Attributes
+    ----------
+    part
+        "stamp" for a date with or without its time, "clock", "hour", "minute", "year", "month",
+        "day", "weekday", or None.
+    zone
+        That of a column which is stored as instants.
+    """
+
+    def __init__(self, table: Table, at: int, *, month_first: bool = False) -> None:
+        self.at, self.name, self._month_first = at, table.header[at], month_first
+        self._key = name_key(re.sub(r"(?<=.)[(\[].*", "", self.name))
+        self._unread: dict[str, int] = {}
+        self._codes = Numbering(self._code, remember=_REMEMBERED)
+        ticks = table.ticks(at)
+        self.zone: tzinfo | str | None = ticks and ticks.zone
+        self.part, self._parse = self._reading(table)
+
+    @property
+    def names_a_day(self) -> bool:
+        return self.part == "weekday" or bool(
+            re.fullmatch(f"{_PREFIX}(day|date)(id|no)?", self._key)
+        )
+
+    def read(self, table: Table) -> LabelCells:
+        if (ticks := table.ticks(self.at)) is not None:
+            counts = ticks.values.view(np.int64)
+            size = int(np.ones(1, ticks.values.dtype.str.replace("M", "m")).astype("m8[ns]")[0])
+            value = counts * (size // 10**6) if size >= 10**6 else counts // (10**6 // size)
+            tag = np.full(len(value), LOCAL if ticks.zone is None else _UTC)
+            return LabelCells(counts * size, value, tag)
+        codes = table.numbered(self.at, self._codes)
+        cells = LabelCells(codes, codes >> _TAG_BITS, codes & ((1 << _TAG_BITS) - 1))
+        if self.part != "stamp":
+            return cells
+        nanoseconds = (cells.value - cells.offset) * 10**6
+        return cells._replace(key=nanoseconds + cells.tag * ~cells.has_offset)
+
+    def _reading(self, table: Table) -> tuple[str | None, Callable[[str], Stamp | int | None]]:
+        """The first part whose names it has, and which most of its first cells can be."""
+        if table.ticks(self.at) is not None:
+            return "stamp", self._stamp
+        seconds = ".*" if self.at in table.durations else "(interval)?begin"
+        readings: list[tuple[str, str, Callable[[str], Stamp | int | None]]] = [
+            ("clock", seconds, _count(0, 86_400, SECOND)),
+            ("hour", f"{_PREFIX}(hour|hr)(ofday)?", _count(0, 24, HOUR)),
+            ("minute", f"{_PREFIX}minute", _count(0, 59, MINUTE)),
+            ("year", f"{_PREFIX}year", _count(1000, 9999)),
+            ("month", f"{_PREFIX}month", lambda text: month_in(text) or _count(1, 12)(text)),
+            ("day", f"{_PREFIX}day(ofmonth)?", _count(1, 31)),
+            ("stamp", ".*", self._stamp),
+            ("clock", ".*", lambda text: clock_in(re.split(r"\s*[-\u2013]", text)[0])),
+            ("weekday", ".*", weekday_in),
+        ]
+        cells = table.first_texts(self.at, _FIRST_CELLS)
+        for part, names, parse in readings:
+            if re.fullmatch(names, self._key, re.S) and (
+                0 < len(cells) <= 2 * sum(parse(cell) is not None for cell in cells)
+            ):
+                return part, parse
+        return None, lambda text: None
+
+    def _stamp(self, text: str) -> Stamp | None:
+        if (number := plain_number(text.replace(",", "."))) is None:
+            swapped = {Order.MONTH_FIRST: True, Order.DAY_FIRST: False}.get(order_in(text))
+            return stamp_in(text, month_first=self._month_first if swapped is None else swapped)
+        if not re.search("date|day|time|stamp|epoch|^ts$|^header$", self._key):
+            return None
+        return counted_stamp(number, spreadsheet="date" in self._key)
+
+    def _code(self, text: str) -> int:
+        """The cell's value and its tag, in one integer."""
+        value = self._parse(text)
+        if isinstance(value, Stamp):
+            tag = LOCAL if value.offset is None else _UTC + value.offset
+            return value.written << _TAG_BITS | tag
+        if value is not None:
+            return value << _TAG_BITS | LOCAL
+        if not text or (self.part == "stamp" and text.lower() in (*BLANKS, "nat")):
+            return BLANK
+        number = self._unread.setdefault(text.removesuffix(".0"), len(self._unread))
+        return number << _TAG_BITS | (SUMMARY if is_summary(text) else UNREAD)
+
+
+def _count(least: int, most: int, unit: int = 1) -> Callable[[str], int | None]:
+    def parse(text: str) -> int | None:
+        number = plain_number(text.replace(",", "."))
+        if number is None or not least <= number <= most or (unit == 1 and number % 1):
+            return None
+        return round(number * unit)
+
+    return parse
+
+
+class DateOrder:
+    """Whether the day or the month comes first in a table's dates, as far as they have shown it."""
+
+    def __init__(self, first: Table, labels: list[int]) -> None:
+        self.examples: dict[Order, str] = {}
+        """The first date that showed each."""
+        self._orders = Numbering(self._note, remember=_REMEMBERED)
+        self._columns = [
+            at
+            for at in labels
+            if any(re.match(r"\D*\d\d?[-/.] ?\d", cell) for cell in first.first_texts(at, 5))
+            and LabelColumn(first, at).part == "stamp"
+        ]
+        for name in (first.header[at].casefold() for at in self._columns):
+            if named := re.search(r"\b(?:d+\W?m+|m+\W?d+)\W?y+\b", name):
+                self.examples[Order.DAY_FIRST if named[0][0] == "d" else Order.MONTH_FIRST] = name
+
+    @property
+    def settled(self) -> bool:
+        return Order.DAY_FIRST in self.examples or Order.MONTH_FIRST in self.examples
+
+    def scanned(self, blocks: Iterator[Table], ahead: float) -> Iterator[Table]:
+        """The same blocks, of which up to `ahead` have been read to settle the order."""
+        held: deque[Table] = deque()
+        for table in blocks if self._columns else ():
+            held.append(self._scan(table))
+            if self.settled or len(held) >= ahead:
+                break
+        return drained(held, map(self._scan, blocks))
+
+    def _scan(self, table: Table) -> Table:
+        for at in self._columns:
+            table.numbered(at, self._orders)
+        return table
+
+    def _note(self, text: str) -> int:
+        self.examples.setdefault(order_in(text), text)
+        return 0
+
+
+def drained(head: deque[Table], rest: Iterator[Table]) -> Iterator[Table]:
+    """All the blocks, none of which is kept."""
+    while head:
+        yield head.popleft()
+    yield from rest
