@@ -4,14 +4,42 @@ import math
 from fractions import Fraction
 
 import numpy as np
+from oracle import Case
 
 import qspp
+from qspp.generators._draws import one_to_ten
 from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
+from qspp.solvers.driver._checkpoint import Checkpoint
 from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._protocol import adapted
 from qspp.solvers.driver._run import Run, Stopped
 from qspp.solvers.driver._settings import Settings
+
+
+def case_of(instance):
+    """For an instance whose Q is dense or sparse."""
+    Q = instance.Q if isinstance(instance.Q, np.ndarray) else instance.Q.toarray()
+    return Case(instance.tail, instance.head, instance.c, Q, instance.source, instance.target)
+
+
+def with_budgets(instance, *limits):
+    """An arc uses 1 to 10 of each budget."""
+    A = [one_to_ten(9, row, np.arange(len(instance.c))) for row in range(len(limits))]
+    return instance.replace(constraints=(A, -math.inf, limits)) if limits else instance
+
+
+def sitting(instance, file, k, steps):
+    """Resume a ranking, explore a few subtrees on a small budget, and save."""
+    problem = InstanceProblem(data_of(instance))
+    run = Run(problem, Settings(k=k, threads=1))
+    problem.begin(run)
+    checkpoint, explore = Checkpoint(file, run), problem.prepare(run).explorer()
+    run.search_in_rounds()
+    while (subtree := run.take()) is not None and (steps := steps - 1) >= 0:
+        run.settle(subtree, explore(subtree, run, 10_000))
+    checkpoint.save()
+    return run
 
 
 def random_rows(case, seed, paths=None):
@@ -105,6 +133,8 @@ def step_through_list(problem, settings, costs, budget):
     except Stopped:
         prepared = None
     explore = prepared and adapted(prepared.explorer())
+    if prepared:
+        run.search_in_rounds()
     while True:
         listed = {tuple(path.tolist()) for path in run.shortlist.ranked()[1]}
         least = next((costs[path] for path in ordered if path not in listed), math.inf)

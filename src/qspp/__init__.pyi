@@ -17,7 +17,9 @@ from .linearization._linearize import linearize as linearize
 from .model._errors import InputError as InputError
 from .model._instance import Instance as Instance
 from .model._interactions import Factor as Factor
+from .model._ranking import Ranking as Ranking
 from .model._result import Progress as Progress
 from .model._result import Result as Result
 from .model._result import Status as Status
+from .solvers._solve import best_paths as best_paths
 from .solvers._solve import solve as solve

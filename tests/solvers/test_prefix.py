@@ -437,10 +437,10 @@ def test_beams_improve_a_bad_path(shape):
 def test_a_pickled_search_gives_the_same_outcome():
     problem = InstanceProblem(data_of(case_of("grid", 2, "whole").instance()))
     found = problem.prepare(Run(problem, Settings(threads=1)))
-    ours, theirs = (
-        one.explorer()(ROOT, math.inf, 10**9) for one in (found, pickle.loads(pickle.dumps(found)))
-    )
-    assert ours.path.tolist() == theirs.path.tolist()
+    runs = [Run(problem, Settings()) for _ in range(2)]
+    for one, run in zip((found, pickle.loads(pickle.dumps(found))), runs, strict=True):
+        run.count(one.explorer()(ROOT, run, 10**9).nodes)
+    assert (runs[0].nodes, runs[0].path.tolist()) == (runs[1].nodes, runs[1].path.tolist())
 
 
 @pytest.mark.parametrize(

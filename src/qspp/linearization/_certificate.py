@@ -11,7 +11,7 @@ import numpy as np
 
 from qspp.model._data import InstanceData
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance, data_of
+from qspp.model._instance import Instance, unconstrained_data
 from qspp.structure._exact import exact_cost
 from qspp.structure._paths import is_path
 
@@ -51,7 +51,7 @@ def verify_certificate(
     >>> verify_certificate(instance, paths), verify_certificate(instance, paths, signed=True)
     (True, False)
     """
-    data = data_of(instance)
+    data = unconstrained_data(instance)
     try:
         paths = [(list(map(index, arcs)), _exact(weight)) for arcs, weight in certificate]
     except (TypeError, ValueError, OverflowError):

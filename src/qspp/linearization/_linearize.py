@@ -12,7 +12,7 @@ from qspp.linearization._any_graph import linearize_any
 from qspp.linearization._dag import linearize_dag, probe_dag, without_negatives
 from qspp.linearization._grid import MAX_GRID_ARCS, linearize_grid, required_grid
 from qspp.model._errors import InputError
-from qspp.model._instance import Instance, data_of
+from qspp.model._instance import Instance, unconstrained_data
 from qspp.structure._exact import IntegerCosts
 from qspp.structure._usable import MAX_SCANNED_ARCS, Usable
 
@@ -62,7 +62,7 @@ def linearize(instance: Instance, *, signed: bool = False, method: str = "auto")
     """
     if method not in _METHODS:
         raise InputError(f"the method must be one of {', '.join(_METHODS)}, not {method!r:.40}")
-    data = data_of(instance)
+    data = unconstrained_data(instance)
     usable, signed = Usable(data.folded()), bool(signed)
     if method == "auto":
         method = "dag" if usable.core.acyclic else "paths"

@@ -83,6 +83,11 @@ class Constraints:
         A = sparse.csr_array(sparse.vstack([self.A, other.A], format="csr"))
         return Constraints(A, np.r_[self.lower, other.lower], np.r_[self.upper, other.upper])
 
+    def only(self, rows: Ints) -> "Constraints":
+        if np.array_equal(rows, np.arange(len(self))):
+            return self
+        return Constraints(self.A[rows], self.lower[rows], self.upper[rows])
+
     def arrays(self) -> list[NDArray[Any]]:
         """Numeric arrays that determine the rows."""
         A = self.A

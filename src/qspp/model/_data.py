@@ -1,7 +1,5 @@
 """An instance as the algorithms see it: numbered, checked, and never changed."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +11,7 @@ from qspp.model._constraints import Constraints
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
 from qspp.model._interactions import FactorInteractions, Interactions, common_divisor
+from qspp.model._rounding import exact_sum
 from qspp.model._types import Floats, Ints, Label
 
 
@@ -60,24 +59,27 @@ class InstanceData:
         return np.concatenate([self.c[arcs], self.Q.path_terms(arcs)])
 
     def cost(self, arcs: Ints) -> float:
-        return math.fsum(self.terms(arcs).tolist())
+        return exact_sum(self.terms(arcs))
 
     def magnitude(self, arcs: Ints) -> float:
         return float(np.abs(self.terms(arcs)).sum())
 
-    def path_vertices(self, arcs: Iterable[int]) -> list[Label]:
-        stops = [self.source, *(self.graph.head[e] for e in arcs)]
+    def path_vertices(self, arcs: Ints | list[int]) -> list[Label]:
+        stops = [self.source, *self.graph.head[arcs].tolist()]
         return [self.graph.labels[v] for v in stops]
 
-    def positions(self, arcs: Any) -> Ints:
-        """A caller's list of distinct arcs, checked."""
-        given = np.asarray(list(arcs) if np.iterable(arcs) else arcs)
+    def positions(self, arcs: Any, name: str = "arcs", *, distinct: bool = True) -> Ints:
+        """A caller's list of arcs, checked."""
+        try:
+            given = np.asarray(list(arcs) if np.iterable(arcs) else arcs)
+        except ValueError:
+            given = np.empty((0, 0))
         if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
-            raise InputError("arcs must be a list of positions in tail and head")
+            raise InputError(f"{name} must be a list of positions in tail and head")
         positions = given.astype(np.int64)
         outside = positions[(positions < 0) | (positions >= len(self.c))]
         if outside.size:
             raise InputError(f"there is no arc {outside[0]}: the instance has {len(self.c)} arcs")
-        if len(set(positions.tolist())) < len(positions):
-            raise InputError("arcs must not repeat")
+        if distinct and len(set(positions.tolist())) < len(positions):
+            raise InputError(f"{name} must not repeat")
         return positions

@@ -1,9 +1,11 @@
 """A quadratic shortest path instance, checked once where it is built."""
 
+import copy
 import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +17,7 @@ from qspp.model._data import InstanceData
 from qspp.model._errors import InputError
 from qspp.model._graph import Graph
 from qspp.model._interactions import Factor, as_interactions
+from qspp.model._restriction import restriction
 from qspp.model._types import Floats, Label
 
 
@@ -79,12 +82,8 @@ class Instance:
     ) -> None:
         graph = Graph(tail, head, vertices)
         _report_twins(graph.labels)
-        m, costs = len(graph.tail), np.array(as_floats("c", c))
-        if costs.shape in ((m, 1), (1, m)):  # As MATLAB keeps a vector.
-            costs = costs.ravel()
-        if costs.shape != (m,):
-            raise InputError(f"c has shape {costs.shape}, but {m} arcs need ({m},)")
-        check_costs("c", costs)
+        m = len(graph.tail)
+        costs = _checked_costs(c, m)
         interactions = as_interactions(Q, m)
         if source is None or target is None:
             raise InputError(f"no {'source' if source is None else 'target'} vertex is given")
@@ -170,6 +169,61 @@ class Instance:
         """``c'x + x'Qx + constant`` for the arcs at these positions, a path or not."""
         return self._data.cost(self._data.positions(arcs)) + self.constant
 
+    def replace(
+        self,
+        *,
+        c: ArrayLike | None = None,
+        source: Label | None = None,
+        target: Label | None = None,
+        constraints: Any = ...,
+        constant: float | None = None,
+    ) -> Self:
+        """A new instance with these parts changed. It shares Q, so it takes almost no time.
+
+        New `constraints` take the place of all the old ones, those from `restrict` included.
+        None removes them.
+
+        Examples
+        --------
+        >>> instance = Instance(["s", "a"], ["a", "t"], [1, 2], [[0, 5], [5, 0]], "s", "t")
+        >>> instance.replace(c=[0, 0]).cost([0, 1])
+        10.0
+        """
+        data, m = self._data, len(self._data.c)
+        changed = copy.copy(self)
+        changed._data = replace(
+            data,
+            c=data.c if c is None else _checked_costs(c, m),
+            source=data.source if source is None else data.graph.number("source", source),
+            target=data.target if target is None else data.graph.number("target", target),
+            constraints=data.constraints if constraints is ... else as_constraints(constraints, m),
+            constant=data.constant if constant is None else as_constant(constant),
+        )
+        return changed
+
+    def restrict(
+        self,
+        *,
+        require_arcs: Iterable[int] = (),
+        avoid_arcs: Iterable[int] = (),
+        require_vertices: Iterable[Label] = (),
+        avoid_vertices: Iterable[Label] = (),
+    ) -> Self:
+        """A new instance with only the paths that use, and avoid, these arcs and vertices.
+
+        Arcs are positions, and keep them. The restrictions become further `constraints`.
+
+        Examples
+        --------
+        >>> import qspp
+        >>> instance = Instance(["s", "a", "s"], ["a", "t", "t"], [1, 2, 1], None, "s", "t")
+        >>> qspp.solve(instance.restrict(require_vertices=["a"])).arcs
+        [0, 1]
+        """
+        old = self._data.constraints
+        new = restriction(self._data, require_arcs, avoid_arcs, require_vertices, avoid_vertices)
+        return self.replace(constraints=new if old is None else old.joined(new))
+
     def __repr__(self) -> str:
         size = f"{len(self._data.graph.labels)} vertices, {len(self._data.c)} arcs"
         return f"<Instance: {size}, from {self.source!r} to {self.target!r}>"
@@ -180,6 +234,13 @@ def data_of(instance: Instance) -> InstanceData:
     if not isinstance(instance, Instance):
         raise InputError(f"expected an Instance, not {type(instance).__name__}; see qspp.read")
     return instance._data
+
+
+def unconstrained_data(instance: Instance) -> InstanceData:
+    """The same for the tests of linearizability, which are about all paths."""
+    if (data := data_of(instance)).constraints is not None:
+        raise InputError("linearize does not take constraints; remove them from the instance")
+    return data
 
 
 def _read_only(array: Floats) -> Floats:
@@ -194,6 +255,16 @@ def _report_twins(labels: list[Label]) -> None:
     twins = (label for label in labels if isinstance(label, int) and str(label) in texts)
     if texts and (twin := next(twins, None)) is not None:
         logging.getLogger("qspp").warning("%d and '%d' are different vertices", twin, twin)
+
+
+def _checked_costs(c: ArrayLike, m: int) -> Floats:
+    costs = np.array(as_floats("c", c))
+    if costs.shape in ((m, 1), (1, m)):  # As MATLAB keeps a vector.
+        costs = costs.ravel()
+    if costs.shape != (m,):
+        raise InputError(f"c has shape {costs.shape}, but {m} arcs need ({m},)")
+    check_costs("c", costs)
+    return costs
 
 
 def _checked_names(names: Iterable[Label], m: int) -> list[Label]:

@@ -143,6 +143,9 @@ class DenseInteractions(Interactions):
             self.Q[arcs[i : i + _BLOCK]].take(columns, 1, block[i : i + _BLOCK], "clip")
         return block
 
+    def path_terms(self, arcs: Ints) -> Floats:
+        return self.Q.take((arcs[:, None] * len(self.Q) + arcs).ravel())
+
     def _below_diagonal(self) -> Iterator[Floats]:
         for i in range(0, len(self.Q), _BLOCK):
             for j in range(0, i, 4 * _BLOCK):
@@ -179,7 +182,10 @@ class SparseInteractions(Interactions):
         return max(super().reward(length), float(self.Q.data[self.Q.data < 0].sum()))
 
     def path_terms(self, arcs: Ints) -> Floats:
-        return np.asarray(self.Q[arcs][:, arcs].data)
+        starts, on_path = self.Q.indptr[arcs], np.zeros(len(self.diagonal), np.bool_)
+        counts, on_path[arcs] = self.Q.indptr[arcs + 1] - starts, True
+        at = np.repeat(starts + counts - counts.cumsum(), counts) + np.arange(counts.sum())
+        return np.asarray(self.Q.data[at[on_path[self.Q.indices[at]]]])
 
 
 class FactorInteractions(Interactions):

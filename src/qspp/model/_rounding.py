@@ -29,12 +29,29 @@ TOLERANCE = 1e-12
 """With costs that are not whole, "optimal" allows this share of the best path's magnitude."""
 
 _RESERVE = TOLERANCE / 2
+_FEW_TERMS = 400
 _UNIT = 1.01 * 2.0**-53
 
 
 def error(roundings: float, size: float) -> float:
     """How far off a float64 sum can be, whose terms have this total size. Kernels call it too."""
     return roundings * _UNIT * size
+
+
+def exact_sum(terms: Floats) -> float:
+    """What `math.fsum` gives, but quicker for many terms.
+
+    Adding a large power of two and taking it off again splits each term into a coarse part and a
+    rest, and the coarse parts add up without error (Rump, Ogita and Oishi, 2008).
+    """
+    sums: list[float] = []
+    while len(terms) > _FEW_TERMS and len(sums) < 3 and (top := np.abs(terms).max()) < 1e290:
+        large = math.ldexp(2.0, math.frexp(top)[1] + len(terms).bit_length())
+        coarse = (terms + large) - large
+        sums.append(float(coarse.sum()))
+        terms = terms - coarse
+        terms = terms if terms.any() else terms[:0]
+    return math.fsum(sums + terms.tolist())
 
 
 class Margin(NamedTuple):

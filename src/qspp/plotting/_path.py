@@ -8,6 +8,7 @@ from scipy import sparse
 
 from qspp.model._graph import Graph
 from qspp.model._instance import Instance, data_of
+from qspp.model._ranking import Ranking
 from qspp.model._result import Result, Status
 from qspp.model._types import Floats, Ints
 from qspp.plotting import _style
@@ -23,14 +24,15 @@ _MIDDLE = len(_STEPS) // 2
 
 
 def plot_path(
-    instance: Instance, result: Result, *, pairs: int = 5, ax: "Axes | None" = None
+    instance: Instance, result: Result | Ranking, *, pairs: int = 5, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw a result's path on its graph, and join the arcs of its costliest pairs.
 
     Parameters
     ----------
     instance, result
-        An instance, and what `qspp.solve` returned for it. Without coordinates, a layout is made.
+        An instance, and what `qspp.solve` or `qspp.best_paths` returned for it. An arc of a
+        ranking is wider the more of its paths take it. Without coordinates, a layout is made.
     pairs
         How many pairs to show, each with its whole extra cost.
     ax
@@ -47,7 +49,8 @@ def plot_path(
     ax = _style.axes(ax)
     from matplotlib.collections import LineCollection
 
-    graph, path = data.graph, data.positions(result.arcs)
+    paths = [each.arcs for each in result.paths] if isinstance(result, Ranking) else [result.arcs]
+    graph, path = data.graph, data.positions(paths[0] if paths else [])
     n, ends = len(graph.labels), [data.source, data.target]
     places = data.coordinates
     if places is None:
@@ -58,9 +61,21 @@ def plot_path(
     ax.plot(*places.T, "o", ms=min(5, 50 / n**0.5), color=_style.BACKGROUND, mew=0)
     if len(curves) <= _MOST_WITH_ARROWS:
         _arrows(ax, curves[graph.tail != graph.head], _style.BACKGROUND, 12)
+    if len(paths) > 1:
+        taken, counts = np.unique(np.concatenate(paths), return_counts=True)
+        widths, label = 1.5 + 8 * counts / len(paths), f"the {len(paths):,} cheapest paths"
+        ax.add_collection(
+            LineCollection(
+                list(curves[data.positions(taken)]),
+                colors=_style.ANSWER,
+                alpha=0.3,
+                linewidths=widths,
+                label=label,
+            )
+        )
     line = np.concatenate(curves[path]) if len(path) else places[ends]
     if len(path):
-        ax.plot(*line.T, color=_style.ANSWER, lw=3, zorder=3, label="path")
+        ax.plot(*line.T, color=_style.ANSWER, lw=3, zorder=3, label="best" if paths[1:] else "path")
         ax.plot(*places[graph.head[path]].T, "o", ms=5, color=_style.ANSWER, zorder=3)
         _arrows(ax, curves[path[:: 1 + len(path) // 12]], _style.ANSWER, 20)
     if n <= _MOST_NAMED:
@@ -122,9 +137,13 @@ def _draw_pairs(ax: "Axes", instance: Instance, path: Ints, middles: Floats, cou
     return curves[:, _MIDDLE]
 
 
-def _summary(instance: Instance, result: Result, path: Ints) -> str:
-    if not result.vertices:
+def _summary(instance: Instance, result: Result | Ranking, path: Ints) -> str:
+    if result.cost == np.inf:
         return "There is no path" if result.status is Status.INFEASIBLE else "No path was found yet"
+    if isinstance(result, Ranking) and len(paths := result.paths) > 1:
+        proved = "best paths" if result.status is Status.OPTIMAL else "best paths found"
+        costs = " to ".join(_style.figure(paths[at].cost) for at in (0, -1))
+        return f"The {len(paths):,} {proved}: cost {costs}"
     kind = "Optimal path" if result.status is Status.OPTIMAL else "Best path found"
     on_pairs = float(data_of(instance).Q.sparse_pairs(path).sum()) / 2
     share = f", of which {_style.figure(on_pairs)} from pairs" if on_pairs else ""

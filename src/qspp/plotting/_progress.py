@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qspp.model._ranking import Ranking
 from qspp.model._result import Progress, Result, Status
 from qspp.model._types import Floats
 from qspp.plotting import _style
@@ -14,13 +15,13 @@ if TYPE_CHECKING:
     from qspp.routing._route import Route
 
 
-def plot_progress(result: "Result | Route", *, ax: "Axes | None" = None) -> "Axes":
+def plot_progress(result: "Result | Ranking | Route", *, ax: "Axes | None" = None) -> "Axes":
     """Draw how the best cost and the lower bound closed in on each other.
 
     Parameters
     ----------
     result
-        What `qspp.solve` or a router returned.
+        What `qspp.solve`, `qspp.best_paths` or a router returned.
     ax
         Where to draw. By default, on a new figure.
 
@@ -32,13 +33,15 @@ def plot_progress(result: "Result | Route", *, ax: "Axes | None" = None) -> "Axe
     'seconds'
     """
     ax = _style.axes(ax)
-    moments = [*result.history, Progress(result.seconds, result.cost, result.lower_bound, 0)]
+    ranked = isinstance(result, Ranking)
+    last = result.history[-1] if ranked else result
+    moments = [*result.history, end := Progress(result.seconds, last.cost, last.lower_bound, 0)]
     table = np.array([(now.seconds, now.cost, now.lower_bound) for now in moments])
     seconds, cost, bound = np.where(np.isfinite(table), table, np.nan).T  # NaN leaves a gap.
     ax.fill_between(seconds, bound, cost, step="post", color=_style.BACKGROUND, alpha=0.3, lw=0)
     for values, color, name in [
         (bound, _style.RIVAL, "lower bound"),
-        (cost, _style.ANSWER, "best cost"),
+        (cost, _style.ANSWER, "cost to beat" if ranked else "best cost"),
     ]:
         ax.step(seconds, values, "o-", where="post", markevery=[-1], color=color, lw=2, label=name)
     ax.set_xlim(0, 1.05 * result.seconds or 1)
@@ -48,7 +51,7 @@ def plot_progress(result: "Result | Route", *, ax: "Axes | None" = None) -> "Axe
     outcome = {
         Status.OPTIMAL: "Proved optimal",
         Status.INFEASIBLE: "Proved infeasible",
-        Status.LIMIT: f"Stopped at a gap of {result.gap:.2%}" if result.gap < np.inf else "Stopped",
+        Status.LIMIT: f"Stopped at a gap of {end.gap:.2%}" if end.gap < np.inf else "Stopped",
     }[result.status]
     _style.title(ax, f"{outcome} after {result.seconds:.3g} s")
     return ax

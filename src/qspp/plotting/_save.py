@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from qspp._atomic import replacing
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance
+from qspp.model._ranking import Ranking
 from qspp.model._result import Result
 from qspp.plotting import _style
 
@@ -32,7 +33,9 @@ def check_plot_file(path: str | os.PathLike[str]) -> None:
         raise InputError(_style.NO_MATPLOTLIB)
 
 
-def save_result_plot(path: str | os.PathLike[str], instance: Instance, result: Result) -> None:
+def save_result_plot(
+    path: str | os.PathLike[str], instance: Instance, result: Result | Ranking
+) -> None:
     """The path on its graph, and the search's progress if there was any to see."""
     from qspp.plotting._path import plot_path
     from qspp.plotting._progress import plot_progress

@@ -4,7 +4,7 @@ import importlib
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,9 @@ from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
 from qspp.structure._core import Core, core_of, shortest_path
 
+if TYPE_CHECKING:
+    from qspp.solvers._pricing import PricedInstance
+
 SEARCHES = {
     "acyclic search": "qspp.solvers.prefix._search",
     "assignment search": "qspp.solvers.assignment._search",
@@ -30,7 +33,14 @@ SEARCHES = {
     "sparse search": "qspp.solvers.sparse._search",
     "variance search": "qspp.solvers.risk.variance._instance",
 }
-"""The module whose ``prepare(data, core, run)`` builds each search. It is imported if tried."""
+"""The module whose ``prepare(data, core, run)`` builds each search. It is imported if tried.
+
+Under constraints, a search gets arc costs with the rows priced in. Its module may have a
+``heuristic(data, core, run)`` by which to find the prices.
+"""
+
+_TAKE_ROWS = {"cut search"}
+"""The searches that make better use of the constraints themselves."""
 
 
 class InstanceProblem(Problem):
@@ -39,6 +49,9 @@ class InstanceProblem(Problem):
     def __init__(self, data: InstanceData, search: str | None = None) -> None:
         self.data, self.search = data, search
         self.step, self.constant, self.constraints = data.step, data.constant, data.constraints
+        self.searched = data
+        """The same, once the constraints have been tightened."""
+        self._priced: dict[object, PricedInstance] = {}
 
     @cached_property
     def core(self) -> Core:
@@ -80,11 +93,24 @@ class InstanceProblem(Problem):
         cancelling = error(len(linear), -2 * negative)
         run.raise_bound(float(positive[path].sum()) + negative - cancelling)
 
+    def tighten(self, run: Run) -> bool:
+        """Take out the arcs and the rows that cannot matter. False if no path is left."""
+        if self.constraints is not None:
+            from qspp.solvers._budgets import tightened
+
+            self.searched, self.core = tightened(self.data, core_of(self.data), run.check)
+            run.best_only = run.settings.k == 1 and self.searched.constraints is None
+            if not len(self.core.arcs):
+                run.method = "reachability"
+        return bool(len(self.core.arcs))
+
     def prepare(self, run: Run) -> Search | None:
         from qspp.solvers._easy import find_shortcut
 
+        if not self.tighten(run):
+            return None
         plain = run.best_only and not self.search
-        shortcut = find_shortcut(self.data, self.core, run.check) if plain else None
+        shortcut = find_shortcut(self.searched, self.core, run.check) if plain else None
         if shortcut is not None:
             run.method = shortcut.method
             if shortcut.path is not None:
@@ -95,7 +121,7 @@ class InstanceProblem(Problem):
     def _candidates(self, run: Run) -> list[Candidate]:
         """A checkpoint's subtrees belong to one search, so that one has no rival."""
         method = self.search or run.resumed_method
-        if method == "cyclic search" and is_signed(self.data, self.core):
+        if method == "cyclic search" and is_signed(self.searched, self.core):
             # In a checkpoint of version 1 that name covers both, and the subtrees are the same.
             with run.changed:
                 method = run.method = "signed search"
@@ -103,9 +129,21 @@ class InstanceProblem(Problem):
                     run.migrate(lambda prefix: [prefix])
         if method in SEARCHES:
             return [Candidate(method)]
-        return candidates_for(self.data, self.core)
+        return candidates_for(self.searched, self.core)
 
     def _prepare(self, method: str, run: Run) -> Search | None:
         module = importlib.import_module(SEARCHES[method])
-        search: Search | None = module.prepare(self.data, self.core, run)
-        return search
+        data, core = self.searched, self.core
+
+        def prepare(data: InstanceData, run: Run) -> Search | None:
+            search: Search | None = module.prepare(data, core, run)
+            return search
+
+        if data.constraints is None or method in _TAKE_ROWS:
+            return prepare(data, run)
+        from qspp.solvers._pricing import by_linearizing, priced
+
+        heuristic = getattr(module, "heuristic", by_linearizing)
+        if heuristic not in self._priced:
+            self._priced[heuristic] = priced(data, core, heuristic(data, core, run), run)
+        return self._priced[heuristic].search(prepare, run)

@@ -79,6 +79,7 @@ def inspect(instance: Instance) -> Report:
     if complete and finite and usable.m <= MAX_SCANNED_ARCS:
         classes = KindSums(IntegerCosts(Usable(data.folded(), usable.core))).classes()
         totals = {paths.length: _plain(paths.total) for paths in classes}
+    testable = usable.core.acyclic and finite and data.constraints is None
     method, *rivals = _methods(problem)
     return Report(
         vertices=len(data.graph.labels),
@@ -97,7 +98,7 @@ def inspect(instance: Instance) -> Report:
         weak_sum=not interactions or weak_sum_of(usable) is not None,
         product=product_of(usable) is not None,
         convex=convexity(usable),
-        linearizable=linearize(instance).linearizable if usable.core.acyclic and finite else None,
+        linearizable=linearize(instance).linearizable if testable else None,
         cp=totals,
         method=method,
         rivals=tuple(rivals),
@@ -109,10 +110,12 @@ def _methods(problem: InstanceProblem) -> list[str]:
     problem.begin(run)
     if run.over.is_set():
         return [run.method]
-    shortcut = find_shortcut(problem.data, problem.core)
+    if not problem.tighten(run):
+        return [run.method]
+    shortcut = find_shortcut(problem.searched, problem.core) if run.best_only else None
     if shortcut is not None:
         return [shortcut.method]
-    return [candidate.method for candidate in candidates_for(problem.data, problem.core)]
+    return [candidate.method for candidate in candidates_for(problem.searched, problem.core)]
 
 
 def _is_acyclic(data: InstanceData) -> bool:

@@ -14,6 +14,7 @@ from pathlib import Path
 import distributed
 import numpy as np
 import pytest
+from ranking import with_budgets
 from toy_search import Broken, Counted, Toy
 
 import qspp
@@ -128,6 +129,14 @@ def test_the_cluster_finds_the_local_optimum(cluster, method, make):
     remote = qspp.solve(make(), client=cluster.client)
     assert (remote.status, remote.method, remote.cost) == ("optimal", method, local.cost)
     assert tasks_done() > before
+
+
+def test_two_workers_find_the_local_ranking(cluster):
+    instance = with_budgets(generate("grid-12x12-d80-s1"), 100)
+    local, remote = (qspp.best_paths(instance, 500, client=c) for c in (None, cluster.client))
+    assert (remote.status, remote.bound) == ("optimal", local.bound)
+    assert [path.cost for path in remote.paths] == [path.cost for path in local.paths]
+    assert len({tuple(path.arcs) for path in remote.paths}) == 500
 
 
 def test_a_batch_of_routes_is_the_local_one(cluster, tmp_path):

@@ -124,6 +124,7 @@ def _prepare_and_explore(problem: Problem, run: Run, crew: "_Crew") -> None:
         return
     run.check()
     run.check_method()
+    run.search_in_rounds()
     if run.settings.client is not None:
         explore_on_cluster(search, run)
         return

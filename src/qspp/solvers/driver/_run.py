@@ -14,6 +14,7 @@ from qspp.model._errors import InputError
 from qspp.model._result import Progress, with_constant
 from qspp.model._rounding import reserve, safe_bound
 from qspp.model._types import Ints
+from qspp.solvers.driver._ceilings import Ceilings
 from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._pool import Pool
 from qspp.solvers.driver._protocol import Explored, Subtree
@@ -22,6 +23,8 @@ from qspp.solvers.driver._shortlist import Shortlist
 
 VERSION = 3
 """Of checkpoints. Up to 2 they hold one path, and 1 has other subtrees for the prefix search."""
+
+_ROOT = np.empty(0, np.int64)
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -63,14 +66,20 @@ class Run:
         """
         self.shortlist = Shortlist(problem, settings.k, float(settings.below))
         self.best_only = self.shortlist.best_only
+        self.strays = not self.best_only
+        """Whether the search needs ceilings while it has no cutoff. A preparation may say so."""
         self.nodes = 0
-        self.pool = Pool([Subtree(-math.inf, np.empty(0, np.int64))])
+        self.pool = Pool([Subtree(-math.inf, _ROOT)])
         self.history: list[Progress] = []
         self.changed = threading.Condition()
         self.over = threading.Event()
         """Set when the search should stop, or has nothing left to do."""
         self._cutoff = self.shortlist.cutoff  # Lower than that once a gap is used.
         self._cutoff_known = False
+        self.ceiling = math.inf
+        """Paths that cost at least this are left for a later round."""
+        self._ceilings: Ceilings | None = None
+        self._round_began = 0  # In nodes.
         self._bound = -math.inf
         self._reported = -math.inf
         self._waived = math.inf
@@ -89,7 +98,7 @@ class Run:
     def cutoff(self) -> float:
         """Paths and subtrees with at least this bound may be dropped."""
         self._cutoff_known = True
-        return self._cutoff
+        return min(self._cutoff, self.ceiling)
 
     @property
     def stopped(self) -> bool:
@@ -129,6 +138,22 @@ class Run:
         """Record that every feasible path that costs less than this has been offered."""
         with self.changed:
             self._bound = max(self._bound, bound)
+            self._review()
+
+    def search_in_rounds(self) -> None:
+        """Go on under rising ceilings, if they help. A checkpoint's round is finished first."""
+        k = self.settings.k
+        if k is None or not self.strays or (k == 1 and self.path is not None):
+            return
+        with self.changed:
+            roots = [each.bound for each in self.pool if not len(each.data)]
+            if self.over.is_set() or (self.resumed_method and not roots):
+                return
+            self.lower_bound()  # Brings the bound up to date.
+            self._ceilings = Ceilings(self.shortlist, self._bound, self.problem.step)
+            if self.resumed_method and max(roots) > self._bound:
+                self._ceilings.value = max(roots)
+            self.ceiling, self._round_began = self._ceilings.value, self.nodes
             self._review()
 
     def conclude(self) -> None:
@@ -206,7 +231,7 @@ class Run:
     def lower_bound(self) -> float:
         """The bound on all unlisted paths. It never falls, and equals `to_beat` only by a proof."""
         with self.changed:
-            self._bound = max(self._bound, min(self.pool.bound(), self._waived))
+            self._bound = max(self._bound, min(self.pool.bound(), self._waived, self.ceiling))
             if self._bound >= self.shortlist.cutoff:
                 return self.to_beat
             safe = safe_bound(self._bound, self.shortlist.magnitude, self.problem.step)
@@ -233,7 +258,7 @@ class Run:
                 self.shortlist.ranked()[1],
                 self.nodes,
                 self._bound,
-                list(self.pool),
+                self._open(),
                 self._waived,
                 self._before_waiver,
                 dict(self.notes),
@@ -290,12 +315,21 @@ class Run:
         threshold += 2 * reserve(max(magnitude, abs(threshold)), self.problem.step)
         if threshold < self._cutoff:
             if self._waived == math.inf:
-                self._before_waiver = list(self.pool)
+                self._before_waiver = self._open()
             self.lower_bound()  # Keeps what is proved so far.
             self._waived = self._cutoff = threshold
 
+    def _open(self) -> list[Subtree]:
+        """The pool, and the root again for what is above the ceiling."""
+        return [*self.pool, *[Subtree(self.ceiling, _ROOT)] * (self.ceiling < math.inf)]
+
     def _review(self) -> None:
-        self.pool.prune(self._cutoff)
+        self.pool.prune(min(self._cutoff, self.ceiling))
+        if not self.pool and self._ceilings and self.ceiling < self._cutoff:
+            self.lower_bound()  # Keeps what this round has proved.
+            self._ceilings.rise(self.nodes - self._round_began)
+            self.ceiling, self._round_began = self._ceilings.value, self.nodes
+            self.pool = Pool([Subtree(-math.inf, _ROOT)])
         if not self.pool or self._bound >= self._cutoff:
             self.over.set()
         self.changed.notify_all()

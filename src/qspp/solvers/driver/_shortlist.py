@@ -22,7 +22,7 @@ class Shortlist:
     """As a worker's incumbents. Its tasks are short, and nobody waits for them."""
 
     def __init__(self, problem: CostFunction, k: int | None, below: float) -> None:
-        self._problem, self._k, self._below = problem, k, below
+        self._problem, self.k, self._below = problem, k, below
         self._heap: list[tuple[float, bytes]] = []  # Costs are negated: the dearest is on top.
         self._held: set[bytes] = set()
         self.best_only = k == 1 and problem.constraints is None
@@ -42,7 +42,7 @@ class Shortlist:
 
     @property
     def full(self) -> bool:
-        return len(self._heap) == self._k
+        return len(self._heap) == self.k
 
     def offer(self, path: Ints) -> bool:
         path = np.asarray(path, np.int64)
@@ -61,9 +61,9 @@ class Shortlist:
         wanted = cost < self.to_beat if self.full else cost + problem.constant < self._below
         if not wanted or key in self._held:
             return False
-        magnitude = problem.magnitude(path) if self._k == 1 else 0.0
+        magnitude = problem.magnitude(path) if self.k == 1 else 0.0
         # With floats, a path with a finer tolerance would promise more than was searched for.
-        alone = self.full and self._k == 1
+        alone = self.full and self.k == 1
         if alone and not problem.step and cutoff(cost, magnitude, 0.0) > self.cutoff:
             return False
         if self.full:
@@ -83,6 +83,9 @@ class Shortlist:
             self.magnitude = max(magnitude, abs(self.to_beat))
             self.cutoff = min(self.cutoff, cutoff(self.to_beat, self.magnitude, problem.step))
         return True
+
+    def costs(self) -> list[float]:
+        return sorted(-negated for negated, _ in self._heap)
 
     def ranked(self) -> tuple[list[float], list[Ints]]:
         """The costs and the paths, the cheapest first."""

@@ -29,6 +29,8 @@ class Task(NamedTuple):
     subtrees: Packed
     cutoff: float
     seconds: float
+    lasting: bool = True
+    """False if the cutoff is a ceiling, which a later task may not have."""
 
 
 class Returned(NamedTuple):
@@ -81,7 +83,8 @@ class Dispatcher:
             return []
         groups = run.take_groups(wanted)
         seconds = time_slice(run, threads, out + len(groups), age)
-        return [(group, Task(pack(group), run.cutoff, seconds)) for group in groups]
+        lasting = run.ceiling == math.inf
+        return [(group, Task(pack(group), run.cutoff, seconds, lasting)) for group in groups]
 
     def settle(self, group: list[Subtree], returned: Returned) -> None:
         self._seconds = _MEMORY * self._seconds + returned.seconds
@@ -125,7 +128,9 @@ class TaskRunner:
     def __call__(self, task: Task, stop: threading.Event) -> Returned:
         if not hasattr(self._local, "explorer"):
             self._local.explorer = Explorer(self._search)
-        self._cutoff = cutoff = min(self._cutoff, task.cutoff)
+        cutoff = min(self._cutoff, task.cutoff)
+        if task.lasting:
+            self._cutoff = cutoff
         found = Shortlist(*self._question)
         return explore_task(task._replace(cutoff=cutoff), self._local.explorer.advance, found)
 

@@ -51,7 +51,7 @@ from qspp.solvers.prefix._tables import Tables
 def advance(graph: PrefixGraph, tables: Tables, batches: Batches, descent: Descent) -> bool:
     """Go on with a search. Returns whether it has finished, and else the leaves must be taken."""
     state, free = descent.state[0], len(graph.level)
-    while not state["whole"] and 2 * state["written"] < len(descent.leaves):
+    while state["whole"] < state["together"] and 2 * state["written"] < len(descent.leaves):
         v = next_vertex(batches, descent)
         if v < 0 and state["seeded"] < len(descent.seeds) and not _is_late(state, 0.0):
             _plant(graph, tables, batches, descent)
@@ -84,6 +84,7 @@ def _branch(
     if u < len(graph.level) - 1 and short and not late:
         while alive and has_room(batches, descent, u):
             alive = choose_lanes(batches, descent, u, alive)
+            _carry_use(batches, descent, block, batches.parked[u], e)
             extend(graph, tables, batches, block, e)
             state["work"] += 40 if batches.about[batches.parked[u], BARE] else work
     while alive:
@@ -103,6 +104,12 @@ def _bound(
     rows, scratch, beam = batches.rows[block], len(batches.about), state["purpose"] == BEAM
     paid, suffix = _paid(graph, tables, batches, block, e), descent.suffix_bound[u]
     alive = (1 << batches.about[block, SIZE]) - 1
+    for r in range(state["rows"]):
+        used = load_beside(descent.used, block * state["rows"] + r, paid)
+        alive &= below(used, spread(descent.room[e, r], paid))
+        state["work"] += 2
+    if not alive:
+        return 0, 0
     cutoff = spread(min(state["cutoff"], tables.ceiling), paid)
     if u < v:  # Going back seldom pays, and the batch's own distances mostly show that.
         ahead = widen(load(rows, len(rows) - 1 - (e - graph.back[v])), tables.unit)
@@ -123,6 +130,17 @@ def _bound(
     bounds = plus(plus(load_beside(batches.paid, scratch, paid), added), spread(suffix, paid))
     store(batches.paid, scratch + 1, bounds)
     return alive & below(bounds, cutoff), work
+
+
+@inline
+def _carry_use(batches: Batches, descent: Descent, block: int, into: int, e: int) -> None:
+    """What the lanes named in ``batches.order`` use with arc e goes to their new block."""
+    rows, order = descent.state[0]["rows"], batches.order[0]
+    for r in range(rows):
+        old, new = descent.used[block * rows + r], descent.used[into * rows + r]
+        for slot in range(len(order)):
+            if order[slot] >= 0:
+                new[slot] = old[order[slot]] + descent.use[e, r]
 
 
 @inline
@@ -177,7 +195,7 @@ def _make_leaf(
     trace(rows, columns, lane, e, descent.leaves[state["written"]])
     descent.bounds[state["written"]] = bound
     state["written"] += 1
-    state["whole"] |= whole and purpose != BEAM  # A beam needs no new cutoff.
+    state["whole"] += whole and purpose != BEAM  # A beam needs no new cutoff.
     state["work"] += 20_000 * whole  # Python will add up its true cost.
 
 
@@ -201,6 +219,11 @@ def _plant(graph: PrefixGraph, tables: Tables, batches: Batches, descent: Descen
     batches.paid[block, lane], rows[columns, lane], descent.scores[u, lane] = paid, length, paid
     for k in range(length):
         rows[columns + length - k, lane] = seed[k]
+    for r in range(state["rows"]):
+        used = 0.0
+        for k in range(length):
+            used += descent.use[seed[k], r]
+        descent.used[block * state["rows"] + r, lane] = used
     for k in range(graph.back[u + 1] - graph.back[u]):
         rows[len(rows) - 1 - k, lane] = 0
     batches.about[block, BARE] = 1

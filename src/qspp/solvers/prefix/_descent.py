@@ -46,9 +46,11 @@ STATE = np.dtype(
         ("mass", np.float64),
         ("work", np.int64),
         ("nodes", np.int64),
+        ("rows", np.int64),  # How many of the budgets apply.
         ("seeded", np.int64),
         ("written", np.int64),
-        ("whole", np.int64),  # Whether a whole path is among the written leaves.
+        ("whole", np.int64),  # How many whole paths are among the written leaves.
+        ("together", np.int64),  # With so many, the kernel returns.
         ("ready", np.int64),  # The height of the stack.
         ("earliest", np.int64),  # Nothing is parked before this vertex.
         ("room", np.int64),  # The number of free blocks, less those to keep for a descent.
@@ -79,6 +81,11 @@ class Descent(NamedTuple):
     best_cost: Floats
     scores: Floats
     """In a beam, the bound of each lane at each vertex."""
+    use: Floats
+    room: Floats
+    """A prefix takes an arc only if it has used less than this of each budget. By arc and row."""
+    used: Floats
+    """By block and row together, and by lane."""
 
 
 @inline

@@ -52,7 +52,7 @@ class Beams:
         def judge(path: Ints, bound: float) -> float:
             if is_path(self._data, self._layout.arcs[path].tolist()):
                 self._run.offer(self._layout.arcs[path])
-            return bound
+            return bound if self._run.best_only else math.inf
 
         with self._workspaces.borrow() as workspace:
             return _SETUP_WORK + workspace.beam(judge, linear, seeds)

@@ -1,5 +1,6 @@
 """The prefix search as the driver sees it. Its subtrees hold positions in the instance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from qspp.model._data import InstanceData
 from qspp.model._types import Floats, Ints
-from qspp.solvers.driver._protocol import Ceiling, Explore, Explored, Incumbents, Subtree
+from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.prefix._improve import Beams
 from qspp.solvers.prefix._pieces import LARGEST_BUDGET
+from qspp.solvers.prefix._plain import first_suitable
 from qspp.solvers.prefix._setup import set_up
 from qspp.solvers.prefix._subtrees import as_data, as_prefixes, rest_of
 from qspp.solvers.prefix._suffix_bounds import SuffixBounds
@@ -23,7 +25,8 @@ _FIRST_ALLOWANCE = 40e6
 _BOUND_SHARE, _BEAM_SHARE, _TRY_SHARE = 1 / 32, 1 / 12, 1 / 32
 """The least that a round spends on these, for each unit of work on the exact suffix bounds."""
 
-_PATH_BUDGET = 10 * LARGEST_BUDGET
+_PATHS_PER_BEAM = 8
+_JUDGED_TOGETHER = 32  # Whole paths. In a list, each one hardly moves the cutoff.
 
 _ROOT = Subtree(-np.inf, np.empty(0, np.int64))
 
@@ -38,10 +41,10 @@ class PrefixSearch:
         return self.explore
 
     def explore(self, subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
-        return self.visit(subtree, incumbents, budget / _STEPS_PER_ROW)[0]
+        return self.visit(subtree, incumbents, budget / _STEPS_PER_ROW)
 
-    def visit(self, subtree: Subtree, incumbents: Incumbents, rows: float) -> tuple[Explored, int]:
-        """The same on a budget in rows, with the number of those that it took."""
+    def visit(self, subtree: Subtree, incumbents: Incumbents, rows: float) -> Explored:
+        """The same on a budget in rows."""
         data, layout, rounding = self.data, self.workspaces.layout, self.workspaces.rounding
 
         def threshold() -> float:
@@ -63,11 +66,18 @@ class PrefixSearch:
                 judge(path[path >= 0])
             seeds = seeds[~whole]
         with self.workspaces.borrow() as workspace:
-            left = workspace.paths(seeds, threshold(), rows, self.suffix_bound, judge)
+            left = workspace.paths(
+                seeds,
+                threshold(),
+                rows,
+                self.suffix_bound,
+                judge,
+                1 if incumbents.best_only else _JUDGED_TOGETHER,
+            )
         rest = rest_of(layout, subtree, seeds, left._replace(bounds=rounding.lowered(left.bounds)))
         for part in rest:
             part.data[1:] = np.where(part.data[1:] < 0, -1, layout.arcs[part.data[1:]])
-        return Explored(left.nodes, rest), left.work
+        return Explored(left.nodes, rest)
 
 
 def prepare(data: InstanceData, core: Core, run: Run) -> PrefixSearch | None:
@@ -95,31 +105,33 @@ def prepare(data: InstanceData, core: Core, run: Run) -> PrefixSearch | None:
             if bounds.settled:
                 break
             # Where interactions are weak, weak bounds are enough. A short try finds that out.
-            if _try(search, run, run.cutoff, min(aside * _TRY_SHARE, LARGEST_BUDGET)) is not None:
+            explored = search.visit(_ROOT, run, min(aside * _TRY_SHARE, LARGEST_BUDGET))
+            run.count(explored.nodes)
+            if not explored.rest:
                 return None
             allowance *= 2
     if run.path is None and not core.acyclic:
-        _find_any_path(search, run)
+        run.strays = True  # With no cutoff, a search on cycles strays for long.
     return search
 
 
-def _try(search: PrefixSearch, run: Run, cutoff: float, rows: float) -> int | None:
-    """Search from the root on a budget. Returns the work done if that was enough."""
-    outcome, work = search.visit(_ROOT, Ceiling(run, cutoff), rows)
-    run.count(outcome.nodes)
-    return None if outcome.rest else work
+def heuristic(data: InstanceData, core: Core, run: Run) -> Callable[[Floats], list[Ints]]:
+    """Beam searches with a surcharge on the arcs."""
+    workspaces = first_suitable(data, core, run, bounding=False).workspaces
+    arcs = workspaces.layout.arcs
 
+    def search(surcharge: Floats) -> list[Ints]:
+        found: list[Ints] = []
 
-def _find_any_path(search: PrefixSearch, run: Run) -> None:
-    """With no cutoff, a search on cycles strays for long. So try cutoffs just above the bound."""
-    cutoff = max(float(search.suffix_bound[search.workspaces.layout.source]), run.problem.step)
-    rise, before, left = 0.02, 0, _PATH_BUDGET
-    while run.path is None and left > 0 and 0 < cutoff < search.workspaces.tables.ceiling:
-        run.check()
-        cutoff *= 1 + rise
-        work = _try(search, run, cutoff, LARGEST_BUDGET) or LARGEST_BUDGET
-        rise *= 2 if work < 1.5 * before else 1
-        before, left = int(work), left - work
+        def judge(path: Ints, _bound: float) -> float:
+            found.append(arcs[path])
+            return np.inf if len(found) < _PATHS_PER_BEAM else -np.inf
+
+        with workspaces.borrow() as workspace:
+            workspace.beam(judge, workspaces.tables.linear + surcharge[arcs])
+        return [path for path in found if is_path(data, path.tolist())]
+
+    return search
 
 
 def _from_version_1(core: Core, old: Ints) -> list[Ints]:

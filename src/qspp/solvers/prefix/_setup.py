@@ -10,6 +10,7 @@ import numpy as np
 from qspp._jit._lanes import NARROW, Lanes
 from qspp.model._data import InstanceData
 from qspp.model._types import Ints
+from qspp.solvers._budgets import prefix_budgets
 from qspp.solvers.driver._run import Run
 from qspp.solvers.prefix._arc_costs import (
     bounded_by_arc_costs,
@@ -70,6 +71,9 @@ def set_up(data: InstanceData, core: Core, run: Run) -> Setup:
     if shift is None and not core.acyclic:
         workspaces = bounded_by_arc_costs(workspaces)
     tables = workspaces.tables
+    if data.constraints is not None:
+        budgets = prefix_budgets(data, core, layout.arcs)
+        workspaces = Workspaces(workspaces.layout, tables, workspaces.rounding, budgets)
     parts = [layout.arcs, tables.linear, tables.cross[:1]]
     parts += [] if shift is None or run.settings.checkpoint is None else [shift.g]
     return Setup(workspaces, nested, np.array([zlib.crc32(part.data) for part in parts]))

@@ -8,6 +8,7 @@ import numpy as np
 
 from qspp.model._rounding import Margin
 from qspp.model._types import Floats, Ints
+from qspp.solvers._budgets import NO_BUDGETS, PrefixBudgets
 from qspp.solvers.prefix._batch import Paths, new_batches
 from qspp.solvers.prefix._descent import BEAM, PATHS, STATE, SUFFIX, Descent
 from qspp.solvers.prefix._graph import Layout
@@ -55,7 +56,9 @@ Judge = Callable[[Ints, float], float]
 class Workspace:
     """Bounds and cutoffs are by the tables: the caller allows for their rounding."""
 
-    def __init__(self, layout: Layout, tables: Tables, rounding: Margin) -> None:
+    def __init__(
+        self, layout: Layout, tables: Tables, rounding: Margin, budgets: PrefixBudgets
+    ) -> None:
         graph, n = layout.graph, len(layout.prefixes)
         self._layout, self._tables, self._batches = layout, tables, new_batches(layout, tables)
         blocks, lanes = len(self._batches.about), self._batches.rows.shape[2]
@@ -72,6 +75,9 @@ class Workspace:
             np.zeros(n, np.int64),
             *self.own,
             np.empty((n, lanes)),
+            budgets.use.T.copy(),
+            budgets.room.T.copy(),
+            np.zeros((blocks * len(budgets.use), lanes)),
         )
         self._state = self._frontier.state[0]
         self._state["room"] = blocks - min(blocks // 2, degree * int(graph.level[-1]))
@@ -89,11 +95,12 @@ class Workspace:
         return self._finish(descent._replace(seeds=seeds), judge, tables).work
 
     def paths(
-        self, seeds: Paths, cutoff: float, budget: float, bound: Floats, judge: Judge
+        self, seeds: Paths, cutoff: float, budget: float, bound: Floats, judge: Judge, together: int
     ) -> Leftover:
-        """Search for paths from the source, with these suffix bounds."""
+        """Search for paths from the source with these suffix bounds. Judge so many at a time."""
         known = self.own._replace(bound=bound)
         descent = self._set_up(PATHS, self._layout.source, cutoff, budget, known)
+        self._state["together"] = together
         return self._finish(descent._replace(seeds=seeds), judge)
 
     def suffixes(
@@ -115,6 +122,8 @@ class Workspace:
         state = self._state
         state["purpose"], state["start"], state["horizon"] = purpose, start, self._layout.depth
         state["cutoff"], state["budget"] = cutoff, budget
+        state["rows"] = self._frontier.use.shape[1] if purpose in (PATHS, BEAM) else 0
+        state["together"] = 1
         state["relative"] = self._rounding.relative / 4
         state["mass"] = self._rounding.mass
         state["work"] = state["nodes"] = state["seeded"] = 0
@@ -163,12 +172,14 @@ def ends_of(layout: Layout, prefixes: Paths) -> Ints:
 class Workspaces:
     """Workspaces that are kept between uses, since fresh memory is slow to touch."""
 
-    def __init__(self, layout: Layout, tables: Tables, rounding: Margin) -> None:
-        self.layout, self.tables, self.rounding = layout, tables, rounding
+    def __init__(
+        self, layout: Layout, tables: Tables, rounding: Margin, budgets: PrefixBudgets = NO_BUDGETS
+    ) -> None:
+        self.layout, self.tables, self.rounding, self._budgets = layout, tables, rounding, budgets
         self._idle: list[Workspace] = []
 
-    def __reduce__(self) -> tuple[type["Workspaces"], tuple[Layout, Tables, Margin]]:
-        return Workspaces, (self.layout, self.tables, self.rounding)
+    def __reduce__(self) -> tuple[type["Workspaces"], tuple[object, ...]]:
+        return Workspaces, (self.layout, self.tables, self.rounding, self._budgets)
 
     @contextmanager
     def borrow(self) -> Iterator[Workspace]:
@@ -176,6 +187,6 @@ class Workspaces:
         try:
             workspace = self._idle.pop()
         except IndexError:
-            workspace = Workspace(self.layout, self.tables, self.rounding)
+            workspace = Workspace(self.layout, self.tables, self.rounding, self._budgets)
         yield workspace
         self._idle.append(workspace)
