@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-from oracle import random_case
+from oracle import Case, random_case
 
 STYLES = ["x{}", "x{}_{}_{}", "x[{},{},{}]"]
 
@@ -192,6 +192,17 @@ def mutate(model, rng):
             key: rng.choice([1, 1, 1, 2, -1]) for key in rng.sample(variables, rng.randint(1, 3))
         }
         model.rows.append(("extra", added, rng.choice(["=", "<=", "<=", ">="]), small))
+
+
+def path_costs(instance):
+    """The finite cost of each path within the constraints, by the names of its arcs."""
+    m = len(instance.c)
+    graph = Case(instance.tail, instance.head, np.zeros(m), None, instance.source, instance.target)
+    A, lower, upper = instance.constraints or (np.zeros((0, m)), 0, 0)
+    sums = ((p, A @ np.isin(np.arange(m), p)) for p in graph.paths())
+    kept = (p for p, total in sums if ((lower - 1e-9 <= total) & (total <= upper + 1e-9)).all())
+    costs = {frozenset(instance.arc_names[e] for e in p): instance.cost(p) for p in kept}
+    return {path: cost for path, cost in costs.items() if cost < math.inf}
 
 
 def best_flow(case):

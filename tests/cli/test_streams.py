@@ -1,10 +1,13 @@
 """Standard output and standard error, when they are closed or nobody reads them."""
 
+import errno
+import io
 import os
 import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -26,6 +29,18 @@ def test_a_reader_that_left_changes_neither_status_nor_files(unbuffered, tmp_pat
             check=False,
         )
     assert (ran.returncode, (tmp_path / "route.geojson").exists()) == (0, True)
+
+
+def test_a_reader_that_left_on_windows(cli, monkeypatch, tmp_path):
+    class Closed(io.FileIO):
+        def write(self, data):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    with Closed(tmp_path / "pipe", "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", io.TextIOWrapper(pipe, write_through=True))
+        patch.setattr("qspp.cli._console.sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
+        assert cli(*TRIP[3:]).status == 0
+        assert "nothing reads the output" in cli(*TABLE[3:]).err
 
 
 @pytest.mark.parametrize(("closing", "start"), [(">&-", b""), ("2>&-", b"status")])

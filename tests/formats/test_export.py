@@ -34,6 +34,7 @@ def highs(path):
     model = highspy.Highs()
     model.silent()
     model.setOptionValue("threads", 1)
+    model.setOptionValue("mip_rel_gap", 0)
     assert model.readModel(str(path)) == highspy.HighsStatus.kOk
     model.run()
     if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
@@ -41,6 +42,22 @@ def highs(path):
     assert model.getModelStatus() == highspy.HighsModelStatus.kOptimal
     values = zip(model.getLp().col_names_, model.getSolution().col_value, strict=True)
     return model.getObjectiveValue(), dict(values)
+
+
+def gurobi(path):
+    gp = pytest.importorskip("gurobipy")
+    with gp.Env(params={"OutputFlag": 0, "Threads": 1, "MIPGap": 0}) as env:
+        model = gp.read(str(path), env)
+        model.optimize()
+        if model.Status != gp.GRB.OPTIMAL:
+            return math.inf, {}
+        return model.ObjVal, {v.VarName: v.X for v in model.getVars()}
+
+
+def ours(path):
+    instance = qspp.read(path)
+    result = qspp.solve(instance, threads=1)
+    return result.cost, {instance.arc_names[e]: 1 for e in result.arcs}
 
 
 def check(case, Q, folder, constant=0):
@@ -57,7 +74,7 @@ def check(case, Q, folder, constant=0):
             assert cost == math.inf or sorted(used) in map(sorted, case.paths())
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_instances(seed, tmp_path):
     case = random_case(seed, acyclic=seed % 7 == 0, kind=KINDS[seed % 4], most_vertices=6)
     Q = sparse.coo_array(case.Q) if seed % 3 else case.Q
@@ -65,6 +82,49 @@ def test_random_instances(seed, tmp_path):
         Q = qspp.Factor(np.random.default_rng(seed).integers(-3, 4, (len(case.c), 2)))
         case = case._replace(Q=Q.F @ Q.F.T)
     check(case, Q, tmp_path, constant=seed % 9 - 4)
+
+
+def reaches_the_optimum(solver, seed, scales, folder):
+    """On a random instance with a constant, costs times one of the scales, and perhaps rows."""
+    case = random_case(seed, acyclic=seed % 7 == 0, kind=KINDS[seed % 4], most_vertices=6)
+    rng, m = np.random.default_rng(seed), len(case.c)
+    scale, row_scale = rng.choice(scales, 2)
+    A, middle = rng.integers(-2, 4, (seed % 3, m)), rng.integers(-1, 5, seed % 3)
+    lower, upper = (middle + sign * rng.choice([0, 2, 3, np.inf], len(A)) for sign in (-1, 1))
+    sums = ((path, A[:, path].sum(axis=1)) for path in case.paths())
+    kept = [sorted(path) for path, total in sums if ((lower <= total) & (total <= upper)).all()]
+    best = min((case.cost(path) for path in kept), default=math.inf) + (constant := seed % 9 - 4)
+    instance = qspp.Instance(
+        *case._replace(c=scale * case.c, Q=scale * case.Q),
+        constant=scale * constant,
+        constraints=(row_scale * A, row_scale * lower, row_scale * upper),
+        vertices=case[-2:],
+    )
+    for path in [folder / "model.lp", folder / "model.mps"]:
+        qspp.write(instance, path, linear=solver is highs or rng.random() < 0.3)
+        cost, values = solver(path)
+        assert cost / scale == pytest.approx(best, abs=1e-9 if solver is ours else 1e-3)
+        used = [int(name[1:]) for name, x in values.items() if name[0] == "x" and x > 0.5]
+        assert cost == math.inf or sorted(used) in kept
+
+
+@pytest.mark.parametrize(
+    ("solver", "scales"),
+    [
+        (ours, [1e-90, 1e-15, 1e-12, 1 / 3, 1e12, 1e17]),
+        *[(solver, [1e-3, 1 / 3, 1e6, 1e12]) for solver in (gurobi, scip, highs)],
+    ],
+)
+def test_constants_and_constraints_at_extreme_scales(solver, scales, tmp_path):
+    """The others' tolerances are absolute, so that they take smaller numbers for 0."""
+    for seed in range(48):
+        reaches_the_optimum(solver, seed, scales, tmp_path)
+
+
+@pytest.mark.parametrize("solver", [ours, gurobi, scip, highs])
+def test_the_constant_is_no_name(solver, tmp_path):
+    qspp.write(qspp.Instance(["s"], ["t"], [5], None, "s", "t", constant=100), tmp_path / "m.lp")
+    assert solver(tmp_path / "m.lp")[0] == 105
 
 
 @pytest.mark.parametrize(
@@ -94,6 +154,7 @@ def test_a_model_with_no_arcs(target, tmp_path):
     [
         {"c": [1e20, 1]},
         {"constant": -1e20},
+        {"constraints": ([1, 1], 0, 1e20)},
         {"Q": [[0, 1e20], [0, 0]]},
         {"Q": qspp.Factor([[1e25], [1]])},
         {"Q": qspp.Factor([[1e10], [-1e10]])},

@@ -4,6 +4,7 @@ import gzip
 import json
 from pathlib import Path
 
+import highspy
 import pytest
 
 import qspp
@@ -107,7 +108,8 @@ def test_spellings_of_mps(old, new, costs, tmp_path):
         ("QUADOBJ\n sa at 4", "QCMATRIX a\n sa at 4\n at sa 4", "row 'a'.*products"),
         ("ENDATA", "QCMATRIX a\n sa sa 1\nENDATA", "line 19: row 'a'.*products"),
         ("ENDATA", "SOS\n S1 SOS k\n sa 1\nENDATA", "line 19: the section 'SOS'"),
-        ("ENDATA", "INDICATORS\n IF a st 1\nENDATA", "line 19: the section 'INDICATORS'"),
+        ("ENDATA", "INDICATORS\n IF a st 2\nENDATA", "line 20: an indicator is"),
+        ("ENDATA", "GENCONS\n MAX g\n st\n sa\nENDATA", "line 20: .*'g' is no AND or OR"),
         ("BOUNDS", "RANGES\n r a 1\nBOUNDS", "row 'a'"),
         ("BV b st", "BV b ts", "line 16: there is no variable 'ts'"),
     ],
@@ -118,17 +120,40 @@ def test_faults_in_mps(old, new, message, tmp_path):
         qspp.read(tmp_path / "m.mps")
 
 
+def test_several_objectives_are_refused(tmp_path):
+    several = "Maximize multi-objectives\n OBJ0: Priority=1"
+    (tmp_path / "m.lp").write_text((SAMPLES / "gurobi.lp").read_text().replace("Maximize", several))
+    with pytest.raises(qspp.InputError, match=r"m.lp: the section 'Maximize multi-objectives'"):
+        qspp.read(tmp_path / "m.lp")
+
+
 @pytest.mark.parametrize(
-    ("old", "new", "section"),
+    ("name", "optimum", "constraints"),
     [
-        ("End", "General Constraints\n GC0: y = AND ( a , b )\nEnd", "General Constraints"),
-        ("Maximize", "Maximize multi-objectives\n OBJ0: Priority=1", "Maximize multi-objectives"),
+        *[(name, 4, 0) for name in ["big-m", "lazy-level", "and-constraint"]],
+        ("flow-inequalities", 3, 0),
+        *[(name, 1, 0) for name in ["textbook-mtz", "lifted-mtz", "cut-set", "single-commodity"]],
+        *[(name, 4, 1) for name in ["budget", "required-vertex", "implication", "no-good"]],
+        *[(name, 6, 1) for name in ["forced-arc", "at-least-three-arcs"]],
     ],
 )
-def test_gurobi_s_own_sections_are_refused_by_name(old, new, section, tmp_path):
-    (tmp_path / "m.lp").write_text((SAMPLES / "gurobi.lp").read_text().replace(old, new))
-    with pytest.raises(qspp.InputError, match=f"m.lp: the section '{section}' does not fit"):
-        qspp.read(tmp_path / "m.lp")
+def test_models_as_people_write_them(name, optimum, constraints, cli):
+    path = SAMPLES / f"{name}.lp"
+    answer = json.loads(cli("solve", path, "--json").out)
+    assert (answer["status"], answer["objective"]) == ("optimal", optimum)
+    assert len((qspp.read(path).constraints or [[], []])[1]) == constraints
+    assert constraints or not answer["cycle_could_gain"]
+
+
+def test_highs_is_given_no_name_beyond_ascii(tmp_path, monkeypatch):
+    """On Windows it cannot open one, and the temporary folder has the user's name in it."""
+    (home := tmp_path / "Zoë").mkdir()
+    (home / "modèle.mps").write_text(MPS)
+    monkeypatch.setattr("tempfile.tempdir", str(home))
+    monkeypatch.setenv("PUBLIC", str(tmp_path))
+    read = highspy.Highs.readModel
+    monkeypatch.setattr("highspy.Highs.readModel", lambda self, name: read(self, ascii(name)[1:-1]))
+    assert qspp.read(home / "modèle.mps").cost([0, 1]) == 7
 
 
 def test_the_variable_that_stands_for_the_objective_must_be_free_enough(tmp_path):

@@ -1,13 +1,14 @@
 """What commands print: results to standard output, progress and notices to standard error."""
 
 import dataclasses
+import errno
 import json
 import logging
 import math
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -36,13 +37,21 @@ def show_json(value: object) -> None:
 
 def _print(text: str, stream: TextIO) -> None:
     """A reader that has left, as ``head`` does, changes neither the files nor the exit status."""
-    try:
+    with suppress(BrokenPipeError), writing_to(stream):
         print(text, file=stream, flush=True)
+
+
+@contextmanager
+def writing_to(stream: TextIO) -> Iterator[None]:
+    """Close off a stream that fails. A pipe with no reader is a `BrokenPipeError` on any system."""
+    try:
+        yield
     except OSError as error:
         with Path(os.devnull).open("w") as nowhere:  # Or Python would try again as it exits.
             os.dup2(nowhere.fileno(), stream.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise
+        if error.errno == errno.EINVAL and sys.platform == "win32":
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
+        raise
 
 
 def _strict(value: Any) -> object:

@@ -1,12 +1,10 @@
 """``qspp route --queries``: a table of queries in, a table of routes out."""
 
-import os
 import sys
 from contextlib import closing
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice
+from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice, writing_to
 from qspp.cli._progress import counting
 
 if TYPE_CHECKING:
@@ -65,10 +63,6 @@ def _to_standard_output(line: bytes) -> None:
     if not hasattr(sys.stdout, "buffer"):
         sys.stdout.write(line.decode())
         return
-    try:
+    with writing_to(sys.stdout):
         sys.stdout.buffer.write(line)
         sys.stdout.buffer.flush()
-    except OSError:
-        with Path(os.devnull).open("w") as nowhere:  # Or Python would try again as it exits.
-            os.dup2(nowhere.fileno(), sys.stdout.fileno())
-        raise

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qspp.model._errors import InputError
-from qspp.model._rounding import TOLERANCE
+from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Bools, Floats, Ints
 
 
@@ -46,6 +46,11 @@ class ParsedModel:
         rows = [name for name, kept in zip(self.rows, keep.tolist(), strict=True) if kept]
         return replace(self, rows=rows, A=self.A[keep], low=self.low[keep], high=self.high[keep])
 
+    def with_more_rows(self, names: list[str], A: Any, low: Any, high: Any) -> "ParsedModel":
+        low, high = np.r_[self.low, np.broadcast_to(low, len(names))], np.r_[self.high, high]
+        A = scaled(sparse.vstack([self.A, A]))
+        return replace(self, rows=self.rows + names, A=A, low=low, high=high)
+
     def terms(self, row: int) -> tuple[Ints, Floats]:
         """The variables in a row, and their coefficients."""
         span = slice(*self.A.indptr[row : row + 2])
@@ -58,10 +63,21 @@ class ParsedModel:
         return InputError(f"variable {self.variables[variable]!r:.60} does not fit a path: {cause}")
 
 
-def snapped(values: Floats) -> Floats:
-    """Quotients of a row's numbers, made whole where only rounding keeps them from being so."""
-    whole = np.rint(values)
-    return np.where(np.isclose(values, whole, TOLERANCE, TOLERANCE), whole, values)
+def slack(size: Any) -> Any:
+    """By how much a sum of a file's numbers, of this total size, may be off from what was meant.
+
+    Files keep as few as 12 digits. But beside a large coefficient, a small one is no rounding.
+    """
+    return np.maximum(error(4, size), np.minimum(TOLERANCE * size, 1e-9))
+
+
+def quotient(top: Floats, bottom: Floats, minus: Floats | float = 0.0) -> Floats:
+    """``(top - minus) / bottom``, made whole where only rounding keeps it from being so."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = (top - minus) / bottom
+        whole, exact = np.rint(values), (top % 1 == 0) & (bottom % 1 == 0) & (minus % 1 == 0)
+        near = np.abs(top - minus - whole * bottom) <= slack(np.abs(top) + np.abs(minus))
+    return np.where(near & ~exact, whole, values)
 
 
 def per_row(matrix: sparse.csr_array, columns: Bools) -> Ints:

@@ -9,6 +9,8 @@ from qspp.formats.models._program import Program, Terms, program_of
 from qspp.formats.tables._numbers import spell
 from qspp.model._instance import Instance
 
+_SENSES = {"=": "E", "<=": "L", ">=": "G"}
+
 
 def write(instance: Instance, path: PathLike, *, linear: bool = False) -> None:
     program = program_of(instance, linear=linear)
@@ -21,18 +23,18 @@ def _lp(program: Program) -> Iterator[str]:
     variables = program.variables.items()
     yield from (f"\\ {note}" for note in program.notes)
     yield "Minimize"
-    yield f" cost: {_sum((name, v.cost) for name, v in variables if v.cost or v.binary)}"
+    costs = [(name, v.cost) for name, v in variables if v.cost or v.binary]
+    # Gurobi takes a bare number for a name, so the constant is the cost of a fixed variable.
+    yield f" cost: {_sum(costs + [('Constant', program.constant)] * bool(program.constant))}"
     if program.products:  # The format halves what is in the brackets.
         doubled = (
             (f"{a}^2" if a == b else f"{a} * {b}", 2 * cost) for a, b, cost in program.products
         )
         yield f"  + [ {_sum(doubled)} ] / 2"
-    if program.constant:
-        yield f"  {_signed(program.constant)}"
     yield "Subject To"
     for row in program.rows:
         yield f" {row.name}: {_sum(row.terms)} {row.sense} {spell(row.right)}"
-    yield "Bounds"
+    yield from ["Bounds", *[" Constant = 1"] * bool(program.constant)]
     for name, variable in variables:
         if not variable.binary:
             yield f" {name} free" if variable.upper is None else f" 0 <= {name} <= {variable.upper}"
@@ -54,7 +56,7 @@ def _signed(value: float) -> str:
 def _mps(program: Program) -> Iterator[str]:
     yield from (f"* {note}" for note in program.notes)
     yield from ["NAME          qspp", "ROWS", " N  cost"]
-    yield from (f" {'E' if row.sense == '=' else 'L'}  {row.name}" for row in program.rows)
+    yield from (f" {_SENSES[row.sense]}  {row.name}" for row in program.rows)
     yield "COLUMNS"
     columns: dict[str, Terms] = {name: [("cost", v.cost)] for name, v in program.variables.items()}
     for row in program.rows:

@@ -6,10 +6,17 @@ sense is spelled in one of its ways. So it is given only lines that are known to
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 from qspp.formats._text import PathLike, file_error
-from qspp.formats.models.parsing._prepared import PRODUCTS, Prepared
+from qspp.formats.models.parsing._prepared import (
+    CONDITIONS,
+    PRODUCTS,
+    Prepared,
+    logical_rows,
+    unknown_function,
+)
 from qspp.model._errors import InputError
 
 _FIELDS = {
@@ -19,9 +26,11 @@ _FIELDS = {
     **dict.fromkeys(["COLUMNS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"], (3, 5)),
     **dict.fromkeys(["RHS", "RANGES"], (2, 3, 4, 5)),
     "BOUNDS": (2, 3, 4),
+    "INDICATORS": (4,),
+    "GENCONS": (1, 2),
 }
 """How many fields a line may have in each section."""
-_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION", "LAZYCONS"}
 _SENSES = {
     **dict.fromkeys(["MIN", "MINIMIZE", "MINIMISE"], False),
     **dict.fromkeys(["MAX", "MAXIMIZE", "MAXIMISE"], True),
@@ -58,6 +67,9 @@ class _Layout:
         self._objective: str | None = None
         self._columns: set[str] = set()
         self._has_products = False
+        self._conditions: dict[str, list[str]] = defaultdict(list)
+        self._functions: list[list[str]] = []
+        """Gurobi's general constraints: AND or OR, the name, the result and the operands."""
 
     def add(self, words: list[str], *, indented: bool) -> None:
         first = words[0].upper()
@@ -77,10 +89,29 @@ class _Layout:
 
     def lines(self) -> Iterator[str]:
         sections = self._sections
+        self._add_functions()
+        sections["COLUMNS"] += [line for lines in self._conditions.values() for line in lines]
         yield from ["NAME", "ROWS", *sections["ROWS"], *sections["LAZYCONS"], *sections["USERCUTS"]]
         for name in ["COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX"]:
             yield from [name, *sections[name]]
         yield "ENDATA\n"
+
+    def _add_functions(self) -> None:
+        """Write them as rows. HiGHS wants all entries of a variable together."""
+        entries, columns = defaultdict(list), self._sections["COLUMNS"]
+        for kind, name, *variables in self._functions:
+            if len(variables) < 2:
+                raise unknown_function(name)
+            self.binaries.update(variables)
+            for k, (terms, right) in enumerate(logical_rows(kind, variables[0], variables[1:])):
+                self._sections["ROWS"].append(f" L {name}#{k}")
+                self._sections["RHS"].append(f" {name}#{k} {right}")
+                for variable, value in terms.items():
+                    entries[variable].append(f" {variable} {name}#{k} {value}")
+        if entries:
+            columns[:] = [
+                new for line in columns for new in [line, *entries.pop(line.split()[0], [])]
+            ]
 
     def _begin(self, section: str, arguments: list[str]) -> None:
         if section not in _FIELDS:
@@ -119,12 +150,26 @@ class _Layout:
                 raise InputError(f"the sense must be MIN or MAX, not {words[0]!r:.40}")
             self.maximised = _SENSES[words[0].upper()]
         elif section == "BOUNDS" and words[0] == "BV":
-            name = words[min(2, len(words) - 1)]
-            if name not in self._columns:
-                raise InputError(f"there is no variable {name!r:.60}")
-            self.binaries.add(name)
+            self.binaries.add(self._variable(words[min(2, len(words) - 1)]))
             return
+        elif section == "INDICATORS":
+            if words[0] != "IF" or words[1] not in self._kinds or words[3] not in ("0", "1"):
+                raise InputError("an indicator is IF, a row, a variable, and 0 or 1")
+            condition = CONDITIONS[int(words[3])] + self._variable(words[2])
+            self._conditions[condition].append(f" {condition} {words[1]} 1")
+        elif section == "GENCONS":
+            if len(words) == 2 and words[0] in ("AND", "OR"):
+                self._functions.append(words)
+            elif len(words) == 1 and self._functions:
+                self._functions[-1].append(self._variable(words[0]))
+            else:
+                raise unknown_function(words[-1])
         self._sections[section].append(" " + " ".join(words))
+
+    def _variable(self, name: str) -> str:
+        if name not in self._columns:
+            raise InputError(f"there is no variable {name!r:.60}")
+        return name
 
     def _row(self, kind: str, name: str) -> None:
         if kind not in ("N", "E", "L", "G"):

@@ -6,17 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from qspp.formats._text import FileError, PathLike, open_input, read_text, unpacking
-from qspp.formats.models._model import ParsedModel, per_column, scaled
+from qspp.formats.models._model import ParsedModel, per_column, per_row, scaled
 from qspp.formats.models.parsing._highs import parse
 from qspp.formats.models.parsing._lp_text import prepare_lp
 from qspp.formats.models.parsing._mps_text import prepare_mps
-from qspp.formats.models.parsing._prepared import PRODUCTS
+from qspp.formats.models.parsing._prepared import CONDITIONS, PRODUCTS
 from qspp.model._checks import MAX_COST
 from qspp.model._errors import InputError
 
 MAX_BYTES = 10**9
+_FREEING = 1e9
 
 
 def model_in(path: PathLike) -> tuple[ParsedModel, bool]:
@@ -29,6 +31,7 @@ def model_in(path: PathLike) -> tuple[ParsedModel, bool]:
         np.abs(np.r_[model.constant, model.cost, model.Q.data, model.A.data]) <= MAX_COST
     ).all():
         raise InputError(f"a coefficient is over the limit of {MAX_COST:g}")
+    model = _with_conditions_as_terms(model)
     if maximised:
         model = replace(model, constant=-model.constant, cost=-model.cost)
     if PRODUCTS in model.variables:
@@ -50,6 +53,38 @@ def _unzipped(path: PathLike) -> str:
             return read_text(plain, MAX_BYTES)
         except FileError as error:
             raise FileError(str(error).replace(str(plain), str(path), 1)) from None
+
+
+def _with_conditions_as_terms(model: ParsedModel) -> ParsedModel:
+    """Each side of an indicator's row gets a term that frees it unless the condition is met."""
+    marked = np.array([name.startswith(CONDITIONS) for name in model.variables])
+    if not marked.any():
+        return model
+    marks, numbers = (
+        scaled(model.A, columns=marked).tocoo(),
+        {name: v for v, name in enumerate(model.variables)},
+    )
+    names = [model.variables[v] for v in marks.col.tolist()]
+    x = np.array([numbers.get(name[1:], -1) for name in names])
+    if (unfit := (x < 0) | ~model.binary[x]).any():
+        raise model.row_error(marks.row[unfit][0], "its condition is on no binary variable")
+    met = np.array([CONDITIONS.index(name[0]) for name in names])
+    A = scaled(model.A, columns=~marked)
+    result = replace(model, A=A).with_rows(per_row(model.A, marked) == 0)
+    # A row that joins two of these is left out only if all paths keep it, and so any M is safe.
+    plain = model.equations & (per_row(model.A, marked) == 0)
+    counters = (model.upper - model.lower == np.inf) & (per_column(model.A[plain]) == 0)
+    for sign, side in [(1.0, model.high), (-1.0, -model.low)]:
+        k = np.flatnonzero(side[marks.row] < np.inf)
+        rows, right = scaled(A[marks.row[k]], sign), side[marks.row[k]]
+        most = rows.maximum(0) @ model.upper + rows.minimum(0) @ model.lower
+        if (loose := (most == np.inf) & (per_row(rows, counters) < 2)).any():
+            raise model.row_error(marks.row[k][loose][0], "give its variables bounds")
+        M = np.where(most < np.inf, np.maximum(most - right, 0), _FREEING)
+        freeing = sparse.csr_array((M * (2 * met[k] - 1), (np.arange(len(k)), x[k])), rows.shape)
+        named = [model.rows[row] for row in marks.row[k].tolist()]
+        result = result.with_more_rows(named, rows + freeing, -np.inf, right + M * met[k])
+    return result
 
 
 def _with_row_as_objective(model: ParsedModel, products: int) -> ParsedModel:

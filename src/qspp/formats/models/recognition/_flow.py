@@ -2,7 +2,7 @@
 
 Each equation is a vertex and each variable an arc, once the rows are scaled so that a variable has
 1 at its tail and -1 at its head. The equations sum to 0, so a file may leave one out. An arc that
-is in only one row has its other end at that vertex.
+is in only one row has its other end at that vertex. Inequalities do too, if they force a path.
 """
 
 import re
@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qspp.formats.models._model import ParsedModel, per_column, per_row, scaled, snapped
-from qspp.formats.models.recognition._simplify import flow_rows
+from qspp.formats.models._model import ParsedModel, per_column, scaled
+from qspp.formats.models.recognition._flow_rows import flow_rows
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
 
@@ -31,31 +31,36 @@ class UnitFlow(NamedTuple):
     source: int
     target: int
     vertices: list[str]
+    rows: Ints
+    """The model's rows for the vertices."""
+    surplus: bool
+    """Whether these are inequalities that allow further walks beside the path."""
 
     def reversed(self) -> "UnitFlow":
         """The same equations, each with the other sign."""
         return self._replace(tail=self.head, head=self.tail, source=self.target, target=self.source)
 
 
-def flow_of(model: ParsedModel) -> UnitFlow:
-    model = model.with_rows(flow_rows(model))
-    if not model.rows:
-        raise InputError("the model is no path problem: it has no equation among binary variables")
-    unit, supply = _unit_rows(model)
+def flow_of(model: ParsedModel, *, inequalities: bool) -> UnitFlow:
+    rows, unit, supply, misfit = flow_rows(model, inequalities=inequalities)
+    model = model.with_rows(np.isin(np.arange(len(model.rows)), rows))
     variables = np.flatnonzero(per_column(unit))
-    if (forced := variables[model.lower[variables] > 0]).size:
-        raise model.variable_error(forced[0], "it is fixed at 1, and an arc cannot be forced")
     columns = unit[:, variables].tocsc()
     signs = _signs(model, columns, supply)
 
-    n, entries = len(model.rows), scaled(columns, signs).tocoo()
+    n, entries = len(rows), scaled(columns, signs).tocoo()
     tail, head = both = np.full((2, len(variables)), n)
     both[(entries.data < 0).astype(np.int64), entries.col] = entries.row
     ends = {(supply[v] * signs[v]): int(v) for v in np.flatnonzero(supply)}
     source, target = ends.get(1, n), ends.get(-1, n)
     vertices = model.rows + [LEFT_OUT] * (n in both or n in (source, target))
-    flow = UnitFlow(variables, tail, head, source, target, vertices)
-    if source == target and on_cycles(flow, model.upper[variables] > 0).any():
+    surplus = _allows_surplus(model, signs, source, target, len(vertices))
+    flow = UnitFlow(variables, tail, head, source, target, vertices, rows, surplus)
+    cyclic = on_cycles(flow, allowed := model.upper[variables] > 0)
+    # The row that was passed over may be a vertex's, with a mistake in it.
+    if misfit and n in both[:, allowed] and ((source == n) == (target == n) or n in tail[cyclic]):
+        raise misfit
+    if source == target and cyclic.any():
         raise InputError("the model is no path problem: every equation has 0 on its right")
     return _as_named(flow, [model.variables[v] for v in variables.tolist()])
 
@@ -72,25 +77,21 @@ def components(n: int, tail: Ints, head: Ints, *, strong: bool = False) -> Ints:
     return part.astype(np.int64)
 
 
-def _unit_rows(model: ParsedModel) -> tuple[sparse.csr_array, Floats]:
-    """The rows with entries of 1 and -1, and their right-hand sides."""
-    A, counts = model.A, np.diff(model.A.indptr)
-    size = np.where(model.low != 0, np.abs(model.low), 1.0)
-    size[counts > 0] = np.abs(A.data[A.indptr[:-1][counts > 0]])
-    unit, supply = A.copy(), snapped(model.low / size)
-    unit.data = snapped(A.data / size.repeat(counts))
-    uneven = np.isin(np.arange(len(size)), unit.tocoo().row[np.abs(unit.data) != 1])
-    if (misfit := uneven | ~np.isin(supply, [-1, 0, 1])).any():
-        row = int(misfit.argmax())
-        if uneven[row]:
-            raise model.row_error(row, "its coefficients differ in size")
-        raise model.row_error(row, f"its flow is {abs(supply[row]):g}, not 0 or 1")
-    if (crowded := per_column(A) > 2).any():  # An extra row has nothing but such variables.
-        share = per_row(A, crowded) / np.maximum(counts, 1)
-        row = int(np.lexsort((-counts, -share))[0])
-        name = next(model.variables[v] for v in model.terms(row)[0] if crowded[v])
-        raise model.row_error(row, f"{name!r:.60} is in two other equations, one for each end")
-    return unit, supply
+def _allows_surplus(model: ParsedModel, signs: Floats, source: int, target: int, n: int) -> bool:
+    """Whether flow may start or end elsewhere too. Refuses rows that do not force a path.
+
+    They do if flow can end only at the target, or start only at the source.
+    """
+    more, less = np.isinf(model.high), np.isinf(model.low)
+    starts, stops = (
+        np.r_[np.where(signs > 0, *pair), np.ones(n - len(signs), np.bool_)]
+        for pair in [(more, less), (less, more)]
+    )
+    if model.equations.all() or not (starts.any() and stops.any()):  # The rows sum to 0.
+        return False
+    if source == target or (np.delete(stops, target).any() and np.delete(starts, source).any()):
+        raise InputError("the model is no path problem: its flow may start and end anywhere")
+    return True
 
 
 def _signs(model: ParsedModel, columns: sparse.csc_array, supply: Floats) -> Floats:
@@ -99,9 +100,6 @@ def _signs(model: ParsedModel, columns: sparse.csc_array, supply: Floats) -> Flo
     Each row has a copy for each sign, and a column joins the copies that suit it.
     """
     n, ends = len(supply), np.flatnonzero(supply)
-    if len(ends) > 2:
-        names = " and ".join(f"{model.rows[v]!r:.40}" for v in ends[:2])
-        raise model.row_error(ends[2], f"it is a third end, after {names}")
     at = columns.indptr[:-1][np.diff(columns.indptr) == 2]
     u, v = columns.indices[at].astype(np.int64), columns.indices[at + 1].astype(np.int64)
     alike = columns.data[at] == columns.data[at + 1]

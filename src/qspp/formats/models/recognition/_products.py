@@ -8,8 +8,9 @@ each setting, whichever way the rows are written.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from qspp.formats.models._model import ParsedModel, per_column, snapped
+from qspp.formats.models._model import ParsedModel, per_column, quotient
 from qspp.formats.models.recognition._inequalities import Inequalities
 from qspp.model._types import Floats, Ints
 
@@ -20,12 +21,13 @@ class Products(NamedTuple):
     e: Ints
     f: Ints
     costs: Floats
-    misfits: list[int]
-    """The rows of the variables that are no products."""
+    ruled_out: Inequalities
+    """A row on the two arcs for each setting that leaves the variable no value."""
+    variables: Ints
 
 
 def products_of(model: ParsedModel, rows: Inequalities) -> Products:
-    """Each of the `rows` has one variable that is no arc."""
+    """The products among the variables that are no arcs. Each is alone in its `rows`."""
     y, owner = np.unique(rows.others.indices, return_inverse=True)
     weight, terms = rows.others.data, rows.arcs.tocoo()
     e, f, whose = np.full(len(y), terms.shape[1]), np.full(len(y), -1), owner[terms.row]
@@ -37,7 +39,7 @@ def products_of(model: ParsedModel, rows: Inequalities) -> Products:
 
     costs, price, integer = np.empty((2, 2, len(y))), model.cost[y], model.integer[y]
     for i, j in np.ndindex(2, 2):
-        limit = snapped((rows.right - i * on_e - j * on_f) / weight)
+        limit = quotient(rows.right, weight, i * on_e + j * on_f)
         lower, upper = model.lower[y], model.upper[y]
         np.maximum.at(lower, owner[weight < 0], limit[weight < 0])
         np.minimum.at(upper, owner[weight > 0], limit[weight > 0])
@@ -45,7 +47,15 @@ def products_of(model: ParsedModel, rows: Inequalities) -> Products:
         best = np.select([price > 0, price < 0], [lower, upper], 0.0)
         costs[i, j] = np.where(lower <= upper, price * best, np.inf)
 
-    fits = np.isfinite(costs.reshape(4, -1)[:3]).all(axis=0) & (costs[1, 1] > -np.inf)
-    fits &= (f >= 0) & (per_column(model.Q)[y] == 0)
+    fits = (costs > -np.inf).all(axis=(0, 1)) & (f >= 0) & (per_column(model.Q)[y] == 0)
     fits[whose[~first & ~second]] = False
-    return Products(e[fits], f[fits], costs[:, :, fits], rows.rows[~fits[owner]].tolist())
+    e, f, costs = e[fits], f[fits], costs[:, :, fits]
+    at_e, at_f, k = np.nonzero(costs == np.inf)
+    entries = 2.0 * np.r_[at_e, at_f] - 1, (np.tile(np.arange(len(k)), 2), np.r_[e[k], f[k]])
+    ruled_out = Inequalities(
+        sparse.csr_array(entries, shape=(len(k), terms.shape[1])),
+        sparse.csr_array((len(k), len(model.variables))),
+        at_e + at_f - 1.0,
+        np.full(len(k), -1),
+    )
+    return Products(e, f, np.where(costs < np.inf, costs, 0.0), ruled_out, y[fits])
