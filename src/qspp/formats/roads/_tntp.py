@@ -20,8 +20,8 @@ from qspp.formats.tables._table import Table
 from qspp.model._errors import near_matches
 from qspp.routing.network._data import NetworkData
 
-_LINKS, _THROUGH = "NUMBER OF LINKS", "FIRST THRU NODE"
-_TAGS = [_LINKS, _THROUGH, "NUMBER OF ZONES", "NUMBER OF NODES", "ORIGINAL HEADER"]
+_LINKS, _THROUGH, _ZONES = "NUMBER OF LINKS", "FIRST THRU NODE", "NUMBER OF ZONES"
+_TAGS = [_LINKS, _THROUGH, _ZONES, "NUMBER OF NODES", "ORIGINAL HEADER"]
 _TAGS += ["SCENARIO", "END OF METADATA"]
 _TABLES = {".csv", ".parquet"}
 _TAG = re.compile(r"<([^<>]*)>(.*)")
@@ -42,7 +42,7 @@ def has_tntp_metadata(path: Path) -> bool:
 def read_tntp(path: Path, choices: Choices) -> NetworkData:
     """A ``_net.tntp`` file. By default its coordinates are in the ``_node.tntp`` beside it."""
     counts, comments, rows = _parts(path)
-    if not counts:
+    if not counts.keys() - {_ZONES}:
         raise file_error(path, f"has no <{_LINKS}> line, so it is not a TNTP network")
     if counts.get(_LINKS, len(rows)) != len(rows):
         cause = f"has {len(rows):,} links, but <{_LINKS}> says {counts[_LINKS]:,}"
@@ -59,10 +59,13 @@ def read_tntp(path: Path, choices: Choices) -> NetworkData:
     else:
         nodes = load_nodes(named, None)
     network = network_of(table, nodes, choices)
-    first = counts.get(_THROUGH, 0)
-    below = [str(node).isdecimal() and int(node) < first for node in network.nodes.labels]
-    linked = np.bincount(np.r_[network.tail, network.head], minlength=len(below)) > 0
-    return _with_gaps_reported(replace(network, zones=network.zones | (linked & below)), table)
+    number = np.array(
+        [int(v) if _WHOLE.fullmatch(str(v)) else np.inf for v in network.nodes.labels]
+    )
+    linked = np.bincount(np.r_[network.tail, network.head], minlength=len(number)) > 0
+    zones = network.zones | (linked & (number < counts.get(_THROUGH, 0)))
+    open_zones = number <= counts.get(_ZONES, -1)
+    return _with_gaps_reported(replace(network, zones=zones, open_zones=open_zones), table)
 
 
 def _node_file(path: Path) -> Path | None:
@@ -116,7 +119,9 @@ def _parts(path: PathLike) -> tuple[dict[str, int], list[str], _Lines]:
 
 def _read_tag(path: PathLike, line: int, name: str, value: str, counts: dict[str, int]) -> None:
     value = value.partition("~")[0].strip("; \t")
-    if name in (_LINKS, _THROUGH):
+    if name == _ZONES and _WHOLE.fullmatch(value):
+        counts[name] = int(value)
+    elif name in (_LINKS, _THROUGH):
         if not _WHOLE.fullmatch(value):
             raise file_error(path, f"<{name}> must be a whole number, not {value!r:.40}", line)
         if counts.setdefault(name, int(value)) != int(value):

@@ -71,6 +71,8 @@ class NetworkData:
     zones: Bools
     """Marks the nodes where a route may start or end, but which it may not pass through."""
     shapes: Shapes | None
+    open_zones: Bools | None = None
+    """Marks further nodes that a file counts as zones, though routes may pass through them."""
     turns: TurnTable | None = None
     """The user's."""
     restrictions: TurnTable = field(default_factory=TurnTable)
@@ -88,6 +90,10 @@ class NetworkData:
     @property
     def lonlat(self) -> bool:
         return self.shapes is not None and self.shapes.lonlat
+
+    @property
+    def centroids(self) -> Bools:
+        return self.zones if self.open_zones is None else self.zones | self.open_zones
 
     @property
     def own_arcs(self) -> int:
