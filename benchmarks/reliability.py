@@ -16,6 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,8 @@ import qspp
 from qspp.model._types import Label
 from qspp.routing import Network, Router
 from qspp.routing.network._network import network_data
-from qspp.solvers.risk.variance._risk import VARIANCE
+from qspp.routing.objectives._link_times import LinkTimes
+from qspp.solvers.risk._risk import VARIANCE
 
 ZONES = 1790
 HARD = [(342, 1168), (107, 573), (670, 1216)]
@@ -55,10 +57,10 @@ def road_model(
     of squares, one for each column of the factor. Otherwise it is written with the covariance,
     which needs fewer variables and can be faster on a small network: try both there.
     """
-    roads, objective = router._searches._roads, router._objective
-    if roads is None or objective is None or objective.risk.kind != VARIANCE or roads.has_turns:
+    roads, objective = _roads_of(router), router._objective
+    if objective is None or objective.risk.kind != VARIANCE or router._arcs.turns is not None:
         raise ValueError("the model needs a variance weight, and no turn rules")
-    if router._searches.indefinite:
+    if roads.times.indefinite:
         raise ValueError("the model needs a positive semidefinite covariance")
     if solver == "scip":
         import pyscipopt as library
@@ -109,7 +111,7 @@ def solve_with(
 ) -> Answer:
     """Solve `road_model` on one thread, and again without any cycle that lowered the cost."""
     model, x = road_model(solver, router, origin, destination, factored=factored)
-    roads, weight = router._searches._roads, router._objective.risk.weight
+    roads, weight = _roads_of(router), router._objective.risk.weight
     source, optimize = (
         network_data(router.network).nodes.number("node", origin),
         _scip if solver == "scip" else _gurobi,
@@ -130,8 +132,15 @@ def solve_with(
     return Answer(False, best, bound, time.perf_counter() - start)
 
 
+def _roads_of(router: Router) -> Any:
+    network, mean = router._arcs.network, router._arcs.costs
+    arcs = {"tail": network.tail, "head": network.head, "mean": mean, "closed": network.zones}
+    return SimpleNamespace(n=len(network.nodes), times=LinkTimes(network.times), **arcs)
+
+
 def _factor(roads: Any) -> Any:
-    return (roads.factor - roads.centre[:, None]) / math.sqrt(roads.divisor)
+    F, centre, _ = roads.times.factor
+    return (F - centre[:, None]) / math.sqrt(roads.times.divisor)
 
 
 def _follow(after: dict[int, int], head: Any, v: int) -> list[int]:
@@ -192,7 +201,7 @@ def speed(options: argparse.Namespace) -> None:
     limits = {"time_limit": options.time_limit, "threads": options.threads}
     router = Router(network, variance_weight=1)
     known_routes("ChicagoRegional", router)
-    roads = router._searches._roads
+    roads = _roads_of(router)
     ends = roads.tail.astype(np.int32), roads.head.astype(np.int32)
     matrix = sparse.csr_array((roads.mean, ends), shape=(roads.n, roads.n))
     dijkstra = partial(csgraph.dijkstra, matrix, return_predecessors=True)

@@ -14,11 +14,11 @@ from scipy.optimize import linprog
 from stepping import step_through
 
 from qspp.routing import Network, Router, route_many
-from qspp.routing.objectives import _optimum
+from qspp.routing.objectives import _best
 from qspp.solvers.driver._drive import drive
+from qspp.solvers.risk import _branching, _narrowing
 from qspp.solvers.risk._subgraph import HEAD, TAIL, new_table, subgraph_of
 from qspp.solvers.risk.capped._flow import cheapest_flow, new_flow
-from qspp.solvers.risk.sampled import _search as sample_search
 from qspp.solvers.risk.variance import _search as variance_search
 
 SEEDS = 3 if numba.config.DISABLE_JIT else 12
@@ -54,9 +54,10 @@ KINDS = pytest.mark.parametrize("kind", ["quantile", "cvar", "deadline", "max_sd
 @pytest.mark.parametrize("walk", [0, 3])
 def test_splitting_finds_the_optimum_and_the_bound_holds_after_every_round(kind, walk, monkeypatch):
     """The walk, which would finish these towns at once, is left out or cut short."""
-    monkeypatch.setattr(sample_search, "_WALK_CELLS", 10**6 * walk)
-    monkeypatch.setattr(sample_search, "_WALK_NODES", walk)
-    monkeypatch.setattr(sample_search, "SLICE", 300)
+    monkeypatch.setattr(_branching, "_WALK_CELLS", 10**6 * walk)
+    monkeypatch.setattr(_branching, "_WALK_ROWS", 0)
+    monkeypatch.setattr(_branching, "_WALK_NODES", walk)
+    monkeypatch.setattr(_narrowing, "SLICE", 300)
     monkeypatch.setattr(variance_search, "SLICE", 1)
     problems, nodes = [], 0
 
@@ -64,7 +65,7 @@ def test_splitting_finds_the_optimum_and_the_bound_holds_after_every_round(kind,
         problems.append(pickle.loads(pickle.dumps(problem)))
         return drive(problem, settings)
 
-    monkeypatch.setattr(_optimum, "drive", noting)
+    monkeypatch.setattr(_best, "drive", noting)
     for seed in range(walk * SEEDS, (walk + 1) * SEEDS):
         problems.clear()
         town, network, option, least = case(kind, seed, seed % 3 > 0, simple := seed % 3 == 2)

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from qspp import InputError
 from qspp.routing import Network, Router
-from qspp.routing.objectives._searches import Searches
+from qspp.routing.objectives import _frontier
 
 OBJECTIVES = {
     "fastest": ({}, lambda mean, variance: mean),
@@ -86,7 +86,7 @@ def test_the_frontier_holds_the_best_route_for_every_weight(turns, simple):
 
 
 def test_an_interrupted_frontier_is_right_as_far_as_it_claims(monkeypatch):
-    search, left, partial = Searches.least_risk, [0], 0
+    search, left, partial = _frontier.drive, [0], 0
 
     def interrupting(*arguments, **options):
         left[0] -= 1
@@ -94,7 +94,7 @@ def test_an_interrupted_frontier_is_right_as_far_as_it_claims(monkeypatch):
             raise KeyboardInterrupt
         return search(*arguments, **options)
 
-    monkeypatch.setattr(Searches, "least_risk", interrupting)
+    monkeypatch.setattr(_frontier, "drive", interrupting)
     for seed in range(60):
         town, left[0] = random_town(seed, turns=False), seed % 4
         frontier = Router(town.network().with_samples(town.samples)).frontier(0, town.target)

@@ -6,6 +6,7 @@ import pickle
 import runpy
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,18 +14,21 @@ import numba
 import numpy as np
 import pytest
 from oracle import assert_solved, random_case
+from ranking import check_ranking
 from stepping import search, step_through
 
 import qspp
 from qspp.model._instance import data_of
-from qspp.routing.objectives._reliable import RouteProblem
-from qspp.routing.objectives._roads import Moves, Roads
+from qspp.routing.network._covariance import DenseCovariance
+from qspp.routing.objectives._link_times import LinkTimes
+from qspp.routing.objectives._problems import RiskProblem, Trip
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.risk import _branching
+from qspp.solvers.risk._risk import SD, VARIANCE, Risk
+from qspp.solvers.risk._steps import Steps
 from qspp.solvers.risk.variance import _search
-from qspp.solvers.risk.variance._risk import SD, VARIANCE, Risk
 
 KINDS = ["plain", "opposed", "whole", "zeros", "negative means", "ninth digit", "wide"]
 SEEDS = len(KINDS) * (2 if numba.config.DISABLE_JIT else 15)
@@ -43,17 +47,34 @@ class Town(NamedTuple):
     turns: dict | None = None
     simple: bool = False
 
-    def roads(self):
-        moves = None
-        if self.turns is not None:
-            before, after = np.array(list(self.turns), int).reshape(-1, 2).T
-            moves = Moves(before, after, np.array(list(self.turns.values()), float))
-        closed = np.isin(np.arange(self.n), self.closed)
-        return Roads(self.n, self.tail, self.head, self.mean, self.F, closed=closed, moves=moves)
+    def steps(self):
+        """A state is a vertex, or with turn rules the link that led there."""
+        last, rows = self.n - 1, []
+        moves = {(None, e): 0.0 for e in range(len(self.tail))}
+        for (e, f), turn in {**moves, **(self.turns or {})}.items():
+            a, b, plain = self.tail[f], self.head[f], self.turns is None
+            first = e is None and a == 0
+            if a == last or (a in self.closed and not first) or (e is None and a and not plain):
+                continue
+            if (plain or self.simple) and b in (0, a):
+                continue
+            tail, head = 0 if first else 2 + (a if plain else e), 2 + (b if plain else f)
+            resource = b if plain or self.simple else f
+            rows.append((tail, 1 if b == last else head, f, 1, self.mean[f] + turn, resource, turn))
+        columns = zip(
+            np.reshape(rows, (-1, 7)).T, [int] * 3 + [float, float, int, float], strict=True
+        )
+        return Steps(*(np.array(column, kind) for column, kind in columns))
+
+    def problem(self):
+        times = LinkTimes(DenseCovariance(None, self.F, np.zeros(len(self.F))))
+        return RiskProblem(Trip.of(self.steps(), times), self.risk)
 
     def solve(self, **options):
-        settings = Settings(**{"threads": 1, **options})
-        return drive(RouteProblem(self.roads(), 0, self.n - 1, self.risk, self.simple), settings)
+        finish = drive(problem := self.problem(), Settings(**{"threads": 1, **options}))
+        return replace(
+            finish, path=None if finish.path is None else problem.trip.steps.link[finish.path]
+        )
 
     def routes(self, arcs=()):
         stops = [0, *(self.head[e] for e in arcs)]
@@ -148,7 +169,7 @@ def test_the_bound_holds_after_every_shortest_path(sd, rules, monkeypatch):
     for seed in range(200, 200 + SEEDS // 4):
         town = random_town(seed, sd, rules)
         best = min(map(town.cost, town.routes()), default=math.inf)
-        problem = RouteProblem(town.roads(), 0, town.n - 1, town.risk, town.simple)
+        problem = town.problem()
         run = step_through(problem, best + 1e-12)
         assert run.cost == run.lower_bound() == pytest.approx(best, rel=1e-11, abs=1e-11)
 
@@ -236,12 +257,6 @@ def test_ties_without_variance_need_no_branching(sd):
     assert finish.nodes < 10
 
 
-def test_from_a_vertex_to_itself_the_route_is_empty():
-    roads = grid(3, np.random.default_rng(0)).roads()
-    finish = drive(RouteProblem(roads, 4, 4, Risk(VARIANCE, 1.0), False), Settings())
-    assert (finish.status, finish.cost, finish.path.tolist()) == ("optimal", 0, [])
-
-
 @pytest.mark.parametrize("turns", [None, {}])
 def test_a_network_without_links_has_no_route(turns):
     town = Town(2, [], [], np.empty(0), np.empty((0, 3)), Risk(VARIANCE, 1.0), (), turns)
@@ -287,18 +302,16 @@ def test_extreme_sizes(sd, weight, scale):
 
 
 @pytest.mark.slow
-def test_pickled_roads_serve_several_threads():
+def test_a_pickled_trip_serves_several_threads():
     town = grid(4, np.random.default_rng(3))
-    roads = pickle.loads(pickle.dumps(town.roads()))
+    trip = pickle.loads(pickle.dumps(town.problem().trip))
     risks = [
         Risk(SD if sd else VARIANCE, weight) for weight in (0.1, 1.0, 5.0) for sd in (False, True)
     ]
     with ThreadPoolExecutor(3) as pool:
-        finishes = pool.map(
-            lambda risk: drive(RouteProblem(roads, 0, 15, risk, False), Settings()), risks
-        )
+        finishes = pool.map(lambda risk: drive(RiskProblem(trip, risk), Settings()), risks)
     for risk, finish in zip(risks, finishes, strict=True):
-        town._replace(risk=risk).check(finish)
+        town._replace(risk=risk).check(replace(finish, path=trip.steps.link[finish.path]))
 
 
 @pytest.mark.slow
@@ -338,3 +351,14 @@ def test_chicago_with_simulated_days(name, data):
         route = router.route(*pair, threads=1)
         assert (route.status, route.cost) == ("optimal", pytest.approx(cost, abs=1e-6))
         assert route.nodes < 200
+
+
+@pytest.mark.parametrize("acyclic", [False, True])
+@pytest.mark.parametrize("walk", [60_000, 3])
+def test_lists_and_constraints_agree_with_enumeration(acyclic, walk, monkeypatch):
+    monkeypatch.setattr(_branching, "_WALK_NODES", walk)
+    for seed in range(walk, walk + SEEDS // 4):
+        case, rng = random_case(seed, acyclic=acyclic), np.random.default_rng(seed)
+        c, F = random_numbers(rng, len(case.tail), KINDS[seed % len(KINDS)])
+        case = case._replace(c=c - seed % 3, Q=F @ F.T)
+        check_ranking(case, "variance search", seed, Q=qspp.Factor(F))

@@ -22,10 +22,11 @@ from qspp.routing.network._times import Samples
 from qspp.routing.network._turn_table import as_turn_cost
 from qspp.routing.network._units import SECONDS
 from qspp.routing.network._weights import link_costs
+from qspp.routing.objectives._best import best_routes
 from qspp.routing.objectives._check import CheckSamples
 from qspp.routing.objectives._frontier import Hull
 from qspp.routing.objectives._objective import Objective, as_objective, required, with_variance
-from qspp.routing.objectives._optimum import Optimum
+from qspp.routing.objectives._problems import Trip
 from qspp.routing.objectives._searches import Query, Searches
 from qspp.routing.trips._dijkstra import Dijkstra
 from qspp.routing.trips._snapping import Ends, Point
@@ -178,9 +179,9 @@ class Router:
         fastest, objective = self._described(query, first, None), self._objective
         if objective is None:
             return fastest
-        finish = Optimum(self._searches, required(self._network.times), query, first).find(
-            objective
-        )
+        steps, first = self._searches.in_steps(query, first)
+        finish = best_routes(steps, self._searches.times, objective, query, fastest=first)
+        finish = replace(finish, path=None if finish.path is None else steps.link[finish.path])
         best = self._described(query, finish, objective)
         self._luck.note(best)
         return replace(best, fastest=fastest)
@@ -203,12 +204,12 @@ class Router:
         settings = Settings(
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
-        times, query = required(self._network.times), self._query(origin, destination, settings)
-        first = self._searches.fastest(query)
-        hull = Hull(self._searches, times, query, first)
-        optimum = Optimum(self._searches, times, query, first)
+        required(self._network.times)
+        query = self._query(origin, destination, settings)
+        steps, first = self._searches.in_steps(query, self._searches.fastest(query))
+        hull = Hull(Trip.of(steps, self._searches.times), query, first)
         routes = [
-            self._described(query, optimum.on_hull(hull, point.path), with_variance(L))
+            self._described(query, hull.finish(steps.link[point.path]), with_variance(L))
             for L, point in zip(hull.weights(), hull.points, strict=True)
         ]
         return Frontier(
@@ -305,9 +306,7 @@ def fingerprint(router: Router) -> str:
         pairs = np.maximum(turns.pairs.before, turns.pairs.after) < len(network.link[arcs])
         arrays += [turns.pairs.before[pairs], turns.pairs.after[pairs], turns.cost[pairs]]
     if (times := network.times) is not None:
-        arrays.append(
-            times.factor()[arcs] if isinstance(times, Samples) else times.matrix[arcs, arcs]
-        )
+        arrays += [times.factor()[arcs]] if isinstance(times, Samples) else times.arrays(arcs)
     return digest([*arrays, *checked])
 
 

@@ -39,7 +39,7 @@ Under constraints, a search gets arc costs with the rows priced in. Its module m
 ``heuristic(data, core, run)`` by which to find the prices.
 """
 
-_TAKE_ROWS = {"cut search"}
+_TAKE_ROWS = {"cut search", "variance search"}
 """The searches that make better use of the constraints themselves."""
 
 

@@ -1,17 +1,19 @@
 """The routes that are best for some variance weight: the lower hull of (mean, variance)."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from qspp.model._result import Status
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Ints
-from qspp.routing.network._covariance import Covariance
-from qspp.routing.network._times import Samples
-from qspp.routing.objectives._searches import Query, Searches
-from qspp.solvers.driver._drive import Finish
-from qspp.solvers.risk.variance._risk import VARIANCE, Risk
+from qspp.routing.objectives._limits import Limits
+from qspp.routing.objectives._problems import RiskProblem, Trip
+from qspp.solvers.driver._drive import Finish, drive
+from qspp.solvers.risk._risk import VARIANCE, Risk
 
 _SAME = 10 * TOLERANCE  # Values that differ by less than this share are ties.
 
@@ -29,10 +31,9 @@ class Hull:
     to prove, so a few finite weights come first, and a time limit leaves the useful end complete.
     """
 
-    def __init__(
-        self, searches: Searches, times: Samples | Covariance, query: Query, fastest: Finish
-    ) -> None:
-        self._searches, self._times, self._query = searches, times, query
+    def __init__(self, trip: Trip, limits: Limits, fastest: Finish) -> None:
+        """`fastest` is the outcome of the search for the least mean within the trip's budgets."""
+        self._trip, self._limits, self._fastest = trip, limits, fastest
         self.points: list[Point] = []
         self.interrupted, self.nodes = False, 0
         self._proved: dict[float, bool] = {}  # For each L that was tried.
@@ -63,21 +64,38 @@ class Hull:
     def proved(self) -> bool:
         return self.complete_up_to == math.inf if self.points else self._proved[0.0]
 
+    def finish(self, path: Ints) -> Finish:
+        """How the tracing ended, for one of its routes."""
+        return replace(
+            self._fastest,
+            status=Status.OPTIMAL if self.proved else Status.LIMIT,
+            path=path,
+            lower_bound=-math.inf if self._trip.times.indefinite else self._fastest.lower_bound,
+            method="frontier search",
+            nodes=self.nodes,
+            interrupted=self.interrupted,
+            history=[],
+        )
+
     def _search(self, L: float) -> None:
-        if self.interrupted or self._query.settings().time_limit == 0:
+        settings, known = self._limits.settings(), [point.path for point in self.points]
+        if self.interrupted or settings.time_limit == 0:
             self._proved.setdefault(L, False)
-        elif math.isfinite(L):
-            self._take(L, self._searches.least_risk(self._query, Risk(VARIANCE, L)))
+        elif not len(known[0]):
+            self._proved[L] = True
         else:
-            self._take(
-                L, self._searches.least_risk(self._query, Risk(VARIANCE, 1.0), mean_weight=0.0)
-            )
+            trip = self._trip._replace(known=known, least_mean=self._fastest.lower_bound)
+            if math.inf == L:
+                steps = trip.steps._replace(mean=np.zeros(len(trip.steps.mean)))
+                trip = trip._replace(steps=steps, least_mean=0.0)
+            risk = Risk(VARIANCE, L if math.inf > L else 1.0)
+            self._take(L, drive(RiskProblem(trip, risk), settings))
 
     def _take(self, L: float, finish: Finish) -> None:
         self.interrupted |= finish.interrupted
         self.nodes += finish.nodes
         if (path := finish.path) is not None:
-            point = Point(sum(self._searches.costs(path)), self._times.variance(path), path)
+            point = Point(*self._trip.times.of_route(self._trip.steps, path)[:2], path)
             self.points = _lower_hull([*self.points, point])
         self._proved[L] = finish.status is not Status.LIMIT
 

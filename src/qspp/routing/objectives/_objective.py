@@ -14,8 +14,8 @@ from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats
 from qspp.routing.network._covariance import Covariance
 from qspp.routing.network._times import MAX_TIME, Samples
+from qspp.solvers.risk._risk import SD, VARIANCE, Risk, value
 from qspp.solvers.risk.sampled._goals import LateShare, OrderStatistic, TailMean, late_chance
-from qspp.solvers.risk.variance._risk import SD, VARIANCE, Risk, value
 
 MAX_RISK_WEIGHT = 1e30
 
@@ -40,6 +40,11 @@ class Objective(ABC):
     def words(self) -> str: ...
 
     @property
+    def takes_sd(self) -> bool:
+        """Whether a route needs an sd to be judged, and not only a variance."""
+        return True
+
+    @property
     def heading(self) -> str:
         """A short name for the `figure`."""
         return self.words
@@ -60,6 +65,10 @@ class MeanAndRisk(Objective):
     @property
     def words(self) -> str:
         return self.text
+
+    @property
+    def takes_sd(self) -> bool:
+        return self.risk.kind == SD and self.risk.weight > 0
 
     def cost(self, times: RouteTimes) -> float:
         return times.mean + (value(self.risk, times.variance) if self.risk.weight else 0.0)

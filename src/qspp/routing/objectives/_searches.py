@@ -6,54 +6,31 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from qspp._clock import Stopwatch
 from qspp.model._instance import Instance, data_of
 from qspp.model._result import Progress, Status
 from qspp.model._types import Ints
-from qspp.routing.network._covariance import Covariance
+from qspp.routing.objectives._limits import Limits
+from qspp.routing.objectives._link_times import LinkTimes
 from qspp.routing.objectives._objective import RouteTimes
-from qspp.routing.objectives._reliable import RouteProblem
-from qspp.routing.objectives._roads import Moves, Roads
-from qspp.routing.objectives._trip import Trip
 from qspp.routing.trips._dijkstra import Dijkstra
+from qspp.routing.trips._graph import Place, TripGraph, TripSteps
 from qspp.routing.trips._snapping import End
 from qspp.routing.turns._turns import PricedArcs
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import Finish, drive
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.risk.variance._risk import Risk
 
 
-class Query:
+class Query(Limits):
     """Two nodes, and the limits that all the searches between them share."""
 
     def __init__(self, origin: End, destination: End, settings: Settings) -> None:
-        self.ends, self._settings = (origin, destination), settings
-        self.origin, self.destination = origin.node, destination.node
-        self.clock = Stopwatch()
-
-    @property
-    def seconds(self) -> float:
-        return self.clock.seconds
-
-    def close_gap(self) -> None:
-        """Make the remaining searches exact."""
-        self._settings = replace(self._settings, gap=0.0)
-
-    def settings(self, shown: tuple[float, float] | None = None) -> Settings:
-        """The settings for the next search, with the time that is left.
-
-        A search for something other than the objective reports the `shown` cost and bound.
-        """
-        limit, progress = self._settings.time_limit, self._settings.progress
-        left = None if limit is None else max(0.0, limit - self.seconds)
-        if shown is None or progress is None:
-            return replace(self._settings, time_limit=left)
-
-        def report(now: Progress) -> object:
-            return progress(Progress(self.seconds, *shown, now.nodes))
-
-        return replace(self._settings, time_limit=left, progress=report)
+        super().__init__(settings)
+        self.ends, self.origin, self.destination = (
+            (origin, destination),
+            origin.node,
+            destination.node,
+        )
 
 
 class Searches:
@@ -61,8 +38,8 @@ class Searches:
 
     def __init__(self, arcs: PricedArcs, dijkstra: Dijkstra, *, simple: bool) -> None:
         self._network, self._costs, self._turns = arcs.network, arcs.costs, arcs.turns
-        self._dijkstra, self._simple = dijkstra, simple
-        self._roads = None if arcs.network.times is None else self._roads_for(1.0, 0.0)
+        self._arcs, self._dijkstra, self._simple = arcs, dijkstra, simple
+        self.times = LinkTimes(arcs.network.times)
 
     def costs(self, path: Ints) -> tuple[float, float]:
         """The sums over a route's links and over its turns."""
@@ -70,15 +47,26 @@ class Searches:
         return math.fsum(self._costs[path].tolist()), math.fsum(turns)
 
     def route_times(self, path: Ints) -> RouteTimes:
-        times = self._network.times
-        assert times is not None and self._roads is not None
-        totals = None if isinstance(times, Covariance) else self._roads.totals(path)
-        return RouteTimes(sum(self.costs(path)), times.variance(path), totals)
+        times = self.times.of_route(self._way(path), np.arange(len(path)))
+        return times._replace(mean=sum(self.costs(path)))
 
-    def trip(self, query: Query, fastest: Finish) -> Trip:
-        assert self._roads is not None and fastest.path is not None
-        ends = query.origin, query.destination
-        return Trip(self._roads, *ends, self._simple, fastest.path, fastest.lower_bound)
+    def in_steps(self, query: Query, fastest: Finish) -> tuple[TripSteps, Finish]:
+        """The query's steps, and the fastest route as a path in them."""
+        if query.origin == query.destination:
+            return self._way(np.empty(0, np.int64)), fastest
+        places = Place(query.origin), Place(query.destination)
+        steps = TripGraph(self._arcs, self._dijkstra, places, simple=self._simple).steps
+        if fastest.path is None:
+            return steps, fastest
+        state = fastest.path if self._turns is not None else self._network.head[fastest.path]
+        way = self._way(fastest.path)._replace(tail=np.r_[0, state[:-1] + 2])
+        return steps, replace(fastest, path=steps.path_of(way))
+
+    def _way(self, path: Ints) -> TripSteps:
+        turn = np.zeros(len(path))
+        if self._turns is not None:
+            turn[1:] = self._turns.along(path)
+        return TripSteps(path, path, path, np.ones(len(path)), self._costs[path] + turn, path, turn)
 
     def fastest(self, query: Query) -> Finish:
         """The route with the least mean."""
@@ -103,45 +91,6 @@ class Searches:
             interrupted=False,
             history=[end],
         )
-
-    def least_risk(
-        self,
-        query: Query,
-        risk: Risk,
-        *,
-        mean_weight: float = 1.0,
-        shown: tuple[float, float] | None = None,
-    ) -> Finish:
-        """The route with the least ``mean_weight * mean + risk``."""
-        roads = self._roads
-        if roads is None or mean_weight != 1 or self.indefinite:
-            roads = self._roads_for(mean_weight, risk.weight)
-        problem = RouteProblem(roads, query.origin, query.destination, risk, self._simple)
-        return drive(problem, query.settings(shown))
-
-    @property
-    def indefinite(self) -> bool:
-        """Whether the covariance has a negative eigenvalue, so that only variances can be used."""
-        times = self._network.times
-        return isinstance(times, Covariance) and bool(times.shift.any())
-
-    def _roads_for(self, mean_weight: float, variance_weight: float) -> Roads:
-        network, times, turns = self._network, self._network.times, self._turns
-        assert times is not None
-        mean = self._costs.copy()
-        mean[mean < np.inf] *= mean_weight
-        if isinstance(times, Covariance):
-            mean -= variance_weight * times.shift  # What the factor adds to each arc's variance.
-            factor, centre = times.factor, None
-        else:
-            factor, centre = times.times, np.nan_to_num(times.mean)
-        moves = None
-        if turns is not None:
-            legal = turns.cost < np.inf
-            pairs = turns.pairs.before[legal], turns.pairs.after[legal]
-            moves = Moves(*pairs, mean_weight * turns.cost[legal], network.own_arcs)
-        graph = len(network.nodes), network.tail, network.head
-        return Roads(*graph, mean, factor, centre=centre, closed=network.zones, moves=moves)
 
     def _fastest_simple(self, query: Query, bound: float) -> Finish:
         """A quadratic shortest path: two arcs that meet are consecutive if no node repeats."""

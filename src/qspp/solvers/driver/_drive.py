@@ -57,7 +57,7 @@ def drive(problem: Problem, settings: Settings) -> Finish:
         finally:
             try:
                 run.stop()
-                crew.join()
+                crew.join(problem.stops_promptly and settings.client is None)
             except KeyboardInterrupt:
                 interrupted = True
             if checkpoint is not None:
@@ -174,9 +174,11 @@ class _Crew:
         thread.start()
         self._threads.append(thread)
 
-    def join(self) -> None:
+    def join(self, patient: bool) -> None:
         deadline = time.monotonic() + (
             _GRACE if self._run.settings.checkpoint is None else _SAVING_GRACE
         )
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
+            while patient and thread.is_alive() and not compiling.active:
+                thread.join(_TICK)

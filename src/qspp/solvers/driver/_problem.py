@@ -10,6 +10,9 @@ from qspp.solvers.driver._run import Run
 class Problem(CostFunction):
     """A cost function, and the way to a search for its minimum."""
 
+    stops_promptly = False
+    """Whether its search looks at `stopped` so often that a limit may wait for its threads."""
+
     def begin(self, run: Run) -> None:
         """Offer a path and a bound at once, without compiled code.
 

@@ -9,9 +9,12 @@ from typing import Self
 import numpy as np
 
 from qspp._jit import kernel
+from qspp.model._constraints import Budgets
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.driver._cost_function import CostFunction
-from qspp.solvers.driver._protocol import Outcome, Subtree
+from qspp.solvers.driver._protocol import Explored, Incumbents, Subtree
+from qspp.solvers.driver._run import Stopped
+from qspp.solvers.risk._region import Region
+from qspp.solvers.risk._steps import Steps
 from qspp.solvers.risk._subgraph import (
     ARC,
     EXTRAS,
@@ -25,13 +28,19 @@ from qspp.solvers.risk._subgraph import (
     Indices,
     Subgraph,
     copy_row,
+    subgraph_of,
 )
+from qspp.solvers.risk._walk import Lanes, PrefixWalk, Thresholds
 
 EMPTY = -1.0
 """The share of a slot that holds no member of the mixture."""
 SLICE = 50_000_000
 """The steps that one node may take before it is returned unfinished."""
 _LARGE, _GROWTH = 300_000, 2  # Beyond both, in rows and in roots, a subgraph is not doubled.
+_WALK_CELLS, _WALK_ROWS = 2**20, 128  # A walk's table has no more cells, or no more rows.
+_WALK_NODES = 60_000
+_REFUSAL = 300  # The nodes that fit in the time that Python takes to cost a route.
+_THRIFTY = 4  # The budgets whose thriftiest paths are tried as first routes.
 _STORED = [ARC, STAGE, PATHS, EXTRAS]
 
 
@@ -83,45 +92,117 @@ class Node:
 
 
 class Splitter(ABC):
-    """One thread's search of the `root` table. A node carries a vector y with this many columns."""
+    """One thread's search of the `root` table, whose arcs are steps.
 
-    def __init__(self, problem: CostFunction, root: Indices, resource: Ints, columns: int) -> None:
-        self.problem, self.root, self.resource, self.columns = problem, root, resource, columns
-        self.cutoff, self.spent, self.nodes = math.inf, 0, 0
-        self.path: Ints | None = None
+    A node carries a vector y, with this many columns and then a multiplier for each budget.
+    """
 
-    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
-        self.cutoff, self.spent, self.nodes, self.path = cutoff, 0, 0, None
-        stack = [Node.unpacked(subtree, self.root, self.columns)]
+    incumbents: Incumbents
+
+    def __init__(self, steps: Steps, root: Indices, budgets: Budgets, columns: int) -> None:
+        self.steps, self.root, self.budgets, self.columns = steps, root, budgets, columns
+        self.spent = self.nodes = 0
+
+    def explore(self, subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
+        self.incumbents, self.spent, self.nodes = incumbents, 0, 0
+        stack = [Node.unpacked(subtree, self.root, self.columns + len(self.budgets.limit))]
         while stack and self.spent < budget:
             node = stack.pop()
             if node.bound < self.cutoff:
                 self.nodes += not node.rounds
-                stack += self.expand(node)
-        rest = [node.packed() for node in stack if node.bound < self.cutoff]
-        return Outcome(self.nodes, self.path, rest)
+                try:
+                    stack += self.expand(node)
+                except Stopped:
+                    stack.append(node)
+                    break
+        return Explored(self.nodes, [node.packed() for node in stack if node.bound < self.cutoff])
 
     @abstractmethod
     def expand(self, node: Node) -> list[Node]:
         """What is left of a node after bounding it, with the part to search first at the end."""
 
-    def offer(self, path: Ints) -> None:
-        cost = self.problem.cost(path)
-        if cost < self.cutoff:
-            self.path, self.cutoff = path, min(cost, self.problem.cutoff(path))
+    @property
+    def cutoff(self) -> float:
+        return self.incumbents.cutoff
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return Thresholds(self.cutoff)
+
+    def offer(self, path: Ints) -> bool:
+        """Returns whether the path is a route, and was kept."""
+        return self.steps.allows(path) and self.incumbents.offer(self.reported(path))
+
+    def reported(self, path: Ints) -> Ints:
+        """A path as the incumbents take it."""
+        return path
+
+    def check(self) -> None:
+        """Put the node back if the search is over. One round can take long on many observations."""
+        if self.incumbents.stopped:
+            raise Stopped
+
+    def region_of(self, node: Node) -> Region | None:
+        """The node's rows that lie on a walk within the budgets, or None if there is none."""
+        self.check()
+        if (graph := subgraph_of(node.table)) is None:
+            return None
+        region = Region(self.steps, self.budgets, graph)
+        if not len(self.budgets.limit):
+            return region
+        keep = region.within_budgets()
+        self.spent += len(region.overruns) * (50_000 + 150 * len(region))
+        for overrun in region.overruns[: _THRIFTY * (self.cutoff == math.inf)]:
+            self.offer(region.step[overrun.rows])
+        if keep.all():
+            return region
+        graph = subgraph_of(graph.table.compress(keep, axis=0))
+        return graph and Region(self.steps, self.budgets, graph)
+
+    def fits_a_walk(self, region: Region) -> bool:
+        """Whether there is room for a table with all the columns for each row."""
+        return len(region) * self.columns <= max(_WALK_CELLS, _WALK_ROWS * self.columns)
+
+    def walked(self, region: Region, lanes: Lanes, refusal: int = _REFUSAL) -> bool:
+        """Offer the routes that a short walk meets. Returns whether it met all below the cutoff.
+
+        A route that is not kept counts as `refusal` nodes.
+        """
+        width = lanes.table.shape[1]
+        most = min(_WALK_NODES, max(SLICE // width, _WALK_NODES // 30))
+        plain = width == lanes.first_total or self.cutoff == math.inf
+        walk = PrefixWalk(region, lanes, most, best_first=plain)
+        while not walk.done and walk.nodes < most:
+            self.check()
+            pause = min(most, walk.nodes + 1 + SLICE // (10 * width))
+            if (path := walk.next_route(self.thresholds, pause)) is not None:
+                most -= 0 if self.offer(path) else refusal
+                self.spent += 100 * _REFUSAL
+        self.nodes, self.spent = self.nodes + walk.nodes, self.spent + walk.nodes * (40 + width)
+        return walk.done
+
+    def sampled(self, region: Region, lanes: Lanes) -> bool:
+        """`walked`, for lanes that test little. It gives a list its first good routes."""
+        return not self.incumbents.best_only and self.walked(region, lanes, 20 * _REFUSAL)
 
     def may_double(self, graph: Subgraph) -> bool:
         return len(graph.table) <= max(_LARGE, _GROWTH * len(self.root))
 
     def split(self, node: Node, graph: Subgraph, keep: Bools, row: int) -> list[Node]:
-        """Of the rows to keep, the routes through this one and then those around it."""
+        """Of the rows to keep, the routes through this one and then those around it.
+
+        Row -1 says that there is only one path, which is offered.
+        """
+        if row < 0:
+            self.offer(_only_path(graph))
+            return []
         rows = np.empty((2 * len(graph.table), graph.table.shape[1]), np.uint32)
-        m = _requiring(self.resource, graph.table, len(graph.order), keep, row, rows)
+        m = _requiring(self.steps.resource, graph.table, len(graph.order), keep, row, rows)
         keep[row] = False
         return [node.child(rows[:m]), node.child(graph.table.compress(keep, axis=0))]
 
 
-def only_path(graph: Subgraph) -> Ints:
+def _only_path(graph: Subgraph) -> Ints:
     """The arcs of a subgraph that has no fork, in order."""
     rows = graph.leaving.row[graph.leaving.first[graph.order[:-1]]]
     return np.asarray(graph.table[rows, ARC], np.int64)
@@ -148,7 +229,7 @@ def _requiring(
     stage, m = table[chosen, STAGE], 0
     for a in range(len(table)):
         arc, tail, head = table[a, ARC], table[a, TAIL], table[a, HEAD]
-        rival = max(arc, link) < len(resource) and resource[arc] == resource[link]
+        rival = resource[arc] == resource[link]
         if a != chosen and (rival or tail == start or head == end or not keep[a]):
             continue
         if a == chosen:

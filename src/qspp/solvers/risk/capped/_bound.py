@@ -16,6 +16,7 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Floats
+from qspp.solvers.risk._risk import dot
 from qspp.solvers.risk._subgraph import (
     ARC,
     EXTRAS,
@@ -39,21 +40,24 @@ from qspp.solvers.risk.variance._bound import (
     SETTLED,
     SHRUNK,
     Work,
-    clash,
+    allowance,
+    is_route,
+    price_of,
     rule_out,
 )
 from qspp.solvers.risk.variance._mixture import (
     STEPS,
+    LinkCosts,
     Mixture,
     combine,
-    correlate,
+    enrol,
+    move_anchors,
     normalise,
     sd_of,
     take,
     trade,
     vacate,
 )
-from qspp.solvers.risk.variance._risk import LinkCosts, dot, dot_about
 
 _TRIES = 20
 _LOPSIDED = 1e4  # The most that the cap may outweigh the cutoff. Beyond the inverse, it is dropped.
@@ -65,13 +69,14 @@ class Cap(NamedTuple):
 
     bar: float
     give: Floats
-    """For each link."""
+    """For each link, in full."""
 
 
 class Effort(NamedTuple):
     """Where `tighten_under_cap` takes a node up, and its memory beyond that of `Work`."""
 
     y: Floats
+    multipliers: Floats
     bound: float
     cutoff: float
     rounds: int
@@ -92,7 +97,7 @@ def tighten_under_cap(
     while spent < effort.budget and links < 0:
         rounds, norm = rounds + 1, math.sqrt(dot(y, y))
         spent += len(table) * (100 + len(y) // 2)
-        offset, negative = -norm * cap.bar, _set_prices(costs, cap, table, norm, work)
+        offset, negative = -norm * cap.bar, _set_prices(costs, cap, table, norm, mix, work)
         if negative:
             spent += cheapest_flow(graph, work.price, effort.flow)
             for a in range(len(table)):
@@ -101,6 +106,8 @@ def tighten_under_cap(
         if negative:
             offset += _reduce(table, effort.flow, work)
         offset -= error(len(y) + 8, norm * cap.bar + abs(offset))
+        offset -= allowance(costs, mix.multipliers, len(order))
+        work.offset[0] = offset
         now = offset + work.forward.distance[TARGET]
         if now >= cutoff:
             return PRUNED, bound, rounds, links, spent
@@ -109,8 +116,10 @@ def tighten_under_cap(
             least = room
             for k in range(len(y)):
                 effort.y[k] = y[k]
+            for r in range(len(mix.multipliers)):
+                effort.multipliers[r] = mix.multipliers[r]
         allowed, links = _join(costs, cap, table, mix, work, effort)
-        mixed = _balance(mix, cutoff, allowed, least, y)
+        mixed = _balance(costs, mix, cutoff, allowed, least, y)
         settled = room - mixed <= max(CLOSE * mixed, TOLERANCE / 4) or rounds >= MOST_ROUNDS
         if links < 0 or settled:
             if settled or room < NARROWER * tested:
@@ -124,19 +133,22 @@ def tighten_under_cap(
                 return SETTLED, bound, rounds, links, spent
     for k in range(len(y)):
         effort.y[k] = y[k]
+    for r in range(len(mix.multipliers)):
+        effort.multipliers[r] = mix.multipliers[r]
     return PAUSED, bound, rounds, links, spent
 
 
 @kernel
-def _set_prices(costs: LinkCosts, cap: Cap, table: Indices, norm: float, work: Work) -> bool:
+def _set_prices(
+    costs: LinkCosts, cap: Cap, table: Indices, norm: float, mix: Mixture, work: Work
+) -> bool:
     """Price each row by ``work.y``. Returns whether any price is negative."""
     arc, price, negative = -1, 0.0, False
     for a in range(len(table)):
         if table[a, ARC] != arc:
             arc = int(table[a, ARC])
-            price = costs.mean[arc]
-            if norm and arc < len(costs.F):
-                price += dot_about(costs.F[arc], costs.centre[arc], work.y) - norm * cap.give[arc]
+            price = price_of(costs, arc, work.y, norm, mix.multipliers)
+            price -= norm * costs.part[arc] * cap.give[costs.link[arc]]
             negative |= price < 0
         work.price[a] = work.length[a] = price
     return negative
@@ -174,22 +186,24 @@ def _join(
         arc, v, used[a] = table[a, ARC], int(table[a, TAIL]), False
         table[a, PATHS] |= 1 << j
         take(costs, arc, mix, j)
-        if arc < len(costs.F):
-            work.route[links], links, allowed = arc, links + 1, allowed + cap.give[arc]
+        work.route[links], links = arc, links + 1
+        allowed += costs.part[arc] * cap.give[costs.link[arc]]
     passes = mix.mean[j] < effort.cutoff and math.sqrt(dot(mix.z[j], mix.z[j])) <= allowed
-    if not passes or clash(costs.resource, table, j, work.holder) >= 0:
+    if not passes or not is_route(costs, table, mix, j, work.holder):
         links = -1
     for a in range(len(table)):
         if used[a]:
             used[a] = False
             table[a, EXTRAS] |= 1 << j
             take(costs, table[a, ARC], mix, j)
-    correlate(mix, j)
+    enrol(costs, mix, j)
     return allowed, links
 
 
 @kernel
-def _balance(mix: Mixture, cutoff: float, allowed: float, room: float, y: Floats) -> float:
+def _balance(
+    costs: LinkCosts, mix: Mixture, cutoff: float, allowed: float, room: float, y: Floats
+) -> float:
     """Find the mixture with the most room under both limits, and its y. Returns that room.
 
     Bisection finds the weight on the variance under which the best mixture fills both alike. The y
@@ -203,11 +217,11 @@ def _balance(mix: Mixture, cutoff: float, allowed: float, room: float, y: Floats
         if tried:
             curve = min(4 * curve, math.sqrt(low * high)) if low else curve / 4
         for _ in range(STEPS):
-            if trade(mix, slots, curve) <= 0.01 * room * (cutoff + curve * sd * allowed):
+            if trade(costs, mix, slots, curve) <= 0.01 * room * (cutoff + curve * sd * allowed):
                 break
         sd, mean = sd_of(share, mix.pull), 0.0
         for j in range(SLOTS):
-            mean += max(share[j], 0.0) * mix.mean[j]
+            mean += max(share[j], 0.0) * mix.priced[j]
         tilt, weight = sd / allowed - mean / cutoff, curve * sd * allowed / cutoff
         low, high = (curve, high) if tilt > 0 else (low, curve)
         if abs(tilt) <= 0.02 * room or curve >= 1 / _TINY:
@@ -215,6 +229,7 @@ def _balance(mix: Mixture, cutoff: float, allowed: float, room: float, y: Floats
         if weight > _LOPSIDED if tilt > 0 else weight * _LOPSIDED < 1 and not low:
             curve = curve if tilt > 0 else 0.0
             break
+    move_anchors(costs, mix, slots)
     mean = combine(mix, y)
     for k in range(len(y)):
         y[k] *= curve

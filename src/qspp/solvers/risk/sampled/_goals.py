@@ -4,26 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats
-
-
-class Thresholds(NamedTuple):
-    """What every route below a cutoff stays within."""
-
-    limit: float
-    late: int
-    """At most this many of its totals reach the limit."""
-    cap: float = math.inf
-    """Its length under each of the search's prices is below this."""
-    tail: float = 0.0
-    """If not 0, the mean of this many of its worst totals is below the limit."""
-    score: float = 0.0
-    """The cap rises by this many times the norm of its totals."""
+from qspp.solvers.risk._walk import Thresholds
 
 
 @dataclass(frozen=True)
@@ -47,7 +33,7 @@ class OrderStatistic(Goal):
         return float(np.partition(totals, -1 - self.late)[-1 - self.late])
 
     def thresholds(self, cutoff: float, observations: int) -> Thresholds:
-        return Thresholds(cutoff, self.late)
+        return Thresholds(math.inf, cutoff, self.late)
 
 
 @dataclass(frozen=True)
@@ -58,11 +44,11 @@ class TailMean(Goal):
     """At least 1."""
 
     def cost(self, totals: Floats, mean: float) -> float:
-        worst = np.sort(totals)[::-1][: math.ceil(self.tail)]
-        return float(worst[-1] + math.fsum((worst - worst[-1]).tolist()) / self.tail)
+        worst = np.partition(totals, -math.ceil(self.tail))[-math.ceil(self.tail) :]
+        return float(worst[0] + math.fsum((worst - worst[0]).tolist()) / self.tail)
 
     def thresholds(self, cutoff: float, observations: int) -> Thresholds:
-        return Thresholds(cutoff, math.ceil(self.tail) - 1, cutoff, self.tail)
+        return Thresholds(cutoff, cutoff, math.ceil(self.tail) - 1, self.tail)
 
 
 @dataclass(frozen=True)
@@ -75,8 +61,10 @@ class LateShare(Goal):
         return count_late(totals, self.deadline) / len(totals)
 
     def thresholds(self, cutoff: float, observations: int) -> Thresholds:
-        shares = np.arange(observations + 1) / observations
-        return Thresholds(_surely_late(self.deadline), int(np.searchsorted(shares, cutoff)) - 1)
+        late = math.ceil(min(max(cutoff, 0.0), 2.0) * observations)
+        while late >= 0 and late / observations >= cutoff:
+            late -= 1
+        return Thresholds(math.inf, _surely_late(self.deadline), min(late, observations))
 
 
 @dataclass(frozen=True)
@@ -90,7 +78,7 @@ class PunctualMean(Goal):
         return mean if count_late(totals, self.deadline) <= self.late else math.inf
 
     def thresholds(self, cutoff: float, observations: int) -> Thresholds:
-        return Thresholds(_surely_late(self.deadline), self.late, cutoff)
+        return Thresholds(cutoff, _surely_late(self.deadline), self.late)
 
 
 @dataclass(frozen=True)
@@ -104,7 +92,7 @@ class RiskSeeking(Goal):
 
     def thresholds(self, cutoff: float, observations: int) -> Thresholds:
         score = NormalDist().inv_cdf(min(max(cutoff, 0.5), 1 - TOLERANCE / 4))
-        return Thresholds(math.inf, 0, self.deadline * (1 + TOLERANCE), 0.0, score)
+        return Thresholds(self.deadline * (1 + TOLERANCE), score=score)
 
 
 def late_chance(mean: float, variance: float, deadline: float) -> float:

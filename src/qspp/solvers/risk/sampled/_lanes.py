@@ -1,5 +1,6 @@
 """Shortest paths under many sets of lengths at once, with a column, or *lane*, for each."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Bools, Floats, Ints
+from qspp.solvers.risk._region import Region, Survey
+from qspp.solvers.risk._steps import LinkFactor, Steps
 from qspp.solvers.risk._subgraph import SOURCE, TARGET, Star
-from qspp.solvers.risk.sampled._region import Region, Survey
 
 BLOCK = 32
 """Lanes at a time. More would spoil the cache, and take much memory on a large network."""
@@ -24,21 +26,32 @@ class Tally(NamedTuple):
     """Those, among the voters, whose shortest path takes it and stays below the limit."""
 
 
-def observed(region: Region, times: Floats, observations: Ints) -> Floats:
-    """The time of each row in each of these observations."""
-    table = np.empty((len(region), len(observations)))
-    _pick(times, region.link, region.fixed, observations, table)
-    return table
+class StepTimes:
+    """The time that each step takes in each observation. The links' times are not copied."""
+
+    def __init__(self, steps: Steps, factor: LinkFactor) -> None:
+        self._times = factor.F
+        self._fixed = factor.fixed(steps, slice(None))
+
+    def table(self, region: Region, observations: Ints) -> Floats:
+        """The time of each row in each of these observations."""
+        table, fixed = np.empty((len(region), len(observations))), self._fixed_in(region)
+        _pick(self._times, region.link, region.part, fixed, observations, table)
+        return table
+
+    def blended(self, region: Region, weights: Floats) -> Floats:
+        """The time of each row, as a weighted mean of the observations."""
+        length, members = np.empty(len(region)), np.flatnonzero(weights)
+        _blend(self._times, region.link, members, weights[members], length)
+        return length * region.part + self._fixed_in(region)
+
+    def _fixed_in(self, region: Region) -> Floats:
+        return self._fixed[region.step] + region.surcharge
 
 
-def blended(region: Region, times: Floats, weights: Floats) -> Floats:
-    """The time of each row, as a weighted mean of the observations."""
-    length, members = np.empty(len(region)), np.flatnonzero(weights)
-    _blend(times, region.link, members, weights[members], length)
-    return length + region.fixed
-
-
-def distances(region: Region, table: Floats, end: int, guide: Survey) -> Floats:
+def distances(
+    region: Region, table: Floats, end: int, guide: Survey, check: Callable[[], None] = lambda: None
+) -> Floats:
     """For each vertex and lane, the distance from the SOURCE or to the TARGET.
 
     It is fastest if the lanes are like the lengths of the guide.
@@ -48,6 +61,7 @@ def distances(region: Region, table: Floats, end: int, guide: Survey) -> Floats:
     distance = np.full((region.vertices, table.shape[1]), np.inf)
     distance[end] = 0.0
     for start in range(0, table.shape[1], BLOCK):
+        check()
         _settle(star, order, table, start, distance, np.arange(region.vertices) == end)
     return distance
 
@@ -59,16 +73,18 @@ def count_lanes(
     before, after = (distances(region, table, end, guide) for end in (SOURCE, TARGET))
     least: Floats = after[SOURCE].copy()
     votes = (np.arange(len(least)) < voters) & (least < limit)
-    shortest = np.where(votes, least * (1 + TOLERANCE), -np.inf)
+    shortest = np.where(votes, least + TOLERANCE * np.abs(least), -np.inf)
     _count(region.graph.leaving, table, (before, after), limit, shortest, tally)
     return least
 
 
 @kernel
-def _pick(times: Floats, link: Ints, fixed: Floats, observations: Ints, table: Floats) -> None:
+def _pick(
+    times: Floats, link: Ints, part: Floats, fixed: Floats, observations: Ints, table: Floats
+) -> None:
     for a in range(len(table)):
         for k in range(len(observations)):
-            table[a, k] = times[link[a], observations[k]] + fixed[a]
+            table[a, k] = part[a] * times[link[a], observations[k]] + fixed[a]
 
 
 @kernel

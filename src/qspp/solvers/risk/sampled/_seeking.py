@@ -5,49 +5,44 @@ A wide spread then helps. A route is late with a chance below that of the normal
 links, so the rest of the way costs at least its length under the links' own ``mean - K sd``.
 """
 
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
-from qspp.model._rounding import error
 from qspp.model._types import Floats
+from qspp.solvers.risk._narrowing import SMALLER, Verdict
+from qspp.solvers.risk._region import Region, Survey
 from qspp.solvers.risk._subgraph import TARGET
-from qspp.solvers.risk.sampled._region import Region
-from qspp.solvers.risk.sampled._search import RegionExplorer, Verdict
-from qspp.solvers.risk.sampled._walk import Prospects
+from qspp.solvers.risk._walk import lanes_of
+from qspp.solvers.risk.sampled._search import SampleExplorer
 
 
-class RiskSeekingExplorer(RegionExplorer):
-    """Its `times` are a factor of the covariance, so the norm of a prefix's totals is its sd."""
+class RiskSeekingExplorer(SampleExplorer):
+    """Its factor is that of the covariance, so the norm of a prefix's totals is its sd."""
 
     def narrow(self, region: Region, y: Floats) -> Verdict:
-        mean, sd, resource = region.mean, region.spread, region.resource
+        mean, sd = region.mean, self.importance(region)
         for share in (0.25, 0.5):
-            self.attempt(
-                region, region.shortest(np.maximum(mean - share * self.thresholds.score * sd, 0.0))
-            )
+            hopeful = np.maximum(mean - share * self.thresholds.score * sd, 0.0)
+            self.offer(region.step[region.shortest(hopeful)])
         K, cap = self.thresholds.score, self.thresholds.cap
-        # A route has each resource once, so the most negative price of each is credited in advance.
-        credits = np.zeros(resource.max() + 1)
-        np.minimum.at(credits, resource, mean - K * sd)
-        credit = float(credits.sum()) * (1 + error(4 * len(credits), 1.0))
-        guide = region.survey(length := mean - K * sd - credits[resource])
-        self.attempt(region, guide.rows)
+        guide, by_mean = region.survey(mean - K * sd), region.survey(mean)
+        self.offer(region.step[guide.rows])
         self.charge(region, 4)
         # The least length is concave in K, so it is above the cap at least until its chord is.
-        plain, seeking = region.survey(mean).least - cap, guide.least + credit - cap
-        score = K if seeking >= 0 else K * max(plain, 0.0) / (max(plain, 0.0) - seeking)
-        return Verdict(
-            NormalDist().cdf(score),
-            guide.through + credit < cap,
-            guide._replace(after=guide.after + credit),
-            [length, mean - credits[resource], mean],
-        )
+        plain, seeking = max(by_mean.least - cap, 0.0), guide.least - cap
+        score = K if seeking >= 0 else K * plain / (plain - seeking)
+        keep = guide.through < cap
+        # A prefix counts its mean and its own sd. The plain mean counts only on arrival.
+        arrival = np.where(np.arange(region.vertices) == TARGET, 0.0, -np.inf)
+        prices = [guide._replace(length=guide.length + K * sd), by_mean._replace(after=arrival)]
+        walk = partial(self._walked, region, guide, prices) if keep.mean() > SMALLER else None
+        return Verdict(NormalDist().cdf(score), keep, walk)
 
-    def prospects(self, region: Region, verdict: Verdict) -> Prospects:
-        """The last price counts only on arrival, where it is exact."""
-        table = np.column_stack([*verdict.prices, self.times[region.link]])
-        ahead = np.zeros((region.vertices, table.shape[1]))
-        ahead[:, :2], ahead[:, 2] = verdict.guide.after[:, None], -np.inf
-        ahead[TARGET, 2] = 0.0
-        return Prospects(table, ahead, 2)
+    def _walked(self, region: Region, guide: Survey, prices: list[Survey]) -> bool:
+        if not self.fits_a_walk(region):
+            return False
+        totals = self.factor.rows(region.link, region.part)
+        ahead = np.zeros((region.vertices, self.columns))
+        return self.walked(region, lanes_of(region, guide, prices, (totals, ahead)))

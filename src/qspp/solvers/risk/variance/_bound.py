@@ -14,6 +14,7 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Bools, Floats, Ints
+from qspp.solvers.risk._risk import conjugate, dot, dot_about, value
 from qspp.solvers.risk._subgraph import (
     ARC,
     EXTRAS,
@@ -28,14 +29,14 @@ from qspp.solvers.risk._subgraph import (
     grow,
 )
 from qspp.solvers.risk.variance._mixture import (
+    LinkCosts,
     Mixture,
     balance,
-    correlate,
+    enrol,
     members_in_use,
     take,
     vacate,
 )
-from qspp.solvers.risk.variance._risk import LinkCosts, conjugate, dot, dot_about, value
 
 PRUNED, SHRUNK, SETTLED, PAUSED = range(4)
 """How `tighten` ends: no route is left; rows have gone; it is time to branch; time is up."""
@@ -59,8 +60,10 @@ class Work(NamedTuple):
     zeros: Floats
     """One for each vertex."""
     y: Floats
+    offset: Floats
+    """One number, which turns a path's length into a bound."""
     route: Ints
-    """The links of the best route met, last first."""
+    """The steps of the best route met, last first."""
     holder: Ints
     """For each resource, -1 between calls."""
 
@@ -69,37 +72,55 @@ class Start(NamedTuple):
     """Where `tighten` takes a node up."""
 
     y: Floats
+    multipliers: Floats
     bound: float
     cutoff: float
     rounds: int
 
 
 @kernel
-def _set_prices(
-    costs: LinkCosts, table: Indices, component: Indices, y: Floats, prices: Floats, length: Floats
-) -> tuple[float, float]:
+def price_of(costs: LinkCosts, arc: int, y: Floats, norm: float, multipliers: Floats) -> float:
+    """A step's price, less its rounding error. `norm` is that of y."""
+    link, part = costs.link[arc], costs.part[arc]
+    price = costs.mean[arc] - error(2, abs(costs.mean[arc]))
+    if norm and part and costs.spread[link]:
+        price += part * dot_about(costs.F[link], costs.centre[link], y)
+        price -= error(len(y) // 4 + 10, part * costs.spread[link] * norm)
+    for r in range(len(multipliers)):
+        charge = multipliers[r] * costs.use[r, arc]
+        price += charge - error(4, abs(charge) + abs(price))
+    return float(price)
+
+
+@kernel
+def allowance(costs: LinkCosts, multipliers: Floats, vertices: int) -> float:
+    """What the budgets' limits are worth at these multipliers, rounded up."""
+    total = 0.0
+    for r in range(len(multipliers)):
+        worth = multipliers[r] * costs.limit[r]
+        total += worth + error(vertices + len(multipliers), 2 * abs(worth))
+    return total
+
+
+@kernel
+def _set_prices(costs: LinkCosts, graph: Subgraph, mix: Mixture, work: Work) -> tuple[float, float]:
     """Returns what turns a path's length into a bound, and the sum of the negative lengths."""
-    mean, F, spread = costs.mean, costs.F, costs.spread
+    table, component, prices, length = graph.table, graph.component, work.price, work.length
     arc, price, unpaid, credit = -1, 0.0, 0.0, 0.0
-    square = dot(y, y)
-    norm = math.sqrt(square)
-    offset = -conjugate(costs.risk, square)
-    roundings = len(y) // 4 + 8  # Of a term in `dot`.
+    square = dot(work.y, work.y)
+    norm, offset = math.sqrt(square), -conjugate(costs.risk, square)
     for a in range(len(table)):
         if table[a, ARC] != arc:
-            arc = table[a, ARC]
-            price = mean[arc] - error(2, abs(mean[arc]))
-            if square and arc < len(F) and spread[arc]:
-                price += dot_about(F[arc], costs.centre[arc], y)
-                price -= error(roundings, spread[arc] * norm)
-            unpaid = price
+            arc = int(table[a, ARC])
+            unpaid = price = price_of(costs, arc, work.y, norm, mix.multipliers)
         prices[a] = length[a] = price
         if price < 0 and component[table[a, TAIL]] == component[table[a, HEAD]]:
             length[a] = 0.0
             offset, unpaid = offset + unpaid, 0.0
         elif price < 0:
             credit += price
-    return offset - error(len(component), -2 * (offset + credit)), credit
+    offset -= error(len(component), -2 * (offset + credit))
+    return offset - allowance(costs, mix.multipliers, len(component)), credit
 
 
 @kernel
@@ -107,23 +128,32 @@ def clash(resource: Ints, table: Indices, j: int, holder: Ints) -> int:
     """A row on member j's path whose resource another row on it has too, or -1."""
     found = -1
     for a in range(len(table)):
-        if table[a, PATHS] >> j & 1 and table[a, ARC] < len(resource):
+        if table[a, PATHS] >> j & 1:
             if holder[resource[table[a, ARC]]] >= 0:
                 found = a
             holder[resource[table[a, ARC]]] = a
     for a in range(len(table)):
-        if table[a, PATHS] >> j & 1 and table[a, ARC] < len(resource):
+        if table[a, PATHS] >> j & 1:
             holder[resource[table[a, ARC]]] = -1
     return found
 
 
 @kernel
-def _join(
-    costs: LinkCosts, table: Indices, mix: Mixture, work: Work, cutoff: float
-) -> tuple[float, int]:
-    """Add the shortest path to the mixture. If it is a route below the cutoff, note it.
+def is_route(costs: LinkCosts, table: Indices, mix: Mixture, j: int, holder: Ints) -> bool:
+    """Whether member j, which has only its path so far, seems to keep the resources and budgets."""
+    for r in range(len(costs.limit)):
+        if mix.excess[j, r] > costs.limit[r]:
+            return False
+    return clash(costs.resource, table, j, holder) < 0
 
-    Returns the new cutoff and its number of links in that case, and otherwise the cutoff and -1.
+
+@kernel
+def _join(
+    costs: LinkCosts, table: Indices, mix: Mixture, work: Work, best: float
+) -> tuple[float, int]:
+    """Add the shortest path to the mixture. If it is a route below `best`, note it.
+
+    Returns its cost, rounded up, and its number of steps in that case, and otherwise `best` and -1.
     """
     via, price, length = work.forward.via, work.price, work.length
     j, v, links = vacate(table, mix), TARGET, -1
@@ -133,16 +163,13 @@ def _join(
         arc = table[via[v], ARC]
         take(costs, arc, mix, j)
         count, size = count + 1, size + abs(costs.mean[arc])
-        spread += costs.spread[arc] if arc < len(costs.F) else 0.0
+        spread += costs.part[arc] * costs.spread[costs.link[arc]]
         v = table[via[v], TAIL]
     cost = mix.mean[j] + value(costs.risk, dot(mix.z[j], mix.z[j]))
-    if cost < cutoff and clash(costs.resource, table, j, work.holder) < 0:
-        cost += costs.understatement + error(2 * count, size + value(costs.risk, spread**2))
-        cutoff, v, links = min(cutoff, cost), TARGET, 0
+    if cost < best and is_route(costs, table, mix, j, work.holder):
+        best, v, links = cost + error(2 * count, size + value(costs.risk, spread**2)), TARGET, 0
         while v != SOURCE:
-            if table[via[v], ARC] < len(costs.F):
-                work.route[links] = table[via[v], ARC]
-                links += 1
+            work.route[links], links = table[via[v], ARC], links + 1
             v = table[via[v], TAIL]
     extra, used = -1, 0  # A copy of the present arc that was paid for, and whether any is used.
     for a in range(len(table)):
@@ -153,8 +180,8 @@ def _join(
                 table[extra, EXTRAS] |= 1 << j
                 take(costs, table[a, ARC], mix, j)
             extra, used = -1, 0
-    correlate(mix, j)
-    return cutoff, links
+    enrol(costs, mix, j)
+    return best, links
 
 
 @kernel
@@ -188,15 +215,16 @@ def tighten(
     table, order, component = graph.table, graph.order, graph.component
     y, length, forward = work.y, work.length, work.forward
     best_y, bound, cutoff, rounds = start.y, start.bound, start.cutoff, start.rounds
-    links, tested = -1, np.inf
+    links, tested, best = -1, np.inf, cutoff
     if rounds and members_in_use(mix.share):
-        balance(costs.risk, mix, _slack(bound, cutoff), y)
+        balance(costs, mix, _slack(bound, cutoff), y)
     else:
         for k in range(len(y)):
             y[k] = best_y[k]
     while rounds < pause:
         rounds += 1
-        offset, credit = _set_prices(costs, table, component, y, work.price, length)
+        offset, credit = _set_prices(costs, graph, mix, work)
+        work.offset[0] = offset
         grow(forward, order, component, length, work.zeros, cutoff - offset - credit)
         if not forward.distance[TARGET] < cutoff - offset:
             return PRUNED, bound, rounds, links
@@ -205,10 +233,13 @@ def tighten(
             bound = now
             for k in range(len(y)):
                 best_y[k] = y[k]
-        cutoff, found = _join(costs, table, mix, work, cutoff)
-        links = found if found >= 0 else links
-        mixed = balance(costs.risk, mix, _slack(bound, cutoff), y)
-        near = max(CLOSE * (cutoff - mixed), _CONVERGED * abs(mixed))
+            for r in range(len(mix.multipliers)):
+                start.multipliers[r] = mix.multipliers[r]
+        best, found = _join(costs, table, mix, work, min(best, cutoff))
+        if found >= 0:
+            links, cutoff = found, min(cutoff, best + costs.understatement)
+        mixed = balance(costs, mix, _slack(bound, cutoff), y)
+        near = max(CLOSE * _slack(mixed, cutoff), _CONVERGED * abs(mixed))
         settled = mixed - now <= near or rounds >= MOST_ROUNDS
         if settled or cutoff - now < NARROWER * tested:
             tested = cutoff - now

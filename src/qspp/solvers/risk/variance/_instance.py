@@ -7,8 +7,9 @@ from qspp.model._interactions import FactorInteractions
 from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._run import Run
+from qspp.solvers.risk._risk import VARIANCE, Risk
+from qspp.solvers.risk._steps import Steps, link_factor, no_budgets
 from qspp.solvers.risk._subgraph import SLOTS, new_table
-from qspp.solvers.risk.variance._risk import VARIANCE, LinkCosts, Risk, row_norms
 from qspp.solvers.risk.variance._search import VarianceSearch
 from qspp.structure._core import Core
 from qspp.structure._covariance import factor_below
@@ -16,11 +17,13 @@ from qspp.structure._covariance import factor_below
 
 def prepare(data: InstanceData, core: Core, run: Run) -> VarianceSearch:
     mean, F, understatement = _mean_and_factor(data, core, run)
-    centre, risk = np.zeros(len(F)), Risk(VARIANCE, 1.0)
-    costs = LinkCosts(mean, F, centre, row_norms(F, centre), data.graph.head, risk, understatement)
+    m, rows, graph = len(mean), data.constraints, data.graph
     number = np.r_[0, 2 : len(core.vertices), 1]  # In a table, the target comes second.
-    table = new_table(core.arcs, number[core.tail], number[core.head])
-    return VarianceSearch(run.problem, costs, table[np.argsort(core.arcs)])
+    table = new_table(core.arcs, number[core.tail], number[core.head])[np.argsort(core.arcs)]
+    steps = Steps(graph.tail, graph.head, np.arange(m), np.ones(m), mean, graph.head, np.zeros(m))
+    budgets = no_budgets(m) if rows is None else rows.budgets(np.arange(m))
+    risk = Risk(VARIANCE, 1.0)
+    return VarianceSearch(steps, table, budgets, link_factor(F), risk, understatement)
 
 
 def _mean_and_factor(data: InstanceData, core: Core, run: Run) -> tuple[Floats, Floats, float]:

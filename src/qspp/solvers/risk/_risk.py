@@ -7,16 +7,13 @@ shortest path under those prices gives a bound. The best y is the risk's gradien
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from qspp._jit import kernel, plain
-from qspp.model._types import Floats, Ints
+from qspp.model._types import Floats
 
 VARIANCE, SD = range(2)
 """``weight * |z|^2`` and ``weight * |z|``."""
 
 _TINY = 1e-140  # This and its inverse can be squared.
-_CELLS = 2**15
 
 
 class Risk(NamedTuple):
@@ -66,31 +63,6 @@ def own_risk(risk: Risk, sd: Floats) -> Floats:
     Neighbours are correlated, so a link adds more than its variance, but less than its sd.
     """
     return risk.weight * (0.5 * sd if risk.kind == SD else 4.0 * sd**2)
-
-
-class LinkCosts(NamedTuple):
-    """The first ``len(F)`` arcs are *links*. Any others are moves, which have only a mean."""
-
-    mean: Floats
-    F: Floats
-    centre: Floats
-    """Taken off each entry of a link's row of F, so that observed times serve without a copy."""
-    spread: Floats
-    """The norm of each row of F, about its centre."""
-    resource: Ints
-    """What each link uses up, such as its head. No route has two links with the same resource."""
-    risk: Risk
-    understatement: float = 0.0
-    """A route's true cost is at least its cost by these numbers, and at most this much more."""
-
-
-def row_norms(F: Floats, centre: Floats) -> Floats:
-    squares, height = np.empty(len(F)), 1 + _CELLS // max(1, F.shape[1])
-    for start in range(0, len(F), height):  # A block at a time, to spare a copy.
-        block = slice(start, start + height)
-        rows = F[block] - centre[block, None]
-        squares[block] = np.einsum("ij,ij->i", rows, rows)
-    return np.sqrt(squares)
 
 
 @kernel
