@@ -45,6 +45,7 @@ def folder(tmp_path):
     [
         *["version1.json", "dense.json", "version1.npz", "version1.mat", "plain.mat", "qap.dat"],
         *["version1.csv", "version1.pairs.csv", "dense.Q.csv", "spedac.txt"],
+        *["version2.json", "version2.npz", "models/and-constraint.lp", "models/lifted-mtz.lp"],
         *["models/gurobi.lp", "models/scip.mps", "models/release_factor.lp"],
     ],
 )

@@ -13,6 +13,7 @@ import pytest
 from oracle import random_case
 from saved_forms import FORMS, MATRIX_FORMS, save
 from scipy import sparse
+from scipy.io import loadmat
 
 import qspp
 from qspp import InputError
@@ -62,6 +63,86 @@ def test_version_1_stays_readable(suffix):
     assert [instance.cost(arcs) for arcs in ([0, 1], [0, 3, 4], [2, 4])] == [10, 7, 8.5]
     assert suffix == ".csv" or instance.coordinates["market"] == (2, -1)
     assert qspp.read(SAMPLES / f"version1{suffix}", source="island").source == "island"
+
+
+def rows_of(instance):
+    A, lower, upper = instance.constraints
+    return A.toarray().tolist(), lower.tolist(), upper.tolist()
+
+
+def version_in(path):
+    if path.suffix == ".json":
+        return json.loads(path.read_text())["version"]
+    return np.load(path)["version"] if path.suffix == ".npz" else loadmat(path)["qspp_version"]
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".json", ".mat"])
+def test_version_2_stays_readable(suffix):
+    instance = qspp.read(SAMPLES / f"version2{suffix}")
+    assert rows_of(instance) == ([[1, 0, 0, 2.5, 0], [0, 0, 0, 1, -1]], [-math.inf, -1], [3, 0])
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".json", ".mat"])
+@pytest.mark.parametrize("rows", range(5))
+def test_constraints_and_only_they_need_version_2(suffix, rows, tmp_path):
+    A = np.array([[0.1, -2, 1e-30], [0, 0, 0], [1, 1, 1], [0, 3, 0]])[:rows]
+    lower, upper = [-1 / 3, -math.inf, 2, 1][:rows], [math.inf, math.inf, 2, 1e90][:rows]
+    names = [1, "1", "é"] if suffix == ".json" else None
+    given = qspp.Instance(
+        [*"sas"],
+        [*"att"],
+        [1, 2, 3],
+        None,
+        "s",
+        "t",
+        constraints=(A, lower, upper),
+        arc_names=names,
+    )
+    qspp.write(given, path := tmp_path / f"i{suffix}")
+    assert version_in(path) == (2 if rows else 1)
+    assert rows_of(qspp.read(path)) == rows_of(given) if rows else not qspp.read(path).constraints
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ({"terms": [["ferry", 1]]}, " has neither 'lower' nor 'upper'"),
+        ({"terms": [["fery", 1]], "upper": 1}, ": no arc has the id 'fery'; did you mean 'ferry'"),
+        ({"terms": [["ferry", 1], ["ferry", 2]], "upper": 1}, ": arc 'ferry' is listed twice"),
+        ({"terms": {"ferry": 1}, "upper": 1}, ": terms must be a list"),
+        ({"terms": ["ferry"], "upper": 1}, r": terms\[0\] must be \[id, coefficient\]"),
+        ({"terms": [], "upper": "1"}, ": upper is '1', but must be a number"),
+        ({"terms": [], "uper": 1}, " has the unknown key 'uper'; did you mean 'upper'"),
+    ],
+)
+def test_faults_in_a_constraint(row, message, tmp_path):
+    top = json.loads((SAMPLES / "version2.json").read_text())
+    (tmp_path / "i.json").write_text(json.dumps(top | {"constraints": [row]}))
+    with pytest.raises(InputError, match=rf"i.json: constraints\[0\]{message}"):
+        qspp.read(tmp_path / "i.json")
+
+
+def test_a_table_does_not_drop_constraints(cli, tmp_path):
+    ran = cli("convert", SAMPLES / "version2.json", tmp_path / "i.csv")
+    assert ran.status == 2 and "cannot hold constraints" in ran.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_budget_names_a_column(cli, tmp_path):
+    table = tmp_path / "arcs.csv"
+    table.write_text("from,to,minutes,Toll (EUR)\ns,t,1,5\ns,a,1,0.1\na,t,1,0.2\ns,t,9,0\n")
+    ends = table, "--source", "s", "--target", "t"
+
+    def solved(*budgets):
+        return cli("solve", *ends, "--json", *(f"--budget={budget}" for budget in budgets))
+
+    budgets = [["toll=5"], ["toll=0.3"], ["toll<=0.29", "toll=5"], ["toll=-1"]]
+    assert [json.loads(solved(*given).out)["cost"] for given in budgets] == [1, 2, 9, None]
+    assert "not COLUMN=LIMIT" in solved("toll").err and "not COLUMN=LIMIT" in solved("toll=1,5").err
+    assert "did you mean" in solved("minuts=3").err
+    assert "--budget does not" in cli("solve", SAMPLES / "version1.json", "--budget", "a=1").err
+    cli("convert", table, tmp_path / "i.json", *ends[1:], "--budget", "toll=1")
+    assert "constraints      1\n" in cli("inspect", tmp_path / "i.json").out
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".json", ".mat"])
@@ -118,7 +199,11 @@ def test_a_plain_npz(tmp_path, caplog):
         ({"Q": np.eye(3)}, r"Q has shape \(3, 3\)"),
         ({"c": [1, math.nan]}, r"c\[1\] is NaN"),
         ({"source": None}, "names no source"),
-        ({"version": 2}, "version is 2"),
+        ({"version": 3}, "version is 3"),
+        ({"constraint_A": [1, 1]}, "constraints need a matrix, and constraint_lower or"),
+        ({"constraint_upper": 1}, "constraints need a matrix"),
+        ({"constraints_A": [1, 1]}, "did you mean 'constraint_A'"),
+        ({"constraint_row": [0], "constraint_upper": 1}, "give constraint_A, or constraint_row"),
         ({"Q_factor": np.eye(2)}, "has Q, Q_factor"),
         ({"Q": None, "Q_row": [0], "Q_col": [2], "Q_data": [1]}, "Q_col must hold integers"),
     ],
@@ -173,7 +258,7 @@ def test_typed_json(encoding, tmp_path):
         ('"cost": 1', '"cost": ' + "1" * 5000, "too many digits"),
         ('"cost": 1', '"cost": ' + "[" * 100_000, "nested"),
         ('"from": 1', '"from": "1"', "1 and '1' are the same as text"),
-        ('"version": 1', '"version": 2, "new": 0', "version is 2"),
+        ('"version": 1', '"version": 3, "new": 0', "version is 3"),
         ('"version": 1', '"version": "1"', "must be a number, not the text"),
         ('"version": 1,', "", 'add "version": 1'),
         ('"id": "a", ', "", r"arcs\[0\] has no 'id'"),

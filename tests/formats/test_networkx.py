@@ -49,3 +49,20 @@ def test_faults(options, message):
     graph = nx.MultiDiGraph([(u, v, {"length": "2.5"}) for u, v in [(0, 1), (0, 1), (1, 2)]])
     with pytest.raises(InputError, match=message):
         qspp.from_networkx(graph, **{"source": 0, "target": 2, "weight": "length"} | options)
+
+
+def test_constraints_follow_their_edges():
+    rows = [[1, 2, 3]], 0, 4
+    instance = qspp.Instance([1, 0, 0], [2, 1, 2], [1, 1, 1], None, 0, 2, constraints=rows)
+    graph = qspp.to_networkx(instance)
+
+    def row(graph, **options):
+        return qspp.from_networkx(graph, **options).constraints[0].toarray()[0].tolist()
+
+    assert (row(graph), row(graph.to_undirected())) == ([1, 2, 3], [1, 2, 3, 1, 2, 3])
+    assert row(graph, pairs={}) == [column + 1 for _, _, column in graph.edges]
+    graph.remove_edge(0, 1)
+    assert row(graph) == [1, 3]
+    graph.add_edge(0, 1, weight=1)
+    with pytest.raises(qspp.InputError, match="no column in the graph's constraints"):
+        row(graph, pairs={})

@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+import math
+import re
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -20,6 +22,25 @@ def _query_gap(_context: click.Context, _option: click.Parameter, gap: float) ->
     return gap
 
 
+def _limits(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    limits: dict[str, float] = {}
+    for text in given:
+        name, _, limit = (part.strip() for part in text.rpartition("="))
+        if not name or not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", limit):
+            raise click.BadParameter(f"{text!r:.60} is not COLUMN=LIMIT, as in length=12.5")
+        name = name.removesuffix("<").strip()
+        limits[name] = min(float(limit), limits.get(name, math.inf))
+    return limits or None
+
+
+budgets = click.option(
+    "--budget",
+    "budgets",
+    multiple=True,
+    metavar="COLUMN=LIMIT",
+    callback=_limits,
+    help="The most that a column of the table may sum to on the way. May be repeated.",
+)
 source = click.option("--source", metavar="S", help="Start here instead of at the file's source.")
 target = click.option("--target", metavar="T", help="End here instead of at the file's target.")
 time_limit = click.option(
@@ -44,6 +65,7 @@ reading = group(
     click.option(
         "--weight", metavar="COLUMN", help="The column of a CSV arc table with the costs."
     ),
+    budgets,
     click.option("--pairs", metavar="FILE", help="A CSV table of pairs and their costs."),
     click.option("--matrix", metavar="FILE", help="The matrix Q, as .csv or .mat."),
     click.option(

@@ -3,6 +3,7 @@
 import importlib
 import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -30,7 +31,7 @@ class _Format(NamedTuple):
 _SPEDAC_SIZES = re.compile(rb"(?im)(?:^|\r)[\t \x80-\xff]*p[\t ]+spec[\t ]")
 _NETWORKS = (".tntp", ".graphml")
 _MATRICES = ("pairs", "matrix", "costs", "arc_order", "tail_sign")
-_CSV = _Format("CSV", "instances._csv", ("weight", *_MATRICES))
+_CSV = _Format("CSV", "instances._csv", ("weight", "budgets", *_MATRICES))
 _BOTH_WAYS = {
     ".npz": _Format(".npz", "instances._npz"),
     ".json": _Format(".json", "instances._json"),
@@ -55,6 +56,7 @@ def read(
     source: Label | None = None,
     target: Label | None = None,
     weight: str | None = None,
+    budgets: Mapping[str, float] | None = None,
     pairs: PathLike | None = None,
     matrix: PathLike | None = None,
     costs: PathLike | None = None,
@@ -73,6 +75,8 @@ def read(
         The ends of the path, in place of the file's own.
     weight
         The column of a CSV arc table that holds the costs.
+    budgets
+        For columns of a CSV arc table, the most that they may sum to on a path.
     pairs, matrix
         For CSV and MATLAB, a file with the interactions: a table of pairs, or the matrix Q.
         For ``NAME.csv`` the default is ``NAME.pairs.csv`` or ``NAME.Q.csv``, if it exists.
@@ -104,6 +108,7 @@ def read(
         source=source,
         target=target,
         weight=weight,
+        budgets=budgets,
         pairs=pairs,
         matrix=matrix,
         costs=costs,
@@ -143,8 +148,8 @@ def write(instance: Instance, path: PathLike, *, linear: bool = False) -> None:
         What to write.
     path
         The file. Its suffix names the format. ``NAME.csv`` gets ``NAME.pairs.csv`` or
-        ``NAME.Q.csv`` beside it. ``.lp`` and ``.mps`` hold an integer program with the same
-        optimum.
+        ``NAME.Q.csv`` beside it, and takes no constraints. ``.lp`` and ``.mps`` hold an integer
+        program with the same optimum.
     linear
         Give the integer program a linear objective, as HiGHS needs.
 

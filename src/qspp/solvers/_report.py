@@ -35,6 +35,8 @@ class Report:
 
     vertices: int
     arcs: int
+    constraints: int | None
+    """Their number, if there are any. The other fields take no account of them."""
     acyclic: bool
     usable_arcs: int
     usable_acyclic: bool
@@ -84,6 +86,7 @@ def inspect(instance: Instance) -> Report:
     return Report(
         vertices=len(data.graph.labels),
         arcs=len(data.c),
+        constraints=None if data.constraints is None else len(data.constraints),
         acyclic=_is_acyclic(data),
         usable_arcs=usable.m,
         usable_acyclic=usable.core.acyclic,

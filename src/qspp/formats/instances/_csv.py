@@ -3,7 +3,7 @@
 import csv
 import logging
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -25,10 +25,10 @@ from qspp.formats.instances._reading import Reading
 from qspp.formats.tables._columns import COST, FROM, ID, TO, Column
 from qspp.formats.tables._matrix import read_numbers
 from qspp.formats.tables._table import Table, read_table, report_lookalikes, safe_cell
-from qspp.model._checks import check_dense_size
+from qspp.model._checks import as_floats, check_dense_size
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
-from qspp.model._types import Label
+from qspp.model._types import Floats, Label
 
 _log = logging.getLogger("qspp")
 _ENDS = [Column("path_source"), Column("path_target")]
@@ -47,6 +47,7 @@ def read(
     target: Label | None,
     *,
     weight: str | None = None,
+    budgets: Mapping[str, float] | None = None,
     pairs: PathLike | None = None,
     matrix: PathLike | None = None,
     costs: PathLike | None = None,
@@ -57,9 +58,10 @@ def read(
         pairs, matrix = (file if file.exists() else None for file in companions(path))
     if costs is None:
         refuse_options("an arc table", arc_order=arc_order, tail_sign=tail_sign)
-        reading = _from_table(read_table(path, FROM, TO), source, target, weight, pairs, matrix)
+        table = read_table(path, FROM, TO)
+        reading = _from_table(table, (source, target), weight, budgets, pairs, matrix)
     else:
-        refuse_options("a graph's matrix", weight=weight)
+        refuse_options("a graph's matrix", weight=weight, budgets=budgets)
         arcs = arcs_of(path, read_numbers(path), None, arc_order, tail_sign)
         ids = range(1, len(arcs.tail) + 1)
         instance = Instance(
@@ -81,6 +83,8 @@ def read(
 
 def write(instance: Instance, path: PathLike) -> None:
     data = data_of(instance)
+    if data.constraints is not None:
+        raise InputError("a table cannot hold constraints; use .json, .npz or .mat")
     as_pairs = isinstance(data.Q.matrix, sparse.csr_array)
     companion, stale = companions(path)[:: 1 if as_pairs else -1]
     if stale.exists():
@@ -117,9 +121,9 @@ def write(instance: Instance, path: PathLike) -> None:
 
 def _from_table(
     table: Table,
-    source: Label | None,
-    target: Label | None,
+    ends: tuple[Label | None, Label | None],
     weight: str | None,
+    budgets: Mapping[str, float] | None,
     pairs: PathLike | None,
     matrix: PathLike | None,
 ) -> Reading:
@@ -130,7 +134,7 @@ def _from_table(
     named = table.find(ID) is not None
     ids = table.ids(ID) if named else [str(row + 1) for row in range(len(table))]
     own = _single(table, _ENDS[0]), _single(table, _ENDS[1])
-    constant = _constant(table)
+    constant, constraints = _constant(table), _budgets(table, {} if budgets is None else budgets)
     c = table.numbers(_cost_column(table) if weight is None else weight, ban=True)
     table.report_unused(only_near=weight is not None)
     instance = Instance(
@@ -138,8 +142,9 @@ def _from_table(
         head,
         c,
         read_interactions(ids, pairs, matrix),
-        **with_ends(own, (source, target)),
+        **with_ends(own, ends),
         constant=constant,
+        constraints=constraints,
         vertices=[end for end in own if end is not None],
         arc_names=names_or_none(ids) if named else None,
     )
@@ -160,6 +165,13 @@ def _constant(table: Table) -> float:
     if _single(table, _CONSTANT) is None:
         return 0.0
     return float(max(table.numbers(_CONSTANT, blank=0.0), key=abs))
+
+
+def _budgets(table: Table, budgets: Mapping[str, float]) -> tuple[Floats, None, Floats] | None:
+    if not isinstance(budgets, Mapping) or not all(isinstance(name, str) for name in budgets):
+        raise InputError("`budgets` must map names of columns to limits")
+    limits = as_floats("`budgets`", list(budgets.values()))
+    return (np.array([table.numbers(name) for name in budgets]), None, limits) if budgets else None
 
 
 def _cost_column(table: Table) -> int:

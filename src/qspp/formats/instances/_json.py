@@ -8,15 +8,18 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from qspp.formats._text import PathLike, file_error, read_text, text_output
 from qspp.formats.instances._parts import (
+    arc_finder,
     arc_ids,
     check_version,
     distinct_texts,
     names_or_none,
     pair_list,
     pair_matrix,
+    version_for,
     with_ends,
 )
 from qspp.formats.instances._reading import Reading
@@ -25,19 +28,19 @@ from qspp.model._checks import MAX_COST, as_label, check_dense_size
 from qspp.model._errors import InputError, near_matches
 from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import Factor
-from qspp.model._types import Label
+from qspp.model._types import Floats, Label
 
-VERSION = 1
 MAX_BYTES = 500 * 10**6
 
 _Q_KEYS = ["pairs", "Q", "factor"]
-_OPTIONAL = "comment source target constant vertices pairs Q factor"
+_SIDES = {"lower": -math.inf, "upper": math.inf}
+_OPTIONAL = "comment source target constant vertices pairs Q factor constraints"
 
 
 def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     top = _parsed(path)
     if isinstance(top, dict) and "version" in top:  # A newer version may have other keys.
-        check_version(_scalar("version", top["version"]), VERSION)
+        check_version(_scalar("version", top["version"]))
     _check_keys("the file", top, "version arcs", _OPTIONAL)
     _scalar("comment", top.get("comment", ""))
     arcs = dict(_items(top, "arcs"))
@@ -45,7 +48,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
         _check_keys(place, arc, "from to cost", "id")
     tail, head = ([_name(arc, end, place) for place, arc in arcs.items()] for end in ["from", "to"])
     ids = None
-    if top.get("pairs") or any("id" in arc for arc in arcs.values()):
+    if top.get("pairs") or top.get("constraints") or any("id" in arc for arc in arcs.values()):
         ids = [_name(arc, "id", place) for place, arc in arcs.items()]
     own = [_name(top, key, "") if key in top else None for key in ["source", "target"]]
     vertices, coordinates = _vertices(top, tail, head)
@@ -56,6 +59,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
         _interactions(top, ids or []),
         **with_ends((own[0], own[1]), (source, target)),
         constant=_number("constant", top.get("constant", 0)),
+        constraints=_constraints(top, ids or []) if "constraints" in top else None,
         vertices=vertices,
         arc_names=None if ids is None else names_or_none(ids),
         coordinates=coordinates,
@@ -88,7 +92,7 @@ def write(instance: Instance, path: PathLike) -> None:
         key, costs = "pairs", data_of(instance).linear
         rows = (f"[{_text(e)}, {_text(f)}, {_cost(cost)}]" for e, f, cost in pair_list(instance))
     arcs = zip(arc_ids(instance), instance.tail, instance.head, costs.tolist(), strict=True)
-    lists = {
+    lists: dict[str, Iterable[str]] = {
         "vertices": (
             _text({"id": v, "x": xy[v][0], "y": xy[v][1]} if xy else v) for v in instance.vertices
         ),
@@ -98,9 +102,11 @@ def write(instance: Instance, path: PathLike) -> None:
         ),
         key: rows,
     }
+    if instance.constraints is not None:
+        lists["constraints"] = _constraint_lines(arc_ids(instance), *instance.constraints)
     with text_output(path) as file:
-        file.write(f'{{\n  "version": {VERSION},\n  "source": {_text(instance.source)},\n')
-        file.write(f'  "target": {_text(instance.target)}')
+        file.write(f'{{\n  "version": {version_for(instance)},\n')
+        file.write(f'  "source": {_text(instance.source)},\n  "target": {_text(instance.target)}')
         if instance.constant:
             file.write(f',\n  "constant": {spell(instance.constant)}')
         for name, lines in lists.items():
@@ -108,6 +114,18 @@ def write(instance: Instance, path: PathLike) -> None:
             file.writelines(f"{',' * (k > 0)}\n    {line}" for k, line in enumerate(lines))
             file.write("\n  ]")
         file.write("\n}\n")
+
+
+def _constraint_lines(
+    ids: list[Label], A: sparse.csr_array, lower: Floats, upper: Floats
+) -> Iterator[str]:
+    entries = zip(A.indices.tolist(), A.data.tolist(), strict=True)
+    terms = [f"[{_text(ids[e])}, {spell(value)}]" for e, value in entries]
+    for k, limits in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):
+        sides = zip(_SIDES, limits, strict=True)
+        keys = "".join(f'"{key}": {spell(side)}, ' for key, side in sides if math.isfinite(side))
+        keys = keys or '"upper": null, '
+        yield f'{{{keys}"terms": [{", ".join(terms[A.indptr[k] : A.indptr[k + 1]])}]}}'
 
 
 def _text(value: object) -> str:
@@ -133,7 +151,7 @@ def _parsed(path: PathLike) -> Any:
             cause = 'JSON has no comments; use the key "comment"'
         raise file_error(path, cause, error.lineno) from None
     except RecursionError:
-        raise InputError("lists and objects are nested far beyond the format's 3 levels") from None
+        raise InputError("lists and objects are nested far beyond the format's 5 levels") from None
     except InputError:
         raise
     except ValueError:
@@ -158,7 +176,7 @@ def _check_keys(place: str, value: Any, required: str, optional: str) -> None:
             raise InputError(f"{place} has the unknown key {key!r:.60}{hint}")
     for key in required.split():
         if key not in value:
-            hint = f'; add "version": {VERSION}' if key == "version" else ""
+            hint = '; add "version": 1' if key == "version" else ""
             raise InputError(f"{place} has no {key!r}{hint}")
 
 
@@ -178,7 +196,7 @@ def _scalar(place: str, value: Any) -> Any:
 
 def _name(holder: dict[str, Any], key: str, place: str) -> Label:
     if key not in holder:
-        raise InputError(f"{place} has no {key!r}; pairs need one on every arc")
+        raise InputError(f"{place} has no {key!r}; pairs and constraints need one on every arc")
     return _label(f"{place}.{key}".lstrip("."), holder[key])
 
 
@@ -238,6 +256,31 @@ def _interactions(top: dict[str, Any], ids: list[Label]) -> Any:
         check_dense_size(len(rows))
     matrix = [_row(place, row, ban=key == "Q") for place, row in rows.items()]
     return matrix if key == "Q" else Factor(matrix)
+
+
+def _constraints(top: dict[str, Any], ids: list[Label]) -> Any:
+    position, entries = arc_finder(ids), dict[tuple[int, int], float]()
+    limits: dict[str, list[float]] = {key: [] for key in _SIDES}
+    for k, (place, row) in enumerate(_items(top, "constraints")):
+        _check_keys(place, row, "terms", "lower upper comment")
+        if not row.keys() & _SIDES:
+            raise InputError(f"{place} has neither 'lower' nor 'upper'")
+        try:
+            for key, none in _SIDES.items():
+                limits[key].append(none if row.get(key) is None else _number(key, row[key]))
+            for at, term in _items(row, "terms"):
+                if not isinstance(term, list) or len(term) != 2:
+                    raise InputError(f"{at} must be [id, coefficient]")
+                if (entry := (k, position(_label(at, term[0])))) in entries:
+                    raise InputError(f"arc {term[0]!r:.60} is listed twice")
+                entries[entry] = _number(at, term[1])
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    places, shape = (
+        np.array(list(entries), np.int64).reshape(-1, 2).T,
+        (len(limits["lower"]), len(ids)),
+    )
+    return sparse.coo_array((list(entries.values()), tuple(places)), shape), *limits.values()
 
 
 def _row(place: str, row: list[Any], *, ban: bool) -> list[float]:

@@ -12,6 +12,7 @@ from qspp.formats.instances._companions import read_costs, read_interactions
 from qspp.formats.instances._graph_matrix import Arcs, arcs_of, refuse_options, vector
 from qspp.formats.instances._matlab import read_variables
 from qspp.formats.instances._parts import (
+    LIMITS,
     MAX_ARCS,
     check_size,
     check_version,
@@ -19,6 +20,8 @@ from qspp.formats.instances._parts import (
     optional_arrays,
     places,
     report_unknown,
+    stored_constraints,
+    version_for,
     with_ends,
 )
 from qspp.formats.instances._reading import Reading
@@ -28,13 +31,19 @@ from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import Factor
 from qspp.model._types import Ints, Label
 
-VERSION = 1
-
 _MAX_VARIABLE_BYTES = 2**31 - 1024  # MATLAB's own limit before v7.3.
 _IS_INCIDENCE = {"adjacency": False, "adj": False, "incidence": True, "inc": True, "A": None}
 _KNOWN = [
     *["tail", "head", "c", "Q", "Q_factor", "source", "target", "s", "t", "b", "qspp_version"],
-    *["constant", "vertex_names", "arc_names", "coordinates", *_IS_INCIDENCE],
+    *[
+        "constant",
+        "vertex_names",
+        "arc_names",
+        "coordinates",
+        "constraint_A",
+        *LIMITS,
+        *_IS_INCIDENCE,
+    ],
 ]
 
 
@@ -51,7 +60,7 @@ def read(
 ) -> Reading:
     left = read_variables(path)  # Each variable is taken out as it is used.
     if "qspp_version" in left:
-        check_version(as_label("qspp_version", left.pop("qspp_version")), VERSION)
+        check_version(as_label("qspp_version", left.pop("qspp_version")))
     arcs = _arcs(path, left, arc_order, tail_sign)
     vertices = _names(left, "vertex_names") or list(range(1, arcs.n + 1))
     if len(set(vertices)) != len(vertices) or len(vertices) < arcs.n:
@@ -67,6 +76,8 @@ def read(
     left.pop("b", None)
     coordinates = places(vertices, left.pop("coordinates", None))
     constant = left.pop("constant", 0.0)
+    limits = [vector(key, left.pop(key)) if key in left else None for key in LIMITS]
+    rows = left.pop("constraint_A", None)
     report_unknown(path, "variable", left, set(_KNOWN) - set(left), has_Q=Q is not None)
     if Q is None:
         logging.getLogger("qspp").warning("%s: there is no Q, so arcs do not interact", path)
@@ -77,6 +88,7 @@ def read(
         Q,
         **with_ends(own, (source, target)),
         constant=constant,
+        constraints=stored_constraints(rows, limits),
         vertices=vertices,
         arc_names=ids,
         coordinates=coordinates,
@@ -91,7 +103,7 @@ def write(instance: Instance, path: PathLike) -> None:
     size = matrix.nbytes if isinstance(matrix, np.ndarray) else 12 * matrix.nnz
     check_size(f"the variable {name}", size, _MAX_VARIABLE_BYTES, "bytes")
     variables: dict[str, Any] = {
-        "qspp_version": float(VERSION),
+        "qspp_version": float(version_for(instance)),
         "tail": data.graph.tail + 1.0,
         "head": data.graph.head + 1.0,
         "c": instance.c,
@@ -101,6 +113,8 @@ def write(instance: Instance, path: PathLike) -> None:
         "vertex_names": label_array("vertices", instance.vertices),
         **optional_arrays(instance),
     }
+    if data.constraints is not None:
+        variables["constraint_A"] = data.constraints.A
     for key in {"vertex_names", "arc_names"} & set(variables):
         if variables[key].dtype.kind == "U":  # A cell array, since a matrix of text is padded.
             variables[key] = variables[key].astype(object)

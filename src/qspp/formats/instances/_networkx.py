@@ -27,7 +27,7 @@ def to_networkx(instance: Instance) -> "nx.MultiDiGraph[Label]":
 
     Each edge has its arc's position as its key and as ``arc``, its cost as ``weight``, and its
     ``name`` if it has one. Vertices have ``pos`` if there are coordinates. ``graph.graph`` holds
-    ``source``, ``target``, ``Q`` and, unless it is 0, ``constant``.
+    ``source``, ``target``, ``Q`` and, if there are any, ``constant`` and ``constraints``.
 
     Examples
     --------
@@ -44,6 +44,8 @@ def to_networkx(instance: Instance) -> "nx.MultiDiGraph[Label]":
     graph.graph.update(source=instance.source, target=instance.target, Q=instance.Q)
     if instance.constant:
         graph.graph["constant"] = instance.constant
+    if instance.constraints is not None:
+        graph.graph["constraints"] = instance.constraints
     xy, names = instance.coordinates, instance.arc_names
     for v in instance.vertices:
         graph.add_node(v, **({"pos": xy[v]} if xy else {}))
@@ -65,8 +67,8 @@ def from_networkx(
     """An instance on a NetworkX graph: directed or not, with parallel edges or not.
 
     Arcs are in the order of ``graph.edges``. The m edges of an undirected graph give arcs 0 to
-    m - 1, and their reverses m to 2m - 1. A graph from `to_networkx` keeps its order, its Q and
-    its constant.
+    m - 1, and their reverses m to 2m - 1. A graph from `to_networkx` keeps its order, its Q, its
+    constant and its constraints.
 
     Parameters
     ----------
@@ -105,6 +107,7 @@ def from_networkx(
             edges, Q = _in_own_order(edges, Q)
             if graph.is_directed() and all("name" in data for data in edges.values()):
                 names = [data["name"] for data in edges.values()]
+    constraints = _constraints(graph, edges)
     label = {node: _label(node) for node in graph}
     if len(set(label.values())) < len(label):
         raise InputError("two nodes have the same name as text; relabel them")
@@ -130,6 +133,7 @@ def from_networkx(
         Q,
         *ends,
         constant=graph.graph.get("constant", 0.0),
+        constraints=constraints,
         vertices=label.values(),
         arc_names=names,
         coordinates=coordinates,
@@ -195,12 +199,27 @@ def _in_own_order(
     edges: dict[_Edge, dict[str, Any]], Q: Any
 ) -> tuple[dict[_Edge, dict[str, Any]], Any]:
     """The edges sorted by their row of Q, and the part of Q for those that remain."""
-    rows = range(len(Q.F) if isinstance(Q, Factor) else np.shape(Q)[0])
+    m = len(Q.F) if isinstance(Q, Factor) else np.shape(Q)[0]
+    rows = _positions(edges, m, "row in the graph's Q; pass pairs or Q")
+    return dict(sorted(edges.items(), key=lambda item: item[1]["arc"])), _select(Q, np.sort(rows))
+
+
+def _constraints(graph: "nx.Graph[Any]", edges: dict[_Edge, dict[str, Any]]) -> Any:
+    """The graph's constraints, with the columns of the edges that remain."""
+    if (given := graph.graph.get("constraints")) is None:
+        return None
+    if not (isinstance(given, tuple) and len(given) == 3 and sparse.issparse(given[0])):
+        raise InputError("the graph's constraints must be (A, lower, upper) with a sparse A")
+    A, lower, upper = given
+    columns = _positions(edges, A.shape[1], "column in the graph's constraints")
+    return A.tocsr()[:, np.tile(columns, 1 if graph.is_directed() else 2)], lower, upper
+
+
+def _positions(edges: dict[_Edge, dict[str, Any]], m: int, what: str) -> Ints:
     for edge, data in edges.items():
-        if data.get("arc") not in rows:
-            raise InputError(f"edge {edge!r:.80} has no row in the graph's Q; pass pairs or Q")
-    edges = dict(sorted(edges.items(), key=lambda item: item[1]["arc"]))
-    return edges, _select(Q, np.array([data["arc"] for data in edges.values()], np.int64))
+        if data.get("arc") not in range(m):
+            raise InputError(f"edge {edge!r:.80} has no {what}")
+    return np.array([data["arc"] for data in edges.values()], np.int64)
 
 
 def _select(Q: Any, rows: Ints) -> Any:

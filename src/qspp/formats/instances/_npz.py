@@ -12,6 +12,7 @@ from scipy import sparse
 from qspp._atomic import replacing
 from qspp.formats._text import PathLike, open_input, unpacking
 from qspp.formats.instances._parts import (
+    LIMITS,
     MAX_ARCS,
     MAX_ARRAY_BYTES,
     check_size,
@@ -20,6 +21,8 @@ from qspp.formats.instances._parts import (
     optional_arrays,
     places,
     report_unknown,
+    stored_constraints,
+    version_for,
     with_ends,
 )
 from qspp.formats.instances._reading import Reading
@@ -30,13 +33,13 @@ from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import Factor
 from qspp.model._types import Label
 
-VERSION = 1
-
 _SPARSE = ["Q_row", "Q_col", "Q_data"]
 _Q_KEYS = ["Q", "Q_factor", *_SPARSE]
+_SPARSE_ROWS = ["constraint_row", "constraint_col", "constraint_data"]
+_MATRICES = [*_Q_KEYS, "constraint_A", *_SPARSE_ROWS]
 _KEYS = [
     *["version", "tail", "head", "c", "source", "target", "vertices", "arc_names", "coordinates"],
-    *["constant", *_Q_KEYS],
+    *["constant", *_MATRICES, *LIMITS],
 ]
 
 
@@ -44,7 +47,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     with open_input(path, MAX_ARRAY_BYTES) as file, unpacking("an .npz file"):
         arrays, unknown = _arrays(file)
     if "version" in arrays:
-        check_version(arrays["version"].tolist(), VERSION)
+        check_version(arrays["version"].tolist())
     for key in ["tail", "head", "c"]:
         if key not in arrays:
             raise InputError(f"there is no array {key!r}{near_matches(key, unknown)}")
@@ -62,6 +65,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
         _interactions(arrays),
         **ends,
         constant=arrays.get("constant", 0.0),
+        constraints=_constraints(arrays),
         vertices=vertices,
         arc_names=arrays.get("arc_names"),
         coordinates=places(vertices, arrays.get("coordinates")),
@@ -73,7 +77,7 @@ def write(instance: Instance, path: PathLike) -> None:
     data = data_of(instance)
     vertices, graph, Q = label_array("vertices", instance.vertices), data.graph, instance.Q
     arrays = {
-        "version": VERSION,
+        "version": version_for(instance),
         "tail": vertices[graph.tail],
         "head": vertices[graph.head],
         "c": instance.c,
@@ -86,10 +90,16 @@ def write(instance: Instance, path: PathLike) -> None:
     elif isinstance(Q, np.ndarray):
         arrays["Q"] = Q
     else:
-        entries = Q.tocoo()
-        arrays.update(Q_row=entries.row, Q_col=entries.col, Q_data=entries.data)
+        arrays |= _entries(_SPARSE, Q)
+    if data.constraints is not None:
+        arrays |= _entries(_SPARSE_ROWS, data.constraints.A)
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays, **optional_arrays(instance))
+
+
+def _entries(keys: list[str], matrix: sparse.csr_array) -> dict[str, Any]:
+    entries = matrix.tocoo()
+    return dict(zip(keys, [entries.row, entries.col, entries.data], strict=True))
 
 
 def _arrays(file: IO[bytes]) -> tuple[dict[str, Any], list[str]]:
@@ -126,7 +136,7 @@ def _checked_header(key: str, member: IO[bytes]) -> tuple[tuple[int, ...], int]:
     count = math.prod(max(side, 1) for side in shape)
     if key == "Q":
         check_dense_size(max(shape, default=0))
-    limit = MAX_ARRAY_BYTES // 8 if key in _Q_KEYS else MAX_ARCS * (1 + (key == "coordinates"))
+    limit = MAX_ARRAY_BYTES // 8 if key in _MATRICES else MAX_ARCS * (1 + (key == "coordinates"))
     check_size(key, count, limit, "entries")
     return shape, math.prod(shape) * dtype.itemsize
 
@@ -160,12 +170,29 @@ def _interactions(arrays: dict[str, Any]) -> Any:
         return Factor(arrays["Q_factor"])
     if given != _SPARSE:
         raise InputError(f"has {', '.join(given)}; give Q, or Q_factor, or {', '.join(_SPARSE)}")
-    m, data = arrays["tail"].size, as_floats("Q_data", arrays["Q_data"])
-    for key in _SPARSE[:2]:
+    return _sparse(arrays, _SPARSE, arrays["tail"].size)
+
+
+def _constraints(arrays: dict[str, Any]) -> Any:
+    given = [key for key in ["constraint_A", *_SPARSE_ROWS] if key in arrays]
+    A, limits = arrays.get("constraint_A"), [arrays.get(key) for key in LIMITS]
+    sizes = [side.size for side in limits if side is not None]
+    if given == _SPARSE_ROWS and sizes:
+        A = _sparse(arrays, given, max(sizes))
+    elif given not in ([], ["constraint_A"]):
+        forms = f"constraint_A, or {', '.join(_SPARSE_ROWS)}"
+        raise InputError(f"has {', '.join(given)}; give {forms}, with {' or '.join(LIMITS)}")
+    return stored_constraints(A, limits)
+
+
+def _sparse(arrays: dict[str, Any], keys: list[str], height: int) -> sparse.coo_array:
+    """A matrix with a column for each arc, from the arrays of its rows, columns and entries."""
+    shape, data = (height, arrays["tail"].size), as_floats(keys[2], arrays[keys[2]])
+    for key, n in zip(keys[:2], shape, strict=True):
         index = arrays[key]
         if data.ndim != 1 or index.shape != data.shape:
-            raise InputError(f"{', '.join(_SPARSE)} must be vectors of one length")
-        if index.size and (index.dtype.kind not in "iu" or index.min() < 0 or index.max() >= m):
-            raise InputError(f"{key} must hold integers from 0 to {m - 1}")
-    rows, columns = (arrays[key].astype(np.int64) for key in _SPARSE[:2])
-    return sparse.coo_array((data, (rows, columns)), shape=(m, m))
+            raise InputError(f"{', '.join(keys)} must be vectors of one length")
+        if index.size and (index.dtype.kind not in "iu" or index.min() < 0 or index.max() >= n):
+            raise InputError(f"{key} must hold integers from 0 to {n - 1}")
+    rows, columns = (arrays[key].astype(np.int64) for key in keys[:2])
+    return sparse.coo_array((data, (rows, columns)), shape=shape)

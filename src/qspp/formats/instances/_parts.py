@@ -20,25 +20,35 @@ MAX_ARRAY_BYTES = 4 * 10**9
 """The most that the arrays of a binary file may unpack to."""
 
 
+LIMITS = ["constraint_lower", "constraint_upper"]
+
+
 def check_size(name: str, count: int, limit: int, unit: str) -> None:
     """Refuse a size over its limit, before anything is allocated for it."""
     if count > limit:
         raise InputError(f"{name} would have {count:,} {unit}, over the limit of {limit:,}")
 
 
-def check_version(version: object, newest: int) -> None:
+def version_for(instance: Instance) -> int:
+    """The oldest version that holds it all, so that a reader without constraints refuses them."""
+    return 1 if data_of(instance).constraints is None else 2
+
+
+def check_version(version: object) -> None:
     if isinstance(version, str):
         raise InputError(f"the format's version must be a number, not the text {version!r:.20}")
-    if isinstance(version, bool) or version not in range(1, newest + 1):
-        raise InputError(f"the format's version is {version!r:.20}, but this qspp reads {newest}")
+    if isinstance(version, bool) or version not in (1, 2):
+        raise InputError(f"the format's version is {version!r:.20}, but this qspp reads 1 and 2")
 
 
 def report_unknown(
     path: PathLike, kind: str, names: Iterable[str], known: Collection[str], *, has_Q: bool
 ) -> None:
-    """Warn of each unknown name. Refuse one that may be a misspelt Q."""
+    """Warn of each unknown name. Refuse one that may be a misspelt Q or constraint."""
     for name in names:
         hint = near_matches(name, known)
+        if name.lower().startswith("constr"):
+            raise InputError(f"unknown {kind} {name!r:.60}{hint}")
         if not has_Q and name[:1] in "qQ":
             raise InputError(f"unknown {kind} {name!r:.60}; did you mean 'Q'?")
         logging.getLogger("qspp").warning("%s: %s %.60r is not used%s", path, kind, name, hint)
@@ -89,8 +99,18 @@ def optional_arrays(instance: Instance) -> dict[str, Any]:
     """What ``.npz`` and ``.mat`` files hold only if the instance has it."""
     data, constant = data_of(instance), instance.constant or None
     names = None if data.arc_names is None else label_array("arcs", data.arc_names)
+    arrays: dict[str, Any]
     arrays = {"constant": constant, "arc_names": names, "coordinates": data.coordinates}
+    if data.constraints is not None:
+        arrays |= zip(LIMITS, [data.constraints.lower, data.constraints.upper], strict=True)
     return {key: array for key, array in arrays.items() if array is not None}
+
+
+def stored_constraints(A: Any, limits: list[Any]) -> tuple[Any, Any, Any] | None:
+    """The argument `constraints`, from a file's matrix and `LIMITS`. Each is None if absent."""
+    if (A is None) != all(side is None for side in limits):
+        raise InputError(f"constraints need a matrix, and {' or '.join(LIMITS)}")
+    return None if A is None else (A, limits[0], limits[1])
 
 
 def label_array(what: str, names: list[Label]) -> Any:
@@ -100,6 +120,20 @@ def label_array(what: str, names: list[Label]) -> Any:
     return np.array(distinct_texts(what, names, lambda name: str(name).rstrip("\0")))
 
 
+def arc_finder(ids: Sequence[Label]) -> Callable[[Label], int]:
+    """A function from an arc's id to its position. A spreadsheet may have turned 27 into 27.0."""
+    known: dict[Label, int] = {str(name): e for e, name in enumerate(ids)}
+    known.update({name: e for e, name in enumerate(ids)})
+
+    def position(name: Label) -> int:
+        for spelling in (name, str(name), str(name).removesuffix(".0")):
+            if spelling in known:
+                return known[spelling]
+        raise InputError(f"no arc has the id {name!r:.60}{near_matches(name, ids)}")
+
+    return position
+
+
 def pair_matrix(
     ids: Sequence[Label],
     pairs: Iterable[tuple[Label, Label]],
@@ -107,22 +141,12 @@ def pair_matrix(
     place: Callable[[int], str],
 ) -> sparse.coo_array:
     """Q from the whole extra cost of each pair of arc ids. `place` says where pair k is written."""
-    known: dict[Label, int] = {str(name): e for e, name in enumerate(ids)}
-    known.update({name: e for e, name in enumerate(ids)})
-
-    def position(name: Label) -> int:
-        """A spreadsheet may have turned 27 into 27.0."""
-        for spelling in (name, str(name), str(name).removesuffix(".0")):
-            if spelling in known:
-                return known[spelling]
-        return -1
-
-    seen: dict[tuple[int, int], int] = {}
+    position, seen = arc_finder(ids), dict[tuple[int, int], int]()
     for k, pair in enumerate(pairs):
-        e, f = map(position, pair)
-        if min(e, f) < 0:
-            name = pair[e >= 0]
-            raise InputError(f"{place(k)}: no arc has the id {name!r:.60}{near_matches(name, ids)}")
+        try:
+            e, f = map(position, pair)
+        except InputError as error:
+            raise InputError(f"{place(k)}: {error}") from None
         if e == f:
             raise InputError(f"{place(k)}: arc {pair[0]!r:.60} is paired with itself")
         if (first := seen.setdefault((min(e, f), max(e, f)), k)) != k:
