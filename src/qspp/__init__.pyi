@@ -8,6 +8,7 @@ from ._compile import compile as compile
 from ._version import __version__ as __version__
 from .formats._files import read as read
 from .formats._files import write as write
+from .formats.gis._places import read_places as read_places
 from .formats.instances._networkx import from_networkx as from_networkx
 from .formats.instances._networkx import to_networkx as to_networkx
 from .formats.roads._network import read_network as read_network

@@ -218,6 +218,12 @@ def test_a_damaged_file_gets_a_short_error(tmp_path, suffix):
         spoilt.write_bytes(whole)
 
 
+def test_features_that_gdal_passes_over_are_counted(tmp_path, caplog):
+    path = saved(layer(TRIANGLE), tmp_path / "a.geojson")
+    path.write_text(path.read_text().replace('"Feature"', '"Feture"', 1))
+    assert len(read_network(path).link_ids) == 2 and "1 of its shapes are in no" in caplog.text
+
+
 def test_what_is_missing_or_too_much_is_named(tmp_path, monkeypatch):
     path = saved(layer(TRIANGLE), tmp_path / "a.shp")
     monkeypatch.setattr(_gdal, "MAX_FEATURES", 2)

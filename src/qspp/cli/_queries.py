@@ -22,6 +22,7 @@ def run_queries(
     gap: float,
     threads: int | None,
     scheduler: str | None,
+    geometry: bool = False,
 ) -> int:
     """Write the rows that the output lacks. The exit status is 0 if any query has a route."""
     from qspp.formats.routes._query_table import QueryTable
@@ -33,7 +34,9 @@ def run_queries(
     queries = QueryTable(queries_path)
     stream = _to_standard_output if output_path in STANDARD_OUTPUT else None
     name = "standard output" if stream else output_path
-    table = RouteTable(name, queries, router, time_limit=time_limit, gap=gap, stream=stream)
+    table = RouteTable(
+        name, queries, router, time_limit=time_limit, gap=gap, stream=stream, geometry=geometry
+    )
     bar = sys.stderr.isatty() and not (stream and sys.stdout.isatty())  # Rows would tear it.
     total, status = len(queries), None
     try:

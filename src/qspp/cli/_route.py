@@ -13,7 +13,7 @@ from qspp.cli import _options, _roads
 @click.option("--from-point", metavar="X,Y", help="Start near this point: longitude,latitude.")
 @click.option("--to-point", metavar="X,Y", help="End near this point.")
 @click.option("--queries", metavar="FILE", help="Table of from,to: answer them all. Needs -o.")
-@click.option("-o", "--output", metavar="FILE", help="The CSV of answers, or - to print it.")
+@click.option("-o", "--output", metavar="FILE", help="The answers: .csv, .gpkg, .geojson or -.")
 @_roads.network
 @_roads.objective
 @click.option("--frontier", is_flag=True, help="List the routes that are best for some L.")
@@ -29,8 +29,8 @@ from qspp.cli import _options, _roads
 def command(**options: Any) -> int:
     """Find a route with turn rules or reliable travel times.
 
-    NETWORK is a link table, an OpenStreetMap extract, a TNTP _net.tntp file, a GMNS folder or a
-    .graphml file. Tables are CSV or Parquet.
+    NETWORK is a link table, an OpenStreetMap extract, a TNTP _net.tntp file, a GMNS folder, a
+    .graphml file, or a layer of lines (.gpkg, .shp, .fgb, .geojson). Tables are CSV or Parquet.
 
     \b
     qspp route town.osm.pbf --from-point 8.52,47.37 --to-point 8.55,47.41

@@ -19,7 +19,7 @@ from qspp.routing.trips._snapping import Point, point_in
 from qspp.solvers.driver._cluster import connect
 from qspp.solvers.driver._settings import Settings
 
-_NOT_CSV = {".xlsx", ".xls", ".ods", ".json", ".geojson", ".parquet", ".npz", ".gz", ".zip"}
+_NOT_CSV = {".xlsx", ".xls", ".ods", ".json", ".shp", ".fgb", ".parquet", ".npz", ".gz", ".zip"}
 
 
 def run_route(options: Options) -> int:
@@ -36,15 +36,25 @@ def run_route(options: Options) -> int:
     _check_outputs(request, router)
     if request.queries is None or request.output is None:
         return _answer(request, router)
-    return run_queries(
+    from qspp.formats.gis._write import is_layer_output
+    from qspp.formats.routes._route_layer import table_for, write_route_layer
+
+    network = network_data(router.network)
+    rows = table_for(request.output, network) if is_layer_output(request.output) else None
+    status = run_queries(
         router,
         request.queries,
-        request.output,
+        request.output if rows is None else str(rows),
         time_limit=request.time_limit,
         gap=request.gap,
         threads=request.threads,
         scheduler=request.scheduler,
+        geometry=rows is not None,
     )
+    if rows is not None and status != INTERRUPTED:
+        write_route_layer(request.output, rows, network)
+        notice(f"{request.output} has these routes as lines")
+    return status
 
 
 def _check_options(request: Request) -> None:
@@ -57,7 +67,9 @@ def _check_options(request: Request) -> None:
     if request.output is None:
         raise InputError("--queries needs -o FILE for the answers")
     if Path(request.output).suffix.lower() in _NOT_CSV:
-        raise InputError(f"{request.output}: the answers are CSV, so end the name in .csv")
+        raise InputError(
+            f"{request.output}: end the name in .csv, or in .gpkg or .geojson for a map"
+        )
     for_one_route = {
         "--from": request.origin is not None,
         "--to": request.destination is not None,

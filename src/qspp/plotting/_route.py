@@ -1,17 +1,16 @@
 """Routes on their network."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qspp.model._result import Status
-from qspp.model._types import Floats, Ints, Label
+from qspp.model._types import Floats, Label
 from qspp.plotting import _style
 from qspp.plotting._layout import layout
+from qspp.plotting._map import LARGE, draw_map, eastward, unwrapped
 from qspp.routing._route import (
     Alternatives,
     Frontier,
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_IN_LEGEND = 8
-_MOST_ARCS = 20_000
 
 
 def plot_route(
@@ -68,27 +66,20 @@ def compared(route: Route) -> list[tuple[Route, str, str]]:
 
 
 def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
-    from matplotlib.collections import LineCollection
-
     network, found = network_data(router.network), [route for route in routes if route.vertices]
     names = [_place_name(found[0].vertices[at]) for at in (0, -1)] if found else []
-    shapes = _unwrapped(
+    shapes = unwrapped(
         network.shapes or _sketch(network, *(end_nodes(found[0]) if found else (0, 0)))
     )
     shapes.report_guess()
-    is_large = len(network.tail) > 1000
+    is_large = len(network.tail) > LARGE
     draw = _draw_ranking if found and found[0].rank else _draw_stacked
     drawn = draw(ax, shapes, found)
     shown = drawn if is_large and found else [shapes.places, *drawn]
-    view = np.concatenate(shown)
-    lines = [shapes.line(e) for e in _around(shapes, view).tolist()]
-    width = 0.6 if is_large else 1.4
-    ax.add_collection(LineCollection(lines, colors=_style.BACKGROUND, linewidths=width))
-    aspect = 1 / max(math.cos(math.radians(view[:, 1].mean())), 0.05) if shapes.lonlat else 1.0
-    _style.as_map(ax, view, 0.08, aspect)
+    draw_map(ax, network, shapes, np.concatenate(shown), 0.08)
     if found:
         _style.mark_ends(ax, drawn[-1], names)
-        for k, place in enumerate(_eastward(shapes, places_of(shapes, found[0])[1:-1]), 1):
+        for k, place in enumerate(eastward(shapes, places_of(shapes, found[0])[1:-1]), 1):
             ax.plot(*place, marker="D", ms=7, mfc="white", mec=_style.INK, mew=1.8, zorder=7)
             _style.tag(ax, f"stop {k}", place, lift=15)
     remarks = [
@@ -98,8 +89,6 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     heading = "From {} to {}".format(*map(_style.short, names)) if found else "No route was found"
     _style.title(ax, heading + (f" ({'; '.join(remarks)})" if remarks else ""))
     _style.legend_below(ax)
-    if network.credit:
-        _style.credit(ax, network.credit)
     return ax
 
 
@@ -107,7 +96,7 @@ def _draw_stacked(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[F
     """Earlier routes are wider, so that they still show where later ones cover them."""
     drawn, lines = compared(routes[0]) if len(routes) == 1 else _numbered(routes), []
     for k, (route, name, color) in enumerate(drawn):
-        lines.append(_eastward(shapes, line_of(shapes, route)))
+        lines.append(eastward(shapes, line_of(shapes, route)))
         width = 2.6 + min(2.6, 7 / len(drawn)) * (len(drawn) - 1 - k)
         listed = len(drawn) <= _MOST_IN_LEGEND or k in (0, len(drawn) - 1)
         label = f"{name}: {_figures(route)}" if listed else None
@@ -117,7 +106,7 @@ def _draw_stacked(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[F
 
 def _draw_ranking(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[Floats]:
     """Better routes lie on top of wider, worse ones. Each is numbered where few others run."""
-    lines = [_eastward(shapes, line_of(shapes, route)) for route in routes]
+    lines = [eastward(shapes, line_of(shapes, route)) for route in routes]
     users = Counter(arc for route in routes for arc in set(arc_numbers(route)))
     colors, numbered = _style.rank_colors(len(routes)), min(len(routes), len(_style.RANKS))
     for k, (route, line, color) in enumerate(zip(routes, lines, colors, strict=True)):
@@ -131,15 +120,8 @@ def _draw_ranking(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[F
             rarest = [arc for arc in arcs if users[arc] == fewest]
             users[arc := rarest[len(rarest) // 2]] += len(routes)  # No other number goes there.
             middle = part_of_line(shapes.line(arc), 0.5, 1.0, shapes.lonlat)[:1]
-            _style.badge(ax, str(k + 1), _eastward(shapes, middle)[0], color)
+            _style.badge(ax, str(k + 1), eastward(shapes, middle)[0], color)
     return lines[::-1]
-
-
-def _eastward(shapes: Shapes, points: Floats) -> Floats:
-    """Points with the longitudes that `_unwrapped` shapes have."""
-    if shapes.lonlat and shapes.places[:, 0].max() > 180:
-        return np.column_stack([points[:, 0] % 360, points[:, 1]])
-    return points
 
 
 def _place_name(vertex: Label) -> Label:
@@ -148,34 +130,10 @@ def _place_name(vertex: Label) -> Label:
     return "{:.7g}, {:.7g}".format(*(round(x, 4) for x in inside)) if inside else vertex
 
 
-def _around(shapes: Shapes, view: Floats) -> Ints:
-    """The arcs to draw. Of very many, each link once, and only near the view."""
-    if len(shapes.link) <= _MOST_ARCS:
-        return np.arange(len(shapes.link))
-    low, high = view.min(axis=0), view.max(axis=0)
-    reach = 2 * (high - low).max() or 1.0
-    ends = shapes.places[shapes.tail], shapes.places[shapes.head]
-    near = ((np.maximum(*ends) >= low - reach) & (np.minimum(*ends) <= high + reach)).all(axis=1)
-    return np.flatnonzero(near & (shapes.link == np.arange(len(shapes.link))))
-
-
 def _sketch(network: NetworkData, origin: int, destination: int) -> Shapes:
     tail, head = network.tail, network.head
     places = layout(len(network.nodes), tail, head, origin, destination)
     return Shapes(places, tail, head, network.link)
-
-
-def _unwrapped(shapes: Shapes) -> Shapes:
-    """A network that crosses the antimeridian, with longitudes that run on past 180."""
-    x = shapes.places[:, 0]
-    if not shapes.lonlat or not (np.abs(x[shapes.tail] - x[shapes.head]) > 180).any():
-        return shapes
-
-    def shifted(points: Floats) -> Floats:
-        return np.column_stack([points[:, 0] % 360, points[:, 1]])
-
-    lines = shapes.lines and shapes.lines._replace(points=shifted(shapes.lines.points))
-    return replace(shapes, places=shifted(shapes.places), lines=lines)
 
 
 def _numbered(routes: Sequence[Route]) -> list[tuple[Route, str, str]]:

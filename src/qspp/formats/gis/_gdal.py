@@ -42,6 +42,7 @@ _KINDS = {
     ".json": _GEOJSON,
 }
 _AS_IN_ADDRESS = re.compile("[!;?#{}]")
+_HAS_SHAPE = re.compile(rb'"geometry"\s*:\s*\{')
 _LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(link|url)', re.I)
 
 _log = logging.getLogger("qspp")
@@ -62,7 +63,7 @@ class _Entry(NamedTuple):
     dataset: str
     layer: str
     shape: str
-    """Such as "MultiPoint", or "Unknown" for a mixture."""
+    """Such as "MultiPoint", or "Unknown" for a mixture. None for a plain table."""
 
 
 def is_layer_file(source: object) -> bool:
@@ -87,25 +88,10 @@ def read_features(path: Path, layer: str | None, shapes: dict[str, str], option:
     `option` is the parameter that names a layer.
     """
     kind = _KINDS[path.suffix.lower()]
-    with open_input(path) as file:
-        start = file.read(1024)
-        if not re.match(kind.start, start):
-            cause = f"the file is damaged, or not {kind.name}" if start else "the file is empty"
-            raise file_error(path, cause)
-        if kind is _GEOJSON and path.is_file():
-            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-                if _LINKED_CRS.search(text):
-                    raise file_error(path, "its crs is a link, which is not followed; name it")
-    require(path, "pyogrio", "shapely", "pyproj")
-    import pyogrio
+    with _opened(path) as entries:
+        import pyogrio
 
-    with naming(path), unpacking(kind.name), relaying_warnings(path), _plain(path) as plain:
-        entries = [
-            _Entry(dataset, name, shape)
-            for dataset in _datasets(plain, kind)
-            for name, shape in pyogrio.list_layers(dataset)
-            if shape is not None
-        ]
+        entries = [entry for entry in entries if entry.shape is not None]
         dataset, name, _ = _chosen(entries, layer, shapes, option)
         options = {"DATE_AS_STRING": "YES"} if kind is _GEOJSON else {}
         count = pyogrio.read_info(dataset, layer=name, force_feature_count=True)["features"]
@@ -117,9 +103,43 @@ def read_features(path: Path, layer: str | None, shapes: dict[str, str], option:
         # A Shapefile's count includes the records that are marked as deleted.
         if len(wkb) < count and not dataset.lower().endswith(".shp"):
             raise InputError("the file is cut off")
+    if kind is _GEOJSON and (lost := _count(_HAS_SHAPE, path) - len(wkb)) > 0:
+        _log.warning(f'{path}: {lost:,} of its shapes are in no valid "Feature", and are left out')
     counted = numbers.tolist() == list(range(len(numbers)))
     own = path.suffix.lower() == ".gpkg" or (kind is _GEOJSON and not counted)
     return Features(list(meta["fields"]), list(columns), wkb, meta["crs"], numbers if own else None)
+
+
+def layer_names(path: Path) -> list[str]:
+    """Those of plain tables too."""
+    with _opened(path) as entries:
+        return [entry.layer for entry in entries]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[list[_Entry]]:
+    """The file's layers. GDAL's errors within the block name the file."""
+    kind = _KINDS[path.suffix.lower()]
+    if path.is_fifo():
+        raise file_error(path, "a layer is read more than once, so it cannot be a pipe")
+    with open_input(path) as file:
+        start = file.read(1024)
+        if not re.match(kind.start, start):
+            cause = f"the file is damaged, or not {kind.name}" if start else "the file is empty"
+            raise file_error(path, cause)
+    if kind is _GEOJSON and _count(_LINKED_CRS, path):
+        raise file_error(path, "its crs is a link, which is not followed; name it")
+    require(path, "pyogrio", "shapely", "pyproj")
+    from pyogrio import list_layers
+
+    with naming(path), unpacking(kind.name), relaying_warnings(path), _plain(path) as plain:
+        datasets = _datasets(plain, kind)
+        yield [_Entry(dataset, *layer) for dataset in datasets for layer in list_layers(dataset)]
+
+
+def _count(pattern: re.Pattern[bytes], path: Path) -> int:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        return len(pattern.findall(text))
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from qspp.formats._text import PathLike, file_error
 from qspp.formats.gis._gdal import read_features, require
 from qspp.formats.gis._well_known import GEOMETRY, NOTHING, declared_crs
 from qspp.formats.tables._cells import Cells, as_text
-from qspp.formats.tables._columns import ID
+from qspp.formats.tables._columns import ID, Column
 from qspp.formats.tables._sources import Body
 from qspp.formats.tables._table import Table
 from qspp.model._types import Floats, Ints
@@ -55,7 +55,8 @@ class _Arrays(Cells):
         self._columns, self.lines = columns, range(1, count + 1)
 
     def column(self, at: int, rows: int | None = None) -> list[str]:
-        return list(map(as_text, self._columns[at][:rows].tolist()))
+        values = self._columns[at][:rows]
+        return list(map(str if values.dtype.kind in "iu" else as_text, values.tolist()))
 
     def typed(self, at: int) -> Floats | None:
         values = self._columns[at]
@@ -100,7 +101,7 @@ def layer_in_file(path: Path, name: str | None, kinds: dict[str, str], option: s
     return _checked(Layer(path, list(map(as_text, names)), cells, crs, shapes))
 
 
-def layer_in_table(body: Body, frame: Any = None) -> Layer:
+def layer_in_table(body: Body, frame: Any = None, column: Column | int = SHAPE) -> Layer:
     """A table with a column of WKT or WKB, or the data `frame` that it was made of."""
     require(body.path, "shapely", "pyproj")
     import shapely
@@ -109,7 +110,7 @@ def layer_in_table(body: Body, frame: Any = None) -> Layer:
     table = Table(body.path, body.header, cells)
     if is_geo_frame(frame):
         return _checked(Layer(body.path, body.header, cells, cells.crs, np.asarray(frame.geometry)))
-    written = table.texts(SHAPE, blank=True)
+    written = [" ".join(text.split()) for text in table.texts(column, blank=True)]
     texts = np.array([None if NOTHING.fullmatch(t) else _PREFIX.sub("", t) for t in written])
     binary = np.array([text is not None and text[:1] == "0" for text in texts], np.bool_)
     shapes = np.full(len(texts), None)

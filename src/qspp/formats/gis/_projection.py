@@ -9,7 +9,7 @@ import numpy as np
 
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
-from qspp.routing.network._shapes import MAX_COORDINATE
+from qspp.routing.network._shapes import MAX_COORDINATE, Shapes
 
 WGS84 = "EPSG:4326"
 MOST_STRETCH = 0.01
@@ -39,7 +39,7 @@ def projection(source: str, target: str) -> Callable[[Floats], Floats]:
         raise InputError(f"install pyproj, the extra 'proj', to convert them {between}") from None
     refusal = InputError(f"they cannot be converted {between}")
     try:
-        transformer = Transformer.from_crs(_for_proj(source), _for_proj(target), always_xy=True)
+        transformer = Transformer.from_crs(canonical(source), canonical(target), always_xy=True)
     except ProjError:
         raise refusal from None
 
@@ -52,8 +52,16 @@ def projection(source: str, target: str) -> Callable[[Floats], Floats]:
     return convert
 
 
-def _for_proj(crs: str) -> str:
-    return WGS84 if is_wgs84(crs) else crs.removesuffix(".0")
+def canonical(crs: str) -> str:
+    """The name as PROJ and GDAL take it. A table may give a bare code."""
+    if re.fullmatch(r"\d+(\.0)?", crs):
+        return f"EPSG:{crs.removesuffix('.0')}"
+    return WGS84 if re.fullmatch(r"wgs[ _]?(19)?84", crs, re.I) else crs
+
+
+def system_of(shapes: Shapes) -> str | None:
+    """A network's coordinate system. Longitudes and latitudes that name none are in WGS 84."""
+    return shapes.crs or (WGS84 if shapes.lonlat else None)
 
 
 def is_geographic(crs: str) -> bool | None:
@@ -93,6 +101,6 @@ def _system(crs: str) -> Any:
     from pyproj.exceptions import ProjError
 
     try:
-        return CRS.from_user_input(_for_proj(crs))
+        return CRS.from_user_input(canonical(crs))
     except ProjError:
         return None

@@ -62,6 +62,11 @@ def _plain_lines(texts: Sequence[str]) -> Lines | None:
     return lines if whole else None
 
 
+def line_text(points: list[list[float]]) -> str:
+    """A line as WKT. A lone point is repeated, since a line needs two."""
+    return f"LINESTRING ({', '.join(f'{x} {y}' for x, y in points * (1 + (len(points) == 1)))})"
+
+
 def declared_crs(texts: Sequence[str]) -> str | None:
     """The coordinate system that the first geometry names, as PostGIS's do."""
     srid = shape_of(next(filter(None, texts), ""))[1]

@@ -126,20 +126,22 @@ def _from_end_points(body: Body, choices: Choices) -> NetworkData:
 
 def _has_nodes(table: Table, lines: Lines) -> bool:
     """In a street layer, ``from`` and ``to`` may be the names of cross streets."""
-    ends = without_points(table.texts(FROM, blank=True) + table.texts(TO, blank=True))
+    tails, heads = (column.matches(table.header)[0] for column in (FROM, TO))
+    ends = without_points(table.texts(tails, blank=True) + table.texts(heads, blank=True))
     if all(ends) and ends_fit(lines, np.unique(ends, return_inverse=True)[1]):
         return True
-    names = " and ".join(f"{table.header[table.position(end)]!r:.40}" for end in (FROM, TO))
+    names = " and ".join(f"{table.header[at]!r:.40}" for at in (tails, heads))
     _log.warning(f"{table.path}: {names} do not name the places where lines end, and are not used")
     return False
 
 
 def _edge_ids(table: Table) -> dict[str, NDArray[Any]]:
-    """OSMnx's edges have the ids that they have in its graphs, where a file only numbers them."""
-    if not {"u", "v", "key"} <= set(table.header) or {"id", "from"} & set(table.header):
+    """In a GIS's file, OSMnx's edges get the ids that they have in its graph."""
+    names = [*(("from", "to") if {"from", "to"} <= set(table.header) else "uv"), "key"]
+    has_own = ID._replace(fallbacks="").matches(table.header)
+    if has_own or not is_layer_file(table.path) or not {"u", "v", *names} <= set(table.header):
         return {}
-    edges = zip(*(table.texts(name) for name in ("u", "v", "key")), strict=True)
-    return {} if ID._replace(fallbacks="").matches(table.header) else {"id": _joined(edges)}
+    return {"id": _joined(zip(*map(table.texts, names), strict=True))}
 
 
 def _joined(rows: Any) -> NDArray[Any]:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from qspp.formats._text import PathLike, file_error, text_output
-from qspp.formats.gis._projection import WGS84, projection
+from qspp.formats.gis._projection import WGS84, projection, system_of
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
 from qspp.routing._route import Route, arc_numbers, objective_of
@@ -71,7 +71,7 @@ def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> No
 def _in_wgs84(path: PathLike, shapes: Shapes, lines: list[Floats]) -> list[Floats] | None:
     """The lines as GeoJSON must have them. None, with a warning, if that cannot be done."""
     cause = ""
-    if crs := shapes.crs or (WGS84 if shapes.lonlat else None):
+    if crs := system_of(shapes):
         try:
             return list(map(projection(crs, WGS84), lines))
         except InputError as error:

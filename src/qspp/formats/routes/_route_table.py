@@ -16,6 +16,7 @@ from typing import Any, BinaryIO, Self
 from qspp._atomic import check_output
 from qspp._lock import locked
 from qspp.formats._text import FileError, PathLike, file_error
+from qspp.formats.gis._well_known import line_text
 from qspp.formats.routes._query_table import QueryRow, QueryTable
 from qspp.formats.tables._table import safe_cell
 from qspp.model._errors import InputError, one_line
@@ -26,7 +27,7 @@ from qspp.routing.batches._batch import route_many
 from qspp.routing.network._network import network_data
 
 VERSION = 1
-ERROR = "error"
+ERROR, GEOMETRY = "error", "geometry"
 _FIGURES = ["cost", "lower_bound", "gap", "link_cost", "turn_cost", "mean", "sd", "p95"]
 _DISTANCES = ["origin_distance", "destination_distance"]
 _TEXTS = ["weight", "arcs", "vertices", "message"]
@@ -40,6 +41,7 @@ class RouteTable:
     limit cut short also depends on the limits, so its hash covers those too.
 
     With `stream`, that function is given each line instead, and `path` only names it in messages.
+    With `geometry`, each route's line is in a column of that name.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class RouteTable:
         time_limit: float | None,
         gap: float,
         stream: Callable[[bytes], None] | None = None,
+        geometry: bool = False,
     ) -> None:
         if stream is None:
             check_output(path, queries.path)
@@ -62,7 +65,7 @@ class RouteTable:
         self._path, self._router, self._time_limit, self._gap = path, router, time_limit, gap
         self._rows = iter(queries)
         self._figures = _figure_columns(router, queries)
-        self._results = [*self._figures, *_TEXTS]
+        self._results = [*self._figures, *_TEXTS, *[GEOMETRY] * geometry]
         ours = {"from", "to", "status", *self._results, "setup"}
         others = [f"query_{name}" if name in ours else name for name in queries.others]
         self._header = _line(["from", "to", "status", *self._results, *others, "setup"])
@@ -111,6 +114,8 @@ class RouteTable:
         results: dict[str, object] = {"message": str(answer)}
         if isinstance(answer, Route):
             results = _results(answer, self._figures)
+            if GEOMETRY in self._results and (points := self._router.points(answer)) is not None:
+                results[GEOMETRY] = line_text(points.tolist())
         cells = [row.origin, row.destination, status, *map(results.get, self._results)]
         self._write(_line([*cells, *row.others, self._setup_for(status)]))
         self._count(status, "cost" in results)

@@ -11,6 +11,7 @@ import numpy as np
 
 from qspp._atomic import check_output, replacing
 from qspp.formats._text import PathLike, file_error
+from qspp.formats.gis._well_known import line_text
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads.osm._access import road_class
 from qspp.formats.roads.osm._opl import unescaped
@@ -71,7 +72,7 @@ def _links(osm: OsmNetwork) -> _Rows:
     for first in range(0, len(osm.way), _BLOCK):
         links = slice(first, min(first + _BLOCK, len(osm.way)))
         way, bounds = osm.way[links], start[first : first + _BLOCK + 1]
-        places = [f"{x} {y}" for x, y in points[bounds[0] : bounds[-1]].tolist()]
+        places = points[bounds[0] : bounds[-1]].tolist()
         yield from zip(
             map(safe_cell, network.links.labels[links]),
             map(nodes.__getitem__, network.tail[links].tolist()),
@@ -86,10 +87,7 @@ def _links(osm: OsmNetwork) -> _Rows:
             map(classes.__getitem__, ways.style[way].tolist()),
             map(names.__getitem__, ways.name[way].tolist()),
             [made_by(osm.mode)] * len(way),
-            (
-                f"LINESTRING ({', '.join(places[a:b])})"
-                for a, b in pairwise((bounds - bounds[0]).tolist())
-            ),
+            (line_text(places[a:b]) for a, b in pairwise((bounds - bounds[0]).tolist())),
             strict=True,
         )
 
