@@ -220,3 +220,11 @@ def test_weekday_mornings_in_aarhus(bin, observations, costs, data, monkeypatch)
     routes = [Router(network, **goal).route(4322, 4330) for goal in ({}, {"sd_weight": 1.645})]
     assert [route.cost for route in routes] == pytest.approx(costs, abs=1e-5)
     assert routes[0].observations == observations
+
+
+def test_stamps_of_one_clock_need_no_zone():
+    text = STAMPS.tz_localize("America/New_York").astype(str)
+    assert samples_of(stamped({"timestamp": text}), between="7-8").times[0].tolist() == [1, 3, 4, 5]
+    for stray in ["2025-03-04 12:30:00-04:00", "2025-05-03 11:30:00Z"]:
+        with pytest.raises(InputError, match="`timezone` says on whose clock"):
+            samples_of(stamped({"timestamp": [*text, stray]}), between="7-8")

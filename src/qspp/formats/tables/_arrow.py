@@ -154,9 +154,9 @@ class _ArrowCells(Cells):
         cells = self._columns[at]
         if not (types.is_integer(cells.type) or types.is_floating(cells.type)):
             return None
-        values = _buffer(cells.cast("float64", safe=False), np.float64)
+        values = _numbers(cells).astype(np.float64)
         if cells.null_count:
-            values[_buffer(cells.is_null().cast("int8"), np.int8) == 1] = np.nan
+            values[_numbers(cells.is_null().cast("int8")) == 1] = np.nan
         return values
 
     def ticks(self, at: int) -> Ticks | None:
@@ -166,8 +166,7 @@ class _ArrowCells(Cells):
         if cells.null_count or not (types.is_timestamp(cells.type) or types.is_date(cells.type)):
             return None
         cells = cells.cast("timestamp[s]") if types.is_date(cells.type) else cells
-        counts = _buffer(cells.cast("int64"), np.int64)
-        return Ticks(counts.view(f"datetime64[{cells.type.unit}]"), cells.type.tz)
+        return Ticks(_numbers(cells).view(f"datetime64[{cells.type.unit}]"), cells.type.tz)
 
     def keys(self, at: int) -> Keys:
         from pyarrow import types
@@ -177,7 +176,7 @@ class _ArrowCells(Cells):
             return _keys(cells)
         if len(cells.dictionary) > len(cells):
             return _keys(cells.dictionary_decode())
-        return Coded(_keys(cells.dictionary), _buffer(cells.indices.cast("int32"), np.int32))
+        return Coded(_keys(cells.dictionary), _numbers(cells.indices))
 
 
 def _keys(cells: Any) -> list[str] | NDArray[Any]:
@@ -186,12 +185,11 @@ def _keys(cells: Any) -> list[str] | NDArray[Any]:
     keys, kind = None, cells.type
     if cells.null_count:
         return list(map(as_text, _values(cells)))
-    if types.is_signed_integer(kind) or types.is_timestamp(kind):
-        keys = _buffer(cells.cast("int64"), np.int64)
-    elif types.is_date32(kind):
-        keys = _buffer(cells, np.int32)
-    elif types.is_floating(kind):
-        keys = _buffer(cells.cast("float64"), np.float64)
+    if any(
+        test(kind)
+        for test in (types.is_integer, types.is_floating, types.is_timestamp, types.is_date)
+    ):
+        keys = _numbers(cells)
     elif _is_text(kind):
         _, offsets, data = cells.cast("large_string").buffers()
         bounds = np.frombuffer(offsets, np.int64, cells.offset + len(cells) + 1)[cells.offset :]
@@ -199,12 +197,15 @@ def _keys(cells: Any) -> list[str] | NDArray[Any]:
     return list(map(as_text, _values(cells))) if keys is None else keys
 
 
-def _buffer(cells: Any, dtype: type) -> NDArray[Any]:
-    """A copy of the numbers. ``to_numpy`` would spend half a second on importing pandas."""
-    values: NDArray[Any] = np.frombuffer(
-        cells.buffers()[1] or b"", dtype, cells.offset + len(cells)
-    )
-    return values[cells.offset :].copy()
+def _numbers(cells: Any) -> NDArray[Any]:
+    """A view of the stored numbers. ``to_numpy`` would spend half a second on importing pandas."""
+    from pyarrow import types
+
+    kind = "f" if types.is_floating(cells.type) else "iu"[types.is_unsigned_integer(cells.type)]
+    dtype = np.dtype(f"{kind}{cells.type.bit_width // 8}")
+    return np.frombuffer(cells.buffers()[1] or b"", dtype, cells.offset + len(cells))[
+        cells.offset :
+    ]
 
 
 def _plain(cells: Any) -> Any:

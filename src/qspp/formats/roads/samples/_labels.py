@@ -60,6 +60,8 @@ class LabelColumn:
     part
         "stamp" for a date with or without its time, "clock", "hour", "minute", "year", "month",
         "day", "weekday", or None.
+    shown
+        Its name and its first cell, for a message.
     zone
         That of a column which is stored as instants.
     """
@@ -71,7 +73,9 @@ class LabelColumn:
         self._codes = Numbering(self._code, remember=_REMEMBERED)
         ticks = table.ticks(at)
         self.zone: tzinfo | str | None = ticks and ticks.zone
-        self.part, self._parse = self._reading(table)
+        cells = table.first_texts(at, _FIRST_CELLS) if ticks is None else []
+        self.shown = f"{self.name!r:.40}" + "".join(f" ({cell:.40})" for cell in cells[:1])
+        self.part, self._parse = ("stamp", self._stamp) if ticks else self._reading(table, cells)
 
     @property
     def names_a_day(self) -> bool:
@@ -93,10 +97,10 @@ class LabelColumn:
         nanoseconds = (cells.value - cells.offset) * 10**6
         return cells._replace(key=nanoseconds + cells.tag * ~cells.has_offset)
 
-    def _reading(self, table: Table) -> tuple[str | None, Callable[[str], Stamp | int | None]]:
+    def _reading(
+        self, table: Table, cells: list[str]
+    ) -> tuple[str | None, Callable[[str], Stamp | int | None]]:
         """The first part whose names it has, and which most of its first cells can be."""
-        if table.ticks(self.at) is not None:
-            return "stamp", self._stamp
         seconds = ".*" if self.at in table.durations else "(interval)?begin"
         readings: list[tuple[str, str, Callable[[str], Stamp | int | None]]] = [
             ("clock", seconds, _count(0, 86_400, SECOND)),
@@ -109,7 +113,6 @@ class LabelColumn:
             ("clock", ".*", lambda text: clock_in(re.split(r"\s*[-\u2013]", text)[0])),
             ("weekday", ".*", weekday_in),
         ]
-        cells = table.first_texts(self.at, _FIRST_CELLS)
         for part, names, parse in readings:
             if re.fullmatch(names, self._key, re.S) and (
                 0 < len(cells) <= 2 * sum(parse(cell) is not None for cell in cells)
@@ -159,7 +162,8 @@ class DateOrder:
         self._columns = [
             at
             for at in labels
-            if any(re.match(r"\D*\d\d?[-/.] ?\d", cell) for cell in first.first_texts(at, 5))
+            if first.ticks(at) is None
+            and any(re.match(r"\D*\d\d?[-/.] ?\d", cell) for cell in first.first_texts(at, 5))
             and LabelColumn(first, at).part == "stamp"
         ]
         for name in (first.header[at].casefold() for at in self._columns):

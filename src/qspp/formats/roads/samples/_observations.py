@@ -26,10 +26,11 @@ from qspp.formats.tables._numbering import Combinations
 from qspp.formats.tables._table import Table
 from qspp.model._types import Bools, Ints
 from qspp.routing.network._times import Days
-from qspp.routing.network._weights import listed
 
 _BLOCKS_AHEAD = 64
 """How far the order of day and month is looked for, if no row depends on it."""
+_SEASON = 20 * DAY
+"""No clock is reset twice within this."""
 _A_MONDAY = 4 * DAY
 
 _log = logging.getLogger("qspp")
@@ -67,7 +68,8 @@ class Observations:
         self._combinations, self.count = Combinations(), 0
         self._days: list[Ints] = []
         self._instants: list[Ints] = []
-        self._offsets: set[int | None] = set()
+        self._clock: list[Ints] = []
+        self._has_local = False
         self._extent: list[Ints] = []
         self._all_read = True
 
@@ -77,8 +79,9 @@ class Observations:
                 yield kept
         if self._window.words:
             self._check_order()
+            self._check_clock()
             self._check_outcome()
-        if self._window.zone is not None and not self._offsets - {None}:
+        if self._window.zone is not None and not self._clock:
             _log.warning(
                 f"{self._path}: no stamp has an offset, so they are local time as written, "
                 "and `timezone` changes nothing"
@@ -119,11 +122,12 @@ class Observations:
         for label, column in cells.items():
             self._check_cells(table, label, column.tag)
         local, instant = self._stamps(table, cells)
-        rows = np.flatnonzero(window.keeps(local)) if window.words else np.arange(len(table))
+        rows = window.kept(local)
         if not len(rows):
-            day, clock = np.divmod(local, DAY)
-            weekdays = np.bitwise_or.reduce(1 << weekday_of(day))
-            self._extent.append(np.r_[local.min(), local.max(), clock.min(), clock.max(), weekdays])
+            if not self.count:
+                day, clock = np.divmod(local, DAY)
+                week = np.bitwise_or.reduce(1 << weekday_of(day))
+                self._extent.append(np.r_[local.min(), local.max(), clock.min(), clock.max(), week])
             return KeptRows(table, rows, rows)
         keys = [cells[label].key[rows] for label in self._labels if self._divides(label)]
         if window.bin is not None:
@@ -167,13 +171,10 @@ class Observations:
         local = instant = stamps.value
         if stamps.has_offset.any():
             instant = local - stamps.offset
-            self._offsets.update(np.unique(stamps.offset[stamps.has_offset]).tolist())
+            self._note_clock(instant, stamps.offset)
             if zone := self._window.zone or label.zone:
                 local = np.where(stamps.has_offset, on_clock(as_zone(zone), instant), local)
-        if (stamps.tag == LOCAL).any():
-            self._offsets.add(None)
-        if self._window.words:
-            self._check_offsets()
+        self._has_local = self._has_local or bool((stamps.tag == LOCAL).any())
         if isinstance(clock, np.ndarray):
             clock = clock * (stamps.value % DAY == 0)
             return local + clock, instant + clock
@@ -204,7 +205,7 @@ class Observations:
         return self._window.between is not None or (self._window.bin or DAY) < DAY
 
     def _lacking(self, what: str) -> FileError:
-        names = listed([label.name for label in self._labels])
+        names = ", ".join(label.shown for label in self._labels[:6])
         found = f"none of the labels {names} gives one" if names else "the table has no labels"
         return file_error(
             self._path,
@@ -233,17 +234,37 @@ class Observations:
         if is_part and self._dated and np.isin(tag, [UNREAD, BLANK, SUMMARY]).any():
             self._all_read = False
 
-    def _check_offsets(self) -> None:
-        if len(self._offsets) < 2:
+    def _note_clock(self, instant: Ints, offset: Ints) -> None:
+        """Keep the first and the last instant of each run of one offset."""
+        order = (
+            instant.argsort(kind="stable")
+            if np.ptp(offset)
+            else np.r_[instant.argmin(), instant.argmax()]
+        )
+        changes = np.diff(offset[order]) != 0
+        ends = order[np.r_[True, changes] | np.r_[changes, True]]
+        self._clock.append(np.array([instant[ends], offset[ends]]))
+
+    def _check_clock(self) -> None:
+        """Without a zone, offsets must be those of one clock, which is reset only now and then."""
+        if not self._clock:
             return
-        if None in self._offsets:
-            raise file_error(
-                self._path, "some stamps have an offset and some none; write all alike"
-            )
-        if self._window.zone is None:
-            first, second, *_ = map(_spell_offset, sorted(o or 0 for o in self._offsets))
-            cause = f"the stamps have the offsets {first} and {second}"
-            raise file_error(self._path, f"{cause}; `timezone` says on whose clock to read them")
+        if self._has_local:
+            cause = "some stamps have an offset and some none; write all alike"
+            raise file_error(self._path, cause)
+        ends = np.concatenate(self._clock, axis=1)
+        instant, offset = ends[:, ends[0].argsort(kind="stable")]
+        if self._window.zone is not None:
+            return
+        at = np.flatnonzero(np.diff(offset))
+        often = (instant[at[1:] + 1] - instant[at[:-1]] < _SEASON).any()
+        if often or np.ptp(offset) > HOUR or (instant[at] == instant[at + 1]).any():
+            both = " and ".join(map(_spell_offset, sorted(offset[at[0] : at[0] + 2].tolist())))
+            advice = "`timezone` says on whose clock to read them"
+            raise file_error(self._path, f"the stamps have the offsets {both}; {advice}")
+        zone = self._parts["stamp"].zone
+        if not offset.any() and str(zone or "UTC") in ("UTC", "Etc/UTC", "+00:00"):
+            _log.warning(f"{self._path}: the stamps are read in UTC; `timezone` names a clock")
 
     def _check_order(self) -> None:
         examples = self._order.examples
@@ -260,10 +281,6 @@ class Observations:
     def _check_outcome(self) -> None:
         if self._needs_clock() and not self._timed:
             raise self._lacking("time of day")
-        if self._offsets == {0} and self._window.zone is None:
-            zone = self._parts["stamp"].zone
-            if zone is None or str(zone) in ("UTC", "Etc/UTC", "+00:00"):
-                _log.warning(f"{self._path}: the stamps are read in UTC; `timezone` names a clock")
         if self.count:
             return
         first, last, early, late, weekdays = np.transpose(self._extent)

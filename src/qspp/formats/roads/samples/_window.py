@@ -22,7 +22,7 @@ from qspp.formats.tables._dates import (
     weekday_in,
 )
 from qspp.model._errors import InputError, near_matches
-from qspp.model._types import Bools, Ints
+from qspp.model._types import Ints
 from qspp.routing.network._units import SECONDS, unit_of
 
 _T = TypeVar("_T")
@@ -47,18 +47,21 @@ class Window:
     words: str = ""
     """The options that choose or bin, as they were given. If there are none, it is empty."""
 
-    def keeps(self, local: Ints) -> Bools:
+    def kept(self, local: Ints) -> Ints:
+        """The positions of the stamps that it keeps."""
         day = local // DAY
-        kept = np.ones(len(local), np.bool_)
-        if self.between is not None:
+        if self.between is None:
+            rows = np.arange(len(local))
+        else:
             (first, last), clock = self.between, local - day * DAY
             started, unfinished = clock >= first, clock < last
-            kept = started & unfinished if first < last else started | unfinished
+            rows = np.flatnonzero(started & unfinished if first < last else started | unfinished)
         if self.weekdays is not None:
-            kept &= np.isin(np.arange(7), self.weekdays)[weekday_of(day)]
+            rows = rows[np.isin(weekday_of(day[rows]), self.weekdays)]
         if self.dates is not None:
-            kept &= np.any([(first <= day) & (day <= last) for first, last in self.dates], axis=0)
-        return kept
+            day = day[rows]
+            rows = rows[np.any([(a <= day) & (day <= b) for a, b in self.dates], axis=0)]
+        return rows
 
     def bin_of(self, local: Ints, instant: Ints) -> Ints:
         """A key for each stamp's bin.
