@@ -67,9 +67,7 @@ def _check_options(request: Request) -> None:
     if request.output is None:
         raise InputError("--queries needs -o FILE for the answers")
     if Path(request.output).suffix.lower() in _NOT_CSV:
-        raise InputError(
-            f"{request.output}: end the name in .csv, or in .gpkg or .geojson for a map"
-        )
+        raise InputError(f"{request.output}: the answers are CSV, or .gpkg or .geojson for a map")
     for_one_route = {
         "--from": request.origin is not None,
         "--to": request.destination is not None,
