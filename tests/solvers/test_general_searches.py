@@ -13,11 +13,11 @@ import qspp
 from qspp.generators import generate
 from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
-from qspp.solvers.driver._protocol import Subtree
+from qspp.solvers.driver._protocol import Subtree, adapted
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
+from qspp.solvers.sparse import _memory as sparse_memory
 from qspp.solvers.sparse import _relax as sparse_relax
-from qspp.solvers.sparse import _states as sparse_states
 from qspp.solvers.tours.signed import _relax as signed_relax
 from qspp.solvers.tours.signed import _search as signed_search
 
@@ -76,7 +76,7 @@ def test_tiny_budgets_need_no_first_path(method, kind):
     [
         ("signed search", signed_relax, "_MOST_MATCHED", 2),
         ("signed search", signed_search, "_COPIED_ARCS", 0),
-        ("sparse search", sparse_states, "_TURNS_PER_ARC", 1),
+        ("sparse search", sparse_memory, "_TURNS_PER_ARC", 1),
         ("sparse search", sparse_relax, "_MOST_SWEEPS", 1),
     ],
 )
@@ -143,35 +143,24 @@ def test_sparse_search_agrees_with_the_dense_ones_beyond_enumeration():
         assert (ends[0].status, ends[0].cost) == (ends[1].status, ends[1].cost)
 
 
-def test_a_hub_does_not_square_the_size():
+def test_a_hub_does_not_square_the_size(monkeypatch):
+    monkeypatch.setattr("qspp.solvers.sparse._root._FEW_ARCS", math.inf)
     spokes = np.arange(3, 3003)
     tail = np.r_[np.zeros(1500, int), spokes[:1500], np.ones(1500, int), spokes[1500:]]
     head = np.r_[spokes[:1500], np.ones(1500, int), spokes[1500:], np.full(1500, 2)]
     c = np.r_[np.zeros(1500), np.arange(1500), 2 * np.arange(1500), np.zeros(1500)]
     Q = sparse.coo_array(([np.inf, 5.0], ([1500, 1501], [3000, 3000])), shape=(6000, 6000))
     instance = qspp.Instance(tail, head, c, Q, 0, 2)
-    assert len(prepared(instance, "sparse search")[0].relaxation.to) < 2 * 6000
+    assert len(prepared(instance, "sparse search")[0].model.states.to) < 2 * 6000
     assert search(instance, "sparse search").cost == 2
 
 
 @each
 def test_a_prepared_search_can_be_pickled(method):
-    original, _ = prepared(generate("random-20x5-conflicts150-s1"), method)
+    original, run = prepared(generate("random-20x5-conflicts150-s1"), method)
     copy = pickle.loads(pickle.dumps(original))
-    outcomes = [each.explorer()(ROOT, math.inf, 1) for each in (original, copy)]
+    runs = {0: Run(run.problem, Settings()), 1: Run(run.problem, Settings())}
+    outcomes = [adapted(s.explorer())(ROOT, runs[k], 1) for k, s in enumerate((original, copy))]
     first, second = ([(part.bound, part.data.tolist()) for part in o.rest] for o in outcomes)
     assert first
     assert first == second
-
-
-def test_sparse_local_search_finds_better_simple_paths():
-    tail, head = streets(15, 15)
-    rng, m = np.random.default_rng(0), len(tail)
-    c, Q = rng.integers(1, 9, m), rng.integers(1, 20, (m, m)) * (rng.random((m, m)) < 0.1)
-    instance = qspp.Instance(tail, head, c, Q, 0, 224)
-    problem = InstanceProblem(data_of(instance), "sparse search")
-    run = Run(problem, Settings(threads=1))
-    problem.begin(run)
-    path = problem.prepare(run).explorer().__self__.improve(20_000_000, rng)
-    assert Case(tail, head, c, Q, 0, 224).is_path(path)
-    assert instance.cost(path) < run.cost

@@ -135,7 +135,7 @@ def _check_pairs(count: int) -> None:
         raise InputError(f"{count:,} pairs of arcs or more are over the limit of {MAX_PAIRS:,}")
 
 
-def _with_pairs(graph: Drawing, seed: int, e: Ints, f: Ints, values: NDArray[Any]) -> Costs:
+def _with_pairs(graph: Drawing, seed: int, e: Any, f: Any, values: Any) -> Costs:
     return _arc_costs(graph, seed), sparse.coo_array((values, (e, f)), (len(graph.tail),) * 2)
 
 

@@ -11,16 +11,18 @@ from qspp.solvers._race import Candidate
 from qspp.structure._assignment import assignment_layout
 from qspp.structure._core import Core, shortest_path
 from qspp.structure._covariance import apparent_rank
+from qspp.structure._series import mostly_in_series
 
 _TINY_ARCS = 150
 """Up to here, tables for all pairs of arcs take no longer than the sparse search's preparation."""
 _SMALL_ARCS = 2500
-"""The same for the acyclic search. A factor is expanded only up to here: 50 MB."""
+"""A factor is expanded only up to here: 50 MB."""
 _EXPANDED_ARCS = 5000
 """Beyond this, a sparse Q is expanded only if a tenth of it is filled."""
 _CONVEX_COLUMNS = 2100
 """Arcs and vertices. An eigendecomposition of that order holds up a limit for half a second."""
 _CUT_VERTICES, _CUT_ARCS = 10_000, 500_000
+_SAMPLE, _CROWDED = 48, 3
 _CUT_PARTNERS = 50
 """For each arc. A pair that pays counts as five, since the program needs all of those at once."""
 
@@ -42,8 +44,8 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     signed_cycles = not core.acyclic and is_signed(data, core)
 
     found = []
-    if (not covariance and not expandable) or (
-        few and m > (_SMALL_ARCS if core.acyclic else _TINY_ARCS)
+    if not (covariance or expandable) or (
+        m > _TINY_ARCS and (few or (not covariance and _suits_states(data, core, partners / m)))
     ):
         found.append(Candidate("sparse search"))
     if covariance:
@@ -62,6 +64,25 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     if signed_cycles and m + n <= _CONVEX_COLUMNS:
         found.append(Candidate("convex search", 2e8 + 8000 * (m + n) ** 2 + 8 * (m + n) ** 3))
     return found
+
+
+def _suits_states(data: InstanceData, core: Core, density: float) -> bool:
+    """Whether most arcs are in series, or pairs crowd together: at turns, or within groups."""
+    if mostly_in_series(core):
+        return True
+    if _CROWDED * density > 0.9:
+        return False
+    sample = np.linspace(0, len(core.arcs) - 1, _SAMPLE).astype(np.int64)
+    sample = sample[core.head[sample] < len(core.vertices) - 1]
+    after = core.first[core.head[sample] + 1] - 1
+    turns = data.Q.rows(core.arcs[sample], core.arcs[after]).diagonal()
+    if np.count_nonzero(turns) > max(_CROWDED * density, 0.3) * _SAMPLE:
+        return True
+    row = data.Q.rows(core.arcs[sample[::8]], core.arcs)
+    partners = core.arcs[np.flatnonzero(row[np.count_nonzero(row, axis=1).argmax()])[:_SAMPLE]]
+    return bool(
+        np.count_nonzero(data.Q.rows(partners, partners)) >= len(partners) * (len(partners) - 1)
+    )
 
 
 def _is_covariance(data: InstanceData, core: Core) -> bool:

@@ -30,7 +30,7 @@ SEARCHES = {
     "cut search": "qspp.solvers.tours.cuts._search",
     "cyclic search": "qspp.solvers.prefix._search",
     "signed search": "qspp.solvers.tours.signed._search",
-    "sparse search": "qspp.solvers.sparse._search",
+    "sparse search": "qspp.solvers.sparse._root",
     "variance search": "qspp.solvers.risk.variance._instance",
 }
 """The module whose ``prepare(data, core, run)`` builds each search. It is imported if tried.
@@ -39,7 +39,7 @@ Under constraints, a search gets arc costs with the rows priced in. Its module m
 ``heuristic(data, core, run)`` by which to find the prices.
 """
 
-_TAKE_ROWS = {"cut search", "variance search"}
+_TAKE_ROWS = {"cut search", "sparse search", "variance search"}
 """The searches that make better use of the constraints themselves."""
 
 

@@ -10,7 +10,7 @@ from qspp.solvers.driver._pool import Pool
 from qspp.solvers.driver._protocol import Explore, Explored, Subtree, adapted
 from qspp.solvers.driver._run import Run
 
-_ROOT = Subtree(-math.inf, np.empty(0, np.int64))
+ROOT = Subtree(-math.inf, np.empty(0, np.int64))
 _FIRST_BUDGET = 1_000_000
 _LARGEST_BUDGET = 50_000_000
 _CALL = 100_000  # The steps that Python takes for one call of `explore`.
@@ -27,7 +27,7 @@ class Trial:
 
     def __init__(self, explore: Explore, run: Run) -> None:
         self._explore, self._run = adapted(explore), run
-        self.pool = Pool([_ROOT])
+        self.pool = Pool([ROOT])
         self._steps = self._nodes = 0  # Of the calls that spent their whole budget.
         self._sizes, self._size, self._sampled_below = self._sample(), 0.0, run.cutoff
 
@@ -65,7 +65,7 @@ class Trial:
 
     def _sample(self) -> Iterator[float]:
         """The nodes down to each depth, from a weighted sample of a few at each (Knuth, 1975)."""
-        random, level, weights, total = np.random.default_rng(0), [_ROOT], np.ones(1), 0.0
+        random, level, weights, total = np.random.default_rng(0), [ROOT], np.ones(1), 0.0
         for _ in range(_DEEPEST):
             outcomes = [self._step(subtree, 1) for subtree in level]
             total += float(weights @ [outcome.nodes for outcome in outcomes])

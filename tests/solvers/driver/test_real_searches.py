@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from oracle import assert_solved, random_case
 from saved_searches import SAVED
-from scipy import sparse
 from stepping import search
 
 import qspp
@@ -40,7 +39,7 @@ INSTANCES = {
     "signed search": SAVED["cyclic_signed"],
     "convex search": SAVED["convex"],
     "cut search": SAVED["cut"],
-    "sparse search": lambda: like("twoway-5x5-d20-s1", lambda grid: sparse.csr_array(grid.Q)),
+    "sparse search": SAVED["sparse_signed"],
     "variance search": lambda: like("twoway-5x5-d20-s1", factor),
 }
 

@@ -1,4 +1,4 @@
-"""The relaxation at the root: walks that pay for turns, and for other pairs only if negative."""
+"""The cheapest walks through a graph of states, and the reduced costs that lead to them."""
 
 from typing import NamedTuple
 
@@ -7,101 +7,70 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from qspp._jit import kernel
-from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._run import Run
-from qspp.solvers.sparse._states import DistantPairs, States
-from qspp.structure._core import Core
+from qspp.solvers.sparse._states import States
 
 _MOST_SWEEPS = 100
 
 
 class Relaxation(NamedTuple):
-    """No path costs less than the `constant` plus the reduced costs of its moves.
-
-    It costs exactly that, plus what it *owes*: the positive pairs that it uses, the advances for
-    negative pairs of which it uses one arc only, and the bonuses of the arcs that it misses.
-    """
+    """A path costs the `constant`, its reduced costs, and the bonus of each arc that it misses."""
 
     constant: float
-    slack: float
-    """The rounding error of negative terms, which may cancel."""
-    first: Ints
-    to: Ints
-    reduced: Floats
-    """For each move of the `States`: nonnegative, and 0 along shortest walks to the target."""
-    pairs: DistantPairs
-    advance: Floats
-    """The part of a negative pair's reward that `pairs.arc` is given whenever it is used."""
+    reduced: States
+    """Their costs are nonnegative, and 0 along shortest walks to the target."""
     bonus: Floats
     """A reward that is counted in the constant, because on its arc it made a cycle negative."""
 
 
-def relax(
-    core: Core, c: Floats, states: States, pairs: DistantPairs, detour: Floats, run: Run
-) -> Relaxation:
-    """An arc whose cost c is inf is left out. Rewards go to arcs with a long `detour`."""
-    m, size = len(c), len(states.first) - 1
-    pairs = pairs.among(c < np.inf)
-    advance = _advances(core, c, pairs, detour)
-    weight = np.zeros(size)
-    weight[:m] = c - np.bincount(pairs.arc, advance, m)
-    length = states.toll + weight[states.to]
+def relax(states: States, prices: Floats, acyclic: bool, run: Run) -> Relaxation:
+    """With these `prices` added to the arcs."""
     run.check()
-    moves = sparse.csr_array((np.maximum(length, 0.0), states.to, states.first), shape=(size, size))
-    potential = csgraph.dijkstra(moves.T, indices=[size - 1])[0]
+    length, bonus = states.cost + prices[states.arc], np.zeros(len(prices))
+    if acyclic:
+        potential = np.zeros(len(states.vertex))
+        sweep_back(states, prices, potential)
+    else:
+        backward = _matrix(states, np.maximum(length, 0.0)).T
+        potential = csgraph.dijkstra(backward, indices=[len(states.vertex) - 1])[0]
+        if length.min(initial=0.0) < 0:
+            order = np.argsort(potential, kind="stable")
+            graph = _renumbered(states._replace(cost=length), order)
+            potential[order] = _lowered(graph, potential[order], bonus, run)
+            length += bonus[states.arc]
     run.check()
-    origin = np.repeat(np.arange(size), np.diff(states.first))
-    negative = np.flatnonzero(length < 0)
-    lowest, raised = np.zeros((2, size))
-    np.minimum.at(lowest, states.to[negative], length[negative])
-    if len(negative):
-        order = np.argsort(potential, kind="stable")
-        if core.acyclic:
-            order = np.argsort(-np.concatenate([2 * core.head, 2 * np.arange(size - m) + 1]))
-        graph = _renumbered(states._replace(toll=length), order)
-        potential[order], raised[order] = _lowered(graph, potential[order], run)
-        length += raised[states.to]
-    usable = np.flatnonzero(length + potential[states.to] < np.inf)
-    reduced = np.full(len(length), np.inf)
-    reduced[usable] = (length + potential[states.to])[usable] - potential[origin[usable]]
-
-    # What is still negative is paid in advance, by the arc that the move leads to or comes from.
-    short = np.flatnonzero(reduced < 0)
-    payer = np.where(states.to < m, states.to, origin)
-    bonus = np.zeros(m)
-    np.maximum.at(bonus, payer[short], -reduced[short])
-    reduced += bonus[payer]
-    bonus += raised[:m]
-    negative_sum = float(advance.sum() + bonus.sum() - lowest.sum())
-    # No path that beats the best one has more arcs than this. Each arc is rounded into its weight,
-    # its reduced cost and its walk, after its advances were added up; so are the bonuses.
-    longest = np.searchsorted(np.sort(weight[:m].clip(0)).cumsum(), run.cost + 2 * negative_sum)
-    advances = np.bincount(pairs.arc[pairs.cost < 0]).max(initial=0)
-    roundings = 4 * (min(int(longest), size - m) + 2) + 2 * advances + 2 * np.count_nonzero(bonus)
-    slack = error(int(roundings), 2 * negative_sum)
-    constant = float(potential[m] - bonus.sum())
-    return Relaxation(constant, slack, states.first, states.to, reduced, pairs, advance, bonus)
+    reduced = length + potential[states.to]
+    reduced -= np.where(potential < np.inf, potential, 0.0).repeat(np.diff(states.first))
+    if len(short := np.flatnonzero(reduced < 0)):
+        more = np.zeros(len(prices))
+        np.maximum.at(more, states.arc[short], -reduced[short])
+        reduced += more[states.arc]
+        bonus += more
+    return Relaxation(float(potential[0] - bonus.sum()), states._replace(cost=reduced), bonus)
 
 
-def detours(relaxation: Relaxation) -> Floats:
-    """For each arc, how much more than the constant a walk through it costs."""
-    m, size = len(relaxation.bonus), len(relaxation.first) - 1
-    moves = (relaxation.reduced, relaxation.to, relaxation.first)
-    return np.asarray(
-        csgraph.dijkstra(sparse.csr_array(moves, shape=(size, size)), indices=[m])[0, :m]
-    )
+def detours(relaxation: Relaxation, room: float = np.inf) -> Floats:
+    """For each move, how much more than the constant a walk with it costs; inf beyond `room`."""
+    states = relaxation.reduced
+    before = csgraph.dijkstra(_matrix(states, states.cost), indices=[0], limit=max(room, 0.0))[0]
+    return np.asarray(before.repeat(np.diff(states.first)) + states.cost)
 
 
-def _advances(core: Core, c: Floats, pairs: DistantPairs, detour: Floats) -> Floats:
-    """Split each reward. It loosens the bound least on the arc that good paths are further from.
+@kernel
+def sweep_back(states: States, prices: Floats, distance: Floats) -> None:
+    """The distance from each state of an acyclic graph to the target."""
+    first, to, arc, cost = states.first, states.to, states.arc, states.cost
+    for x in range(len(distance) - 2, -1, -1):
+        least = np.inf
+        for move in range(np.uint64(first[x]), np.uint64(first[x + 1])):
+            through = (cost[move] + prices[np.uint64(arc[move])]) + distance[np.uint64(to[move])]
+            least = min(least, through)
+        distance[x] = least
 
-    Where there are cycles, that arc takes more than half only as far as its own cost covers it.
-    """
-    e, f, reward = pairs.arc, pairs.partner, np.maximum(-pairs.cost, 0.0)
-    further = np.where((detour[e] > detour[f]) | ((detour[e] == detour[f]) & (e > f)), e, f)
-    most = reward if core.acyclic else np.clip(c[further], reward / 2, reward)
-    return np.where(further == e, most, reward - most)
+
+def _matrix(states: States, lengths: Floats) -> sparse.csr_array:
+    return sparse.csr_array((lengths, states.to, states.first), shape=(len(states.vertex),) * 2)
 
 
 def _renumbered(states: States, order: Ints) -> States:
@@ -109,43 +78,42 @@ def _renumbered(states: States, order: Ints) -> States:
     counts = np.diff(states.first)[order]
     first = np.concatenate([[0], np.cumsum(counts)])
     moves = np.repeat(states.first[order] - first[:-1], counts) + np.arange(first[-1])
-    return States(first, np.argsort(order)[states.to[moves]], states.toll[moves])
+    to = np.argsort(order)[states.to[moves]]
+    return States(first, to, states.arc[moves], states.cost[moves], states.vertex[order])
 
 
-def _lowered(states: States, distance: Floats, run: Run) -> tuple[Floats, Floats]:
-    """Distances to the target that count negative tolls, by Bellman and Ford's sweeps.
+def _lowered(states: States, distance: Floats, bonus: Floats, run: Run) -> Floats:
+    """Distances to the target that count negative costs, by Bellman and Ford's sweeps.
 
-    Also how far each state's cost was raised so that no cycle is negative. The sweeps may end
-    before all is settled.
+    Arcs are made dearer by a `bonus` until no cycle is negative. The sweeps may end before all is
+    settled.
     """
-    raised = np.zeros(len(distance))
     for _ in range(2):  # Cycles leave distances too low, so start afresh once they are gone.
         potential, best = distance.copy(), np.full(len(distance), -1)
         for _ in range(_MOST_SWEEPS):
             run.check()
-            if not _sweep(states, raised, potential, best):
+            if not _sweep(states, bonus, potential, best):
                 break
-            _break_cycles(states, raised, best, np.full(len(best), -1))
-        if not raised.any():
+            _break_cycles(states, bonus, best, np.full(len(best), -1))
+        if not bonus.any():
             break
-    return potential, raised
+    return potential
 
 
 @kernel
-def _sweep(states: States, raised: Floats, potential: Floats, best: Ints) -> bool:
+def _sweep(states: States, bonus: Floats, potential: Floats, best: Ints) -> bool:
     """Find the `best` move from each state in turn. Returns whether anything changed."""
     changed = False
     for x in range(len(best)):
         for move in range(states.first[x], states.first[x + 1]):
-            y = states.to[move]
-            through = (states.toll[move] + raised[y]) + potential[y]
+            through = (states.cost[move] + bonus[states.arc[move]]) + potential[states.to[move]]
             if through < potential[x]:
                 potential[x], best[x], changed = through, move, True
     return changed
 
 
 @kernel
-def _break_cycles(states: States, raised: Floats, best: Ints, seen: Ints) -> None:
+def _break_cycles(states: States, bonus: Floats, best: Ints, seen: Ints) -> None:
     """Raise the most negative arc on each cycle of best moves, until the cycle or the arc is 0."""
     for start in range(len(best)):
         x = start
@@ -155,11 +123,12 @@ def _break_cycles(states: States, raised: Floats, best: Ints, seen: Ints) -> Non
             continue
         y, worst, least, total = x, x, 0.0, 0.0
         while True:
-            step, y = states.toll[best[y]], states.to[best[y]]
-            total += step + raised[y]
-            if step + raised[y] < least:
-                worst, least = y, step + raised[y]
+            step = states.cost[best[y]] + bonus[states.arc[best[y]]]
+            total += step
+            if step < least:
+                worst, least = y, step
+            y = states.to[best[y]]
             if y == x:
                 break
-        raised[worst] += max(0.0, min(-least, -total))
+        bonus[states.arc[best[worst]]] += max(0.0, min(-least, -total))
         best[worst] = -1

@@ -1,135 +1,110 @@
-"""The sparse search, as the driver sees it. A subtree's data is its decisions, on core arcs."""
+"""The sparse search, as the driver sees it. A subtree's data is its decisions."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from qspp.model._data import InstanceData
-from qspp.model._rounding import error
-from qspp.model._types import Ints
+from qspp.model._types import Floats, Ints
 from qspp.solvers._allowance import Allowance
-from qspp.solvers.driver._cost_function import CostFunction
-from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
-from qspp.solvers.driver._run import Run
-from qspp.solvers.sparse._branch import Dive, branch, new_stack
-from qspp.solvers.sparse._relax import Relaxation, detours, relax
-from qspp.solvers.sparse._states import split_pairs
-from qspp.solvers.sparse._walk import Adjacency, new_walk
-from qspp.structure._core import Core
+from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Subtree
+from qspp.solvers.sparse._ascent import Schedule, new_ascent
+from qspp.solvers.sparse._branch import MOST_OPEN, Dive, Workspace, branch
+from qspp.solvers.sparse._crossover import held_path, hold
+from qspp.solvers.sparse._debts import new_debts
+from qspp.solvers.sparse._node import Model, new_node
+from qspp.solvers.sparse._walk import new_walk
+from qspp.structure._series import Series
 
-_MOST_ROUNDS = 8
 _ATTEMPT = 20_000_000
 _WINDOW_BUDGET = 3_000_000
 _LONGEST_WINDOW = 128
+_OFFER = 100_000  # The steps that Python takes to hand over a path.
 
 
 @dataclass(frozen=True)
 class SparseSearch:
-    arcs: Ints
-    """The position of each core arc in the instance."""
-    graph: Adjacency
-    relaxation: Relaxation
-    problem: CostFunction
-    path: Ints | None
-    """Where local search starts, as instance arcs."""
+    series: Series
+    model: Model
+    plan: Schedule
+    multipliers: Floats
+    """Where an ascent starts."""
+    path: Ints
+    """Where local search starts. It may be empty."""
 
     def explorer(self) -> Explore:
-        return _Explorer(self).explore
+        return Explorer(self).explore
 
 
-class _Explorer:
+class Explorer:
     def __init__(self, search: SparseSearch) -> None:
-        self._search, self._nodes = search, 0
-        self._walk = new_walk(search.relaxation)
-        self._stack = new_stack(len(search.graph.first_out) - 1, len(search.arcs))
-        self._allowance = Allowance(_ATTEMPT)
-        self._number = np.zeros(search.arcs.max() + 1, np.int64)
-        self._number[search.arcs] = np.arange(len(search.arcs))
-        self._best, self._cost, self._cutoff = search.path, np.inf, np.inf
-        if search.path is not None:
-            self._keep(search.path)
+        model, self._search, self._nodes = search.model, search, 0
+        self._vertices = len(model.graph.first_out)
+        room = MOST_OPEN + self._vertices + 2
+        self.ascent = new_ascent(model, search.multipliers)
+        parts = new_node(model), new_walk(model), self.ascent, new_debts(model)
+        self._space = Workspace(*parts, np.empty((room, 3), np.int64), np.empty(room))
+        self._held, self._allowance = hold(model, search.path), Allowance(_ATTEMPT)
 
-    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
+    def explore(self, subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
         # A dive can go far astray, so it stays short beside what has been searched in all.
         given, most = subtree.data.reshape(-1, 2), min(2000, 16 + self._nodes // 8)
-        decisions = np.concatenate([given, np.empty((most, 2), np.int64)])
-        nodes, waiting, work, path = self._branch(Dive(decisions, len(given), cutoff, budget))
-        self._nodes += nodes
-        rest = [
-            Subtree(float(bound), np.concatenate([decisions[: row[0]].ravel(), row[1:]]))
-            for row, bound in zip(self._stack.open[:waiting], self._stack.open_bound, strict=False)
-        ]
-        if path is not None:
-            self._keep(path)
-        elif rest and (allowed := self._allowance.earn(work)):
-            path = self.improve(allowed, np.random.default_rng([self._nodes, *given[:, 0]]))
-            self._allowance.report(improved=path is not None)
-        return Outcome(nodes, path, rest)
+        explored, work, _ = self._dive(given, incumbents, budget, most)
+        self._nodes += explored.nodes
+        local_search = explored.rest and incumbents.best_only and not self._search.plan.steps
+        if local_search and (allowed := self._allowance.earn(work)):
+            random = np.random.default_rng([self._nodes, *given[:, 0]])
+            self._allowance.report(improved=self.improve(incumbents, allowed, random))
+        return explored
 
-    def improve(self, budget: int, random: np.random.Generator) -> Ints | None:
-        """Search random stretches of this thread's best path again, requiring the rest."""
-        before = self._cost
-        while self._best is not None and budget > 0:
-            path = self._number[self._best]
+    def improve(self, incumbents: Incumbents, budget: int, random: np.random.Generator) -> bool:
+        """Search random stretches of the held path again, requiring the rest."""
+        improved = False
+        while budget > 0 and len(path := self.held()):
             width = min(len(path), int(4 * (_LONGEST_WINDOW / 4) ** random.random()))
             start = int(np.clip(random.integers(-width // 2, len(path)), 0, len(path) - width))
             kept = np.delete(path, slice(start, start + width))
-            decisions = np.empty((len(kept) + 4 * width, 2), np.int64)
-            decisions[: len(kept), 0], decisions[: len(kept), 1] = kept, np.arange(len(kept))
-            cutoff = self._cutoff - 2 * self._search.relaxation.slack
-            ends = (start, len(kept) - start)
-            _, _, work, found = self._branch(
-                Dive(decisions, len(kept), cutoff, _WINDOW_BUDGET, ends)
+            given, ends = np.column_stack([kept, np.arange(len(kept))]), (start, len(kept) - start)
+            _, work, better = self._dive(given, incumbents, _WINDOW_BUDGET, 4 * width, ends)
+            budget, improved = budget - work - _OFFER, improved or better
+        return improved
+
+    def held(self) -> Ints:
+        """The best path that this thread has met, which need not be feasible."""
+        arcs = np.empty(self._vertices, np.int64)
+        return arcs[: held_path(self._search.model, self._held, arcs)]
+
+    def _dive(
+        self,
+        given: Ints,
+        incumbents: Incumbents,
+        budget: int,
+        most: int,
+        ends: tuple[int, int] | None = None,
+    ) -> tuple[Explored, int, bool]:
+        """What is left, unless `ends` make this a window; the work; and whether a path was kept."""
+        search, space = self._search, self._space
+        decisions = np.empty((len(given) + most + self._vertices, 2), np.int64)
+        decisions[: len(given)] = given
+        depth, waiting, nodes, work, kept = len(given), 0, 0, 0, False
+        while depth >= 0 or (0 < waiting < MOST_OPEN and work < budget and nodes < most):
+            cutoff = min(incumbents.cutoff, search.model.most)
+            dive = Dive(
+                decisions, depth, waiting, cutoff, budget - work, most - nodes, ends or (0, 0)
             )
-            budget -= work + 50_000
-            if found is not None:
-                self._keep(found)
-                budget -= 500_000
-        return self._best if self._cost < before else None
-
-    def _branch(self, dive: Dive) -> tuple[int, int, int, Ints | None]:
-        search = self._search
-        memory = (search.graph, search.relaxation, self._walk, self._stack)
-        nodes, waiting, work, length = branch(*memory, dive)
-        return nodes, waiting, work, search.arcs[self._walk.arcs[:length]] if length else None
-
-    def _keep(self, path: Ints) -> None:
-        if (cost := self._search.problem.cost(path)) < self._cost:
-            self._best, self._cost, self._cutoff = path, cost, self._search.problem.cutoff(path)
-
-
-def prepare(data: InstanceData, core: Core, run: Run) -> SparseSearch | None:
-    """Relax. With rewards, drop the arcs that cannot pay, and their rewards, and relax again."""
-    matrix = data.Q.sparse_pairs(core.arcs)
-    run.check()
-    states, pairs = split_pairs(core, matrix)
-    run.check()
-    entering = np.argsort(core.head, kind="stable")
-    first_in = np.searchsorted(core.head[entering], np.arange(len(core.first)))
-    graph = Adjacency(core.tail, core.head, core.first, first_in, entering, core.acyclic)
-    c, detour = data.linear[core.arcs], np.zeros(len(core.arcs))
-    if (pairs.cost < 0).any():
-        no_pairs = pairs.among(np.zeros(len(c), np.bool_))
-        plain = relax(core, c, states, no_pairs, detour, run)
-        rewards = float(pairs.cost[pairs.cost < 0].sum()) / 2
-        run.raise_bound(plain.constant - plain.slack + rewards - error(len(pairs.cost), -rewards))
-        detour = detours(plain)
-    for _ in range(_MOST_ROUNDS):
-        relaxation = relax(core, c, states, pairs, detour, run)
-        bound = relaxation.constant - relaxation.slack
-        run.raise_bound(bound)
-        if bound == np.inf:
-            return None
-        search = SparseSearch(core.arcs, graph, relaxation, run.problem, run.path)
-        if not (relaxation.advance.any() or relaxation.bonus.any()):
-            break
-        run.check()
-        found = search.explorer()(Subtree(bound, np.empty(0, np.int64)), run.cutoff, _ATTEMPT).path
-        if found is not None:
-            run.offer(found)
-        run.check()
-        useless = bound + detours(relaxation) > run.cost + error(len(c), abs(run.cost) + abs(bound))
-        if (useless & (c < np.inf)).sum() <= 0.02 * (c < np.inf).sum():
-            break
-        c = np.where(useless, np.inf, c)
-    return SparseSearch(core.arcs, graph, relaxation, run.problem, run.path)
+            more, waiting, spent, length = branch(
+                search.model, space, self._held, search.plan, dive
+            )
+            depth, nodes, work = -1, nodes + more, work + spent + _OFFER * (length > 0)
+            if self._held.improved[0]:
+                self._held.improved[0], work = False, work + _OFFER
+                kept |= incumbents.offer(search.series.expand(self.held()))
+            if length and incumbents.offer(search.series.expand(space.walk.arcs[:length])):
+                kept = True
+                if incumbents.best_only:
+                    self._held = hold(search.model, space.walk.arcs[:length])
+        below = np.flatnonzero(space.open_bound[: 0 if ends else waiting] < incumbents.cutoff)
+        rest = [
+            Subtree(bound, np.concatenate([decisions[: row[0]].ravel(), row[1:]]))
+            for row, bound in zip(space.open[below], space.open_bound[below].tolist(), strict=True)
+        ]
+        return Explored(nodes, rest), work, kept

@@ -1,68 +1,183 @@
-"""The graph whose walks pay every turn exactly, and the pairs that it leaves out."""
+"""Graphs of states. Walks through one pay for the pairs that its states remember."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from qspp._jit import inline, kernel
 from qspp.model._types import Bools, Floats, Ints
-from qspp.structure._consecutive import consecutive
-from qspp.structure._core import Core
+from qspp.solvers._heap import pop, push
+from qspp.solvers.driver._run import Run
+from qspp.solvers.sparse._graph import Digraph
+from qspp.solvers.sparse._memory import Memory
 
-_TURNS_PER_ARC = 6  # A vertex with more turns than this for each of its arcs becomes a hub.
+_NOTES_PER_MOVE = 3
+_WORK = 400_000
+_MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 class States(NamedTuple):
-    """State e < m is "just used arc e", and a *move* to the next arc pays for their pair.
+    """A *move* takes an arc from one state to another. Walks lead from state 0 to the last.
 
-    State m + v is the *hub* of vertex v. Walks start at the source's hub and end at the target's.
-    They also pass the hub of a vertex with too many turns to list, which keeps the size linear.
+    In an acyclic graph the states are sorted by their vertex.
     """
 
     first: Ints
     """The moves from state x are ``first[x]`` to ``first[x + 1] - 1``."""
     to: Ints
-    toll: Floats
-
-
-class DistantPairs(NamedTuple):
-    """The pairs that are not moves, in both orders."""
-
-    first: Ints
-    """The pairs of arc e are ``first[e]`` to ``first[e + 1] - 1``."""
     arc: Ints
-    partner: Ints
     cost: Floats
+    vertex: Ints
 
-    def among(self, kept: Bools) -> "DistantPairs":
-        """The pairs of two arcs that are both kept."""
-        both = kept[self.arc] & kept[self.partner]
-        first = np.concatenate([[0], np.cumsum(both)])[self.first]
-        return DistantPairs(first, self.arc[both], self.partner[both], self.cost[both])
+    def origins(self) -> Ints:
+        return np.arange(len(self.vertex)).repeat(np.diff(self.first))
+
+    def arcs(self, m: int) -> Bools:
+        """Which of the m arcs have a move."""
+        live = np.zeros(m, np.bool_)
+        live[self.arc] = True
+        return live
+
+    def only(self, kept: Bools) -> "States":
+        """The same with these moves alone, and without the states that they leave idle."""
+        first, to = np.concatenate([[0], np.cumsum(kept)])[self.first], self.to[kept]
+        busy = np.diff(first) > 0
+        busy[to] = busy[0] = busy[-1] = True
+        first = np.append(first[:-1][busy], len(to))
+        to = (np.cumsum(busy) - 1)[to]
+        return States(first, to, self.arc[kept], self.cost[kept], self.vertex[busy])
 
 
-def split_pairs(core: Core, matrix: sparse.csr_array) -> tuple[States, DistantPairs]:
-    """Share out the pair costs. On a simple path, two arcs that meet at a vertex are a turn."""
-    tail, head, m, n = core.tail, core.head, len(core.arcs), len(core.vertices)
-    entering, leaving = np.bincount(head, minlength=n), np.diff(core.first)
-    hub = entering * leaving > _TURNS_PER_ARC * (entering + leaving)
-    hub[[0, -1]] = True
+def plain_states(graph: Digraph, linear: Floats) -> States:
+    """States that remember nothing: the vertices."""
+    arcs, vertices = np.arange(len(linear)), np.arange(len(graph.first_out) - 1)
+    return States(graph.first_out, graph.head, arcs, linear, vertices).only(linear < np.inf)
 
-    turns = consecutive(n, tail, head, ~hub)
-    e, f = np.repeat(np.arange(m), np.diff(matrix.indptr)), matrix.indices.astype(np.int64)
-    forward, backward = head[e] == tail[f], head[f] == tail[e]
-    is_move = forward & ~hub[head[e]]
-    toll = np.zeros(len(turns.before))
-    toll[turns.position(e[is_move], f[is_move])] = matrix.data[is_move]
-    allowed = (toll < np.inf) & (head[turns.after] != tail[turns.before])  # No U-turn is on a path.
-    into, out = np.flatnonzero(hub[head]), np.flatnonzero(hub[tail])
-    origin = np.concatenate([turns.before[allowed], into, m + tail[out]])
-    to = np.concatenate([turns.after[allowed], m + head[into], out])
-    toll = np.concatenate([toll[allowed], np.zeros(len(into) + len(out))])
-    order = np.argsort(origin, kind="stable")
-    states = States(np.searchsorted(origin[order], np.arange(m + n + 1)), to[order], toll[order])
 
-    apart = (tail[e] == tail[f]) | (head[e] == head[f]) | (forward & backward)
-    far = ~(apart | is_move | (backward & ~hub[head[f]]))
-    starts = np.searchsorted(e[far], np.arange(m + 1))
-    return states, DistantPairs(starts, e[far], f[far], matrix.data[far])
+class Pruning(NamedTuple):
+    """A prefix is dropped once it adds `room` to a bound, by its `reduced` costs and its charges.
+
+    Of the charges to an arc, the bound has already `counted` so much.
+    """
+
+    reduced: Floats
+    counted: Floats
+    room: float
+
+
+class _Frontier(NamedTuple):
+    """The new states, in the order of discovery. State y has ``notes[begin[y]:begin[y + 1]]``."""
+
+    coarse: Ints
+    begin: Ints
+    notes: Ints
+    added: Floats
+    number: Ints
+    """In the finished graph, or -1."""
+    table: Ints
+    """A hash table of states, counted from 1."""
+    keys: Floats
+    items: Ints
+    counts: Ints
+    """States discovered, states finished, and entries of the heap."""
+
+
+def refine(
+    graph: Digraph, coarse: States, memory: Memory, pruning: Pruning, most: int, run: Run
+) -> States | None:
+    """Split the states by what they remember. None if that takes more than `most` moves."""
+    first, vertex, owner, begin, number, to, arc, items = (
+        np.empty(most + 3, np.int64) for _ in range(8)
+    )
+    cost, added, keys = (np.empty(most + 3) for _ in range(3))
+    notes = np.empty(_NOTES_PER_MOVE * most + len(graph.first_out), np.int64)
+    table, counts = np.zeros(2 << (most // 2 + 2).bit_length(), np.int64), np.array([2, 0, 1])
+    # State 0 is the source, and state 1 the target, which has nothing to remember.
+    owner[:2], begin[:3], number[:2], added[:2] = (0, len(coarse.vertex) - 1), 0, -1, 0.0
+    first[0], keys[0], items[0] = 0, 0.0, 0
+    frontier = _Frontier(owner, begin, notes, added, number, table, keys, items, counts)
+    fine = States(first, to, arc, cost, vertex)
+    while counts[2]:
+        run.check()
+        if not _expand(graph, coarse, memory, pruning, frontier, fine):
+            return None
+    size = number[1] = counts[1]
+    moves = first[size + 1] = first[size]
+    vertex[size] = coarse.vertex[-1]
+    return States(
+        first[: size + 2], number[to[:moves]], arc[:moves], cost[:moves], vertex[: size + 1]
+    )
+
+
+@kernel
+def _expand(
+    graph: Digraph, coarse: States, memory: Memory, pruning: Pruning, new: _Frontier, fine: States
+) -> bool:
+    """Finish some states, each after all its cheaper prefixes. Returns whether there was space."""
+    begin, notes, size = new.begin, new.notes, new.counts[2]
+    moves = fine.first[new.counts[1]]
+    stop = moves + _WORK
+    while size and moves < stop:
+        _, x, size = pop(new.keys, new.items, size)
+        if new.number[x] >= 0:
+            continue
+        old, held = new.coarse[x], notes[begin[x] : begin[x + 1]]
+        for move in range(coarse.first[old], coarse.first[old + 1]):
+            e, there, at = coarse.arc[move], coarse.to[move], begin[new.counts[0]]
+            full = moves + 3 >= len(fine.to) or 10 * new.counts[0] > 9 * len(new.table)
+            if full or at + len(held) >= len(notes):
+                return False
+            way, charge, end = e - graph.first_out[coarse.vertex[old]], 0.0, at
+            for note in held:
+                charge += memory.charge[note + way]
+                notes[end] = memory.next[note + way]
+                end += notes[end] >= 0
+            added = new.added[x] + pruning.reduced[move] + max(0.0, charge - pruning.counted[e])
+            if charge == np.inf or not added < pruning.room:
+                continue
+            if memory.start[e] >= 0:
+                end = _insert(notes, at, end, memory.start[e])
+            y = 1 if there == len(coarse.vertex) - 1 else _find(new, there, end)
+            if added < new.added[y]:
+                if new.added[y] == np.inf or not graph.acyclic:
+                    key = float(coarse.vertex[there]) if graph.acyclic else added
+                    size = push(new.keys, new.items, size, key, y)
+                new.added[y] = added
+            fine.to[moves], fine.arc[moves], fine.cost[moves] = y, e, coarse.cost[move] + charge
+            moves += 1
+        new.number[x] = new.counts[1]
+        fine.vertex[new.number[x]], fine.first[new.number[x] + 1] = coarse.vertex[old], moves
+        new.counts[1] += 1
+    new.counts[2] = size
+    return True
+
+
+@inline
+def _insert(notes: Ints, at: int, end: int, note: int) -> int:
+    """Add to the sorted ``notes[at:end]``, and return the new end."""
+    hole = end
+    while hole > at and notes[hole - 1] > note:
+        notes[hole], hole = notes[hole - 1], hole - 1
+    notes[hole] = note
+    return end + 1
+
+
+@inline
+def _find(new: _Frontier, coarse: int, end: int) -> int:
+    """The state with the notes that follow the last state's, up to `end`. It is made if new."""
+    fresh, begin, notes = new.counts[0], new.begin, new.notes
+    code = np.uint64(coarse) * _MIX
+    for note in notes[begin[fresh] : end]:
+        code = (code + np.uint64(note + 1)) * _MIX
+    slot = int(code >> np.uint64(33)) & (len(new.table) - 1)
+    while new.table[slot]:
+        y = new.table[slot] - 1
+        same = new.coarse[y] == coarse and begin[y + 1] - begin[y] == end - begin[fresh]
+        for k in range(end - begin[fresh] if same else 0):
+            same &= notes[begin[y] + k] == notes[begin[fresh] + k]
+        if same:
+            return int(y)
+        slot = (slot + 1) & (len(new.table) - 1)
+    new.table[slot], new.counts[0], begin[fresh + 1] = fresh + 1, fresh + 1, end
+    new.coarse[fresh], new.number[fresh], new.added[fresh] = coarse, -1, np.inf
+    return int(fresh)

@@ -1,174 +1,158 @@
-"""The cheapest walk that keeps to a list of decisions."""
+"""The cheapest walk that keeps to a node's decisions."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import inline, kernel
+from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers._heap import pop, push
-from qspp.solvers.sparse._relax import Relaxation
-
-# A decision is a row (arc, rule). A rule of 0 or more requires the arc, at that place among the
-# arcs required so far.
-WITHOUT = -1
-"""The path does not use the arc."""
-ONLY_WAY = -2
-"""The path enters the arc's head by no other arc."""
-
-
-class Adjacency(NamedTuple):
-    """The core's arcs. Those that enter v are ``entering[first_in[v]:first_in[v + 1]]``."""
-
-    tail: Ints
-    head: Ints
-    first_out: Ints
-    first_in: Ints
-    entering: Ints
-    acyclic: bool
+from qspp.solvers.sparse._node import REQUIRED, Model, Node
+from qspp.solvers.sparse._relax import sweep_back
 
 
 class Walk(NamedTuple):
-    """A node's charges and its walk, and working memory."""
+    """A walk, and working memory."""
 
-    extra: Floats
-    """What the decisions add to each state's cost: inf if it is ruled out."""
-    is_required: Ints
-    required: Ints
-    """The required arcs in order, and then the target's hub."""
-    touched: Ints
-    """The first ``touched[-1]`` entries are the arcs that the decisions have changed."""
+    moves: Ints
     arcs: Ints
+    ahead: Floats
+    """No walk from a state to the target costs less."""
+    way_in: Ints
+    """The arc by which the walk enters each vertex, or -1."""
     distance: Floats
     before: Ints
+    """For each state: the state and the move that led to it, and the leg that did so."""
     reached: Ints
+    ends: Ints
+    """The states in which each leg may start, from ``first_end[leg]`` on."""
+    first_end: Ints
     keys: Floats
     items: Ints
 
 
-def new_walk(relaxation: Relaxation) -> Walk:
-    size, moves = len(relaxation.first), len(relaxation.to) + 2
-    is_required, required, touched, before, reached = np.zeros((5, size), np.int64)
-    search = (np.full(size, np.inf), before, reached, np.empty(moves), np.empty(moves, np.int64))
+def new_walk(model: Model) -> Walk:
+    size, n, m = len(model.states.first), len(model.graph.first_out), len(model.graph.tail)
+    moves, arcs, reached, ends = (np.empty(k, np.int64) for k in (size + n, size + n, size, size))
+    heap = len(model.states.to) + size + 1
     return Walk(
-        np.zeros(size), is_required, required, touched, np.empty(2 * size, np.int64), *search
+        *(moves, arcs, np.zeros(size - 1), np.full(n, -1), np.full(size, np.inf)),
+        *(np.empty((size, 3), np.int64), reached, ends, np.empty(m + 3, np.int64)),
+        *(np.empty(heap), np.empty(heap, np.int64)),
     )
 
 
 @kernel
-def decide(
-    graph: Adjacency, relaxation: Relaxation, walk: Walk, decisions: Ints
-) -> tuple[float, int, int]:
-    """Charge what the decisions make certain. Returns a constant, the required arcs and the work.
-
-    A required arc passes its positive pair costs on to its partners. An arc that is ruled out
-    takes back its bonus, and its partners' advances.
-    """
-    pairs, required = relaxation.pairs, walk.required
-    for k in range(walk.touched[-1]):
-        walk.extra[walk.touched[k]], walk.is_required[walk.touched[k]] = 0.0, 0
-    walk.touched[-1] = 0
-    constant, count = 0.0, 0
-    for k in range(len(decisions)):
-        e, rule = decisions[k, 0], decisions[k, 1]
-        if rule == WITHOUT:
-            constant += _rule_out(relaxation, walk, e)
-            continue
-        for way in range(graph.first_in[graph.head[e]], graph.first_in[graph.head[e] + 1]):
-            if graph.entering[way] != e:
-                constant += _rule_out(relaxation, walk, graph.entering[way])
-        if rule == ONLY_WAY:
-            continue
-        for f in range(graph.first_out[graph.tail[e]], graph.first_out[graph.tail[e] + 1]):
-            if f != e:
-                constant += _rule_out(relaxation, walk, f)
-        for place in range(count, rule, -1):
-            required[place] = required[place - 1]
-        _touch(walk, e)
-        required[rule], walk.is_required[e], count = e, 1, count + 1
-        for pair in range(pairs.first[e], pairs.first[e + 1]):
-            f = pairs.partner[pair]
-            if pairs.cost[pair] == np.inf:
-                constant += _rule_out(relaxation, walk, f)
-            elif pairs.cost[pair] > 0 and not walk.is_required[f]:
-                _touch(walk, f)
-                walk.extra[f] += pairs.cost[pair]
-    required[count] = len(relaxation.first) - 2
-    return constant, count, 20 * walk.touched[-1]
-
-
-@inline
-def _touch(walk: Walk, e: int) -> None:
-    """Note an arc for `decide` to reset. Call this before each change to it."""
-    if walk.extra[e] == 0 and not walk.is_required[e]:
-        walk.touched[walk.touched[-1]] = e
-        walk.touched[-1] += 1
+def swept_walk(model: Model, node: Node, walk: Walk, room: float) -> tuple[float, int, int]:
+    """The cost, the arcs and the work, for an acyclic graph. Prices may have any sign."""
+    states, x, length = model.states, 0, 0
+    sweep_back(states, node.extra, walk.ahead)
+    while walk.ahead[0] < room and x < len(walk.ahead) - 1:
+        move = states.first[x]
+        while (states.cost[move] + node.extra[states.arc[move]]) + walk.ahead[
+            states.to[move]
+        ] > walk.ahead[x]:
+            move += 1
+        walk.moves[length], walk.arcs[length] = move, states.arc[move]
+        x, length = states.to[move], length + 1
+    return walk.ahead[0], length, len(states.to) + 3 * len(walk.ahead) + 10 * length
 
 
 @kernel
-def _rule_out(relaxation: Relaxation, walk: Walk, e: int) -> float:
-    if walk.extra[e] == np.inf:
-        return 0.0
-    _touch(walk, e)
-    walk.extra[e], pairs = np.inf, relaxation.pairs
-    for pair in range(pairs.first[e], pairs.first[e + 1]):
-        partners_advance = -pairs.cost[pair] - relaxation.advance[pair]
-        if partners_advance > 0:
-            _touch(walk, pairs.partner[pair])
-            walk.extra[pairs.partner[pair]] += partners_advance
-    return float(relaxation.bonus[e])
+def guided_walk(model: Model, node: Node, walk: Walk, room: float) -> tuple[float, int, int]:
+    """The same for any graph, by shortest legs between the required arcs.
 
-
-@kernel
-def cheapest_walk(
-    graph: Adjacency, relaxation: Relaxation, walk: Walk, count: int, room: float
-) -> tuple[float, int, int]:
-    """Join the `count` required arcs by shortest legs. Returns the cost, the arcs and the work.
-
-    The cost is in reduced terms, and is inf if it would be `room` or more. Reduced costs lead
-    Dijkstra's algorithm towards the target, so it sees little of the graph. Of a walk that is too
-    long to store, only a start is kept, which already repeats an arc.
+    The cost is inf if it would be `room` or more. Reduced costs lead Dijkstra's algorithm towards
+    the target, so it sees little of the graph. Of a walk that is too long to store, only an end is
+    kept, which already repeats a vertex.
     """
-    first, to, reduced, m = relaxation.first, relaxation.to, relaxation.reduced, len(graph.tail)
-    extra, is_required, required, arcs = walk.extra, walk.is_required, walk.required, walk.arcs
-    distance, before, reached = walk.distance, walk.before, walk.reached
-    keys, items = walk.keys, walk.items
-    start, total, length, work = m, 0.0, 0, 0
-    for leg in range(count + 1):
-        goal = required[leg]
-        # In an acyclic core, arcs are in topological order.
-        last = goal if graph.acyclic and goal < m else m
-        distance[start], reached[0], seen = total, start, 1
-        size, limit = push(keys, items, 0, total, start), room
-        while size:
-            key, x, size = pop(keys, items, size)
-            if key >= limit:
+    count, first_end, distance = node.required[-1], walk.first_end, walk.distance
+    walk.ends[0], first_end[0], first_end[1], distance[0] = 0, 0, 1, 0.0
+    x, length, work, leg = len(walk.ahead) - 1, 0, 0, 0
+    if count and model.graph.head[node.required[count - 1]] == model.states.vertex[x]:
+        count -= 1  # No leg follows an arc into the target.
+    while leg <= count and first_end[leg + 1] > first_end[leg]:
+        work += _leg(model, node, walk, leg, room, first_end[leg + 1])
+        leg += 1
+    cost, found = distance[x], first_end[leg + 1]
+    for leg in range(count if cost < np.inf else -1, -1, -1):
+        y = x
+        while walk.before[y, 2] == leg and distance[walk.before[y, 0]] == np.inf:
+            y = walk.before[y, 0]
+        if walk.before[y, 2] != leg:  # A later leg has crossed this one.
+            work += _leg(model, node, walk, leg, room, -1)
+        while length < len(walk.way_in) + len(distance) - 1:
+            walk.moves[length], x, length = walk.before[x, 1], walk.before[x, 0], length + 1
+            if distance[x] < np.inf:
                 break
-            if key > distance[x]:
+        if distance[x] == np.inf or length >= len(walk.way_in):
+            break
+    for y in walk.ends[:found]:
+        distance[y] = np.inf
+    for k in range(length // 2):
+        walk.moves[k], walk.moves[length - 1 - k] = walk.moves[length - 1 - k], walk.moves[k]
+    for k in range(length):
+        walk.arcs[k] = model.states.arc[walk.moves[k]]
+    return cost, length, work + 20 * length
+
+
+@kernel
+def _leg(model: Model, node: Node, walk: Walk, leg: int, room: float, found: int) -> int:
+    """Reach the states behind the next required arc, and add them to the `found` ends.
+
+    Only ends keep their distance, since no other leg comes to them. If `found` is -1, they have it.
+    """
+    states, graph, distance, before = model.states, model.graph, walk.distance, walk.before
+    keys, items, target = walk.keys, walk.items, len(walk.ahead) - 1
+    goal = node.required[leg] if leg < node.required[-1] else -1
+    last = graph.tail[goal] if graph.acyclic and goal >= 0 else len(graph.first_out)
+    size, seen, work = 0, 0, 30
+    for x in walk.ends[walk.first_end[leg] : walk.first_end[leg + 1]]:
+        size = push(keys, items, size, distance[x], x)
+    while size:
+        key, x, size = pop(keys, items, size)
+        if key >= room:
+            break
+        if key > distance[x]:
+            continue
+        work += 60
+        for move in range(states.first[x], states.first[x + 1]):
+            y, e = states.to[move], states.arc[move]
+            further = key + (states.cost[move] + node.extra[e])
+            if further >= room or (y == target and leg < node.required[-1] - 1):
                 continue
-            work += 60
-            for move in range(first[x], first[x + 1]):
-                y = to[move]
-                further = key + (reduced[move] + extra[y])
-                if further < min(limit, distance[y]):
-                    if y == goal:
-                        limit = further
-                    elif is_required[y] or last < y < m:
-                        continue
-                    if distance[y] == np.inf:
-                        reached[seen], seen = y, seen + 1
-                    distance[y], before[y] = further, x
-                    size = push(keys, items, size, further, y)
-        total = distance[goal]
-        for k in range(seen):
-            distance[reached[k]] = np.inf
-        if total == np.inf:
-            return total, 0, work
-        x, steps = goal, 0
-        while x != start:
-            reached[steps] = x
-            steps, x = steps + (x < m), before[x]
-        for k in range(steps if length <= m else 0):
-            arcs[length], length = reached[steps - 1 - k], length + 1
-        start = goal
-    return total, length, work
+            if e == goal or (y == target and goal < 0):
+                if goal < 0 or model.one_end[e]:
+                    room = further
+                if distance[y] == np.inf:
+                    walk.ends[found], found = y, found + 1
+                if further < distance[y]:
+                    distance[y], before[y, 0], before[y, 1], before[y, 2] = further, x, move, leg
+            elif further < distance[y] and y != target:
+                if node.status[e] & REQUIRED or states.vertex[y] > last:
+                    continue
+                if distance[y] == np.inf:
+                    walk.reached[seen], seen = y, seen + 1
+                distance[y], before[y, 0], before[y, 1], before[y, 2] = further, x, move, leg
+                size = push(keys, items, size, further, y)
+    for y in walk.reached[:seen]:
+        distance[y] = np.inf
+    if found >= 0:
+        walk.first_end[leg + 2] = found
+    return work
+
+
+@kernel
+def first_repeat(model: Model, walk: Walk, length: int) -> tuple[int, int]:
+    """The first two arcs by which the walk enters one vertex, or -1 and -1."""
+    first, again, head = -1, -1, model.graph.head
+    if model.graph.acyclic:
+        return first, again
+    for e in walk.arcs[:length]:
+        if walk.way_in[head[e]] >= 0:
+            first, again = walk.way_in[head[e]], e
+            break
+        walk.way_in[head[e]] = e
+    for e in walk.arcs[:length]:
+        walk.way_in[head[e]] = -1
+    return first, again
