@@ -3,8 +3,9 @@
 import json
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -15,20 +16,30 @@ from qspp.model._errors import InputError
 from qspp.model._result import Progress, Status, shared_fields
 from qspp.model._types import Floats, Label
 from qspp.routing._luck import LuckWarning
-from qspp.routing._route import Check, Frontier, Route, arc_numbers, figures_of
+from qspp.routing._route import (
+    Alternatives,
+    Check,
+    Frontier,
+    Route,
+    arc_numbers,
+    figures_of,
+    line_of,
+)
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, network_data
 from qspp.routing.network._times import Samples
 from qspp.routing.network._turn_table import as_turn_cost
 from qspp.routing.network._units import SECONDS
 from qspp.routing.network._weights import link_costs
-from qspp.routing.objectives._best import best_routes
 from qspp.routing.objectives._check import CheckSamples
-from qspp.routing.objectives._frontier import Hull
+from qspp.routing.objectives._limits import Limits
+from qspp.routing.objectives._link_times import LinkTimes
 from qspp.routing.objectives._objective import Objective, as_objective, required, with_variance
-from qspp.routing.objectives._problems import Trip
-from qspp.routing.objectives._searches import Query, Searches
+from qspp.routing.trips._alternatives import alternatives, overlaps
 from qspp.routing.trips._dijkstra import Dijkstra
+from qspp.routing.trips._graph import TripGraph, TripSteps
+from qspp.routing.trips._options import as_budgets, as_closures, as_stops, check_ranking
+from qspp.routing.trips._query import Found, Query
 from qspp.routing.trips._snapping import Ends, Point
 from qspp.routing.turns._turns import TurnRules, price_turns
 from qspp.solvers.driver._drive import Finish
@@ -58,6 +69,8 @@ class Router:
     time_unit
         "s", "min" or "h": the unit of a weight whose name does not give it. GMNS movement
         penalties are converted to it, and so are turn costs whose column names a unit.
+    snap
+        Where a point lies: at the nearest "node", or at the nearest place on a "link".
     variance_weight
         Minimise ``mean + variance_weight * variance``.
     sd_weight
@@ -101,6 +114,7 @@ class Router:
         simple: bool = False,
         through_zones: bool = False,
         time_unit: str | None = None,
+        snap: str = "node",
         variance_weight: float | None = None,
         sd_weight: float | None = None,
         on_time: float | None = None,
@@ -141,11 +155,11 @@ class Router:
         rules = TurnRules(left, right, back, ban_unlisted, time_unit)
         zoned = _zoned(self._network, through_zones)
         arcs = price_turns(zoned, costs, rules)
-        self._ends = Ends(zoned, costs.values, arcs, "node")
+        self._ends, self._snap = Ends(zoned, costs.values, arcs, snap), snap
         self._weight, self._network, self._original = costs.name, arcs.network, arcs.original
         self._costs = costs.values
         self._arcs, self._dijkstra, self._simple = arcs, Dijkstra(arcs), simple
-        self._searches = Searches(arcs, self._dijkstra, simple=simple)
+        self._times = LinkTimes(arcs.network.times)
         self._luck = LuckWarning(self._objective, arcs.network.times, checked=bool(self._check))
 
     @property
@@ -158,39 +172,98 @@ class Router:
         origin: Label | Point,
         destination: Label | Point,
         *,
+        via: Iterable[Label | Point] = (),
+        avoid_links: Iterable[Label] = (),
+        avoid_nodes: Iterable[Label] = (),
+        budgets: Mapping[str, float] | None = None,
         time_limit: float | None = None,
         gap: float = 0.0,
         threads: int | None = None,
         progress: Callable[[Progress], object] | None = None,
         client: Any = None,
     ) -> Route:
-        """Find the best route between two nodes. The options are those of `qspp.solve`.
+        """Find the best route between two nodes, or points ``(x, y)`` with the longitude first.
 
-        An end may also be a point ``(x, y)``, longitude first. It stands for the nearest node that
-        is not on a small island.
+        An unknown node, link or weight raises `qspp.InputError`. A trip that cannot be made has the
+        status infeasible.
 
-        An unknown node raises `qspp.InputError`. An unreachable one gives the status infeasible.
+        Parameters
+        ----------
+        via
+            Nodes or points to stop at, in this order.
+        avoid_links, avoid_nodes
+            The ids of those that are closed.
+        budgets
+            For some weights, the most that the route's links may add up to.
+        time_limit, gap, threads, progress, client
+            As in `qspp.solve`.
         """
         settings = Settings(
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
-        query = self._query(origin, destination, settings)
-        first = self._searches.fastest(query)
-        fastest, objective = self._described(query, first, None), self._objective
+        query = self._query(origin, destination, via, avoid_links, avoid_nodes, budgets, settings)
+        fastest, objective = self._described(query, query.fastest, None), self._objective
         if objective is None:
             return fastest
-        steps, first = self._searches.in_steps(query, first)
-        finish = best_routes(steps, self._searches.times, objective, query, fastest=first)
-        finish = replace(finish, path=None if finish.path is None else steps.link[finish.path])
-        best = self._described(query, finish, objective)
+        best = self._described(query, query.best(objective), objective)
         self._luck.note(best)
         return replace(best, fastest=fastest)
+
+    def routes(
+        self,
+        origin: Label | Point,
+        destination: Label | Point,
+        k: int,
+        *,
+        max_overlap: float | None = None,
+        via: Iterable[Label | Point] = (),
+        avoid_links: Iterable[Label] = (),
+        avoid_nodes: Iterable[Label] = (),
+        budgets: Mapping[str, float] | None = None,
+        time_limit: float | None = None,
+        gap: float = 0.0,
+        threads: int | None = None,
+        progress: Callable[[Progress], object] | None = None,
+        client: Any = None,
+    ) -> Alternatives:
+        """Find the k best routes, leaving out those with a loop that they could do without.
+
+        With `max_overlap`, each is the best that drives at most this share of each earlier one's
+        mean time. The other options are those of `route`, and the time limit covers the whole list.
+
+        Examples
+        --------
+        >>> from qspp.routing import Network
+        >>> network = Network(["a", "b", "a"], ["b", "c", "c"], {"minutes": [4, 3, 9]})
+        >>> [(route.cost, route.vertices) for route in Router(network).routes("a", "c", 5).routes]
+        [(7.0, ['a', 'b', 'c']), (9.0, ['a', 'c'])]
+        """
+        check_ranking(k, max_overlap)
+        settings = Settings(
+            time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
+        )
+        query = self._query(origin, destination, via, avoid_links, avoid_nodes, budgets, settings)
+        finish, routes = alternatives(query, self._objective, int(k), max_overlap), []
+        ways = [query.graph.steps.take(path) for path in finish.paths]
+        for way, cost, overlap in zip(ways, finish.costs, overlaps(query.graph, ways), strict=True):
+            status = Status.OPTIMAL if cost <= finish.bound else finish.status
+            own = replace(finish, status=status, lower_bound=finish.bound, history=[])
+            rank = {"rank": len(routes) + 1, "overlap": overlap}
+            routes.append(self._described(query, Found(own, way), self._objective, rank))
+        if routes and self._objective is not None:
+            self._luck.note(routes[0])
+            routes[0] = replace(routes[0], fastest=self._described(query, query.fastest, None))
+        return Alternatives(routes=routes, bound=finish.bound, **_ending(query, finish))
 
     def frontier(
         self,
         origin: Label | Point,
         destination: Label | Point,
         *,
+        via: Iterable[Label | Point] = (),
+        avoid_links: Iterable[Label] = (),
+        avoid_nodes: Iterable[Label] = (),
+        budgets: Mapping[str, float] | None = None,
         time_limit: float | None = None,
         gap: float = 0.0,
         threads: int | None = None,
@@ -205,23 +278,23 @@ class Router:
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
         required(self._network.times)
-        query = self._query(origin, destination, settings)
-        steps, first = self._searches.in_steps(query, self._searches.fastest(query))
-        hull = Hull(Trip.of(steps, self._searches.times), query, first)
+        query = self._query(origin, destination, via, avoid_links, avoid_nodes, budgets, settings)
+        hull, steps = query.hull(), query.graph.steps
         routes = [
-            self._described(query, hull.finish(steps.link[point.path]), with_variance(L))
-            for L, point in zip(hull.weights(), hull.points, strict=True)
+            self._described(query, Found(hull.finish(path), steps.take(path)), with_variance(L))
+            for L, (_, _, path) in zip(hull.weights(), hull.points, strict=True)
         ]
+        status = Status.OPTIMAL if routes else Status.INFEASIBLE
+        ended = replace(
+            query.fastest.finish,
+            status=status if hull.proved else Status.LIMIT,
+            interrupted=hull.interrupted,
+        )
         return Frontier(
-            status=(Status.OPTIMAL if routes else Status.INFEASIBLE)
-            if hull.proved
-            else Status.LIMIT,
             routes=routes,
             variance_weights=hull.weights(),
             complete_up_to=math.inf if hull.proved else hull.complete_up_to,
-            seconds=query.seconds,
-            compile_seconds=query.clock.compile_seconds,
-            interrupted=hull.interrupted,
+            **_ending(query, ended),
         )
 
     def sampled_times(self, route: Route) -> Floats | None:
@@ -230,57 +303,108 @@ class Router:
         if not isinstance(times, Samples) or route.turn_cost is None:
             return None
         arcs = np.array(arc_numbers(route), np.int64)
-        return times.totals(arcs, self._costs, route.turn_cost)
+        return times.totals(arcs, self._costs, route.turn_cost, parts=np.array(route.parts or 1.0))
 
     def points(self, route: Route) -> Floats | None:
         """The route's ``(x, y)`` points, a row each. None without coordinates or a route."""
         shapes = self._network.shapes
-        if shapes is None or not route.vertices:
-            return None
-        if not arc_numbers(route):
-            return shapes.places[[self._network.nodes.number("origin", route.vertices[0])]]
-        points = np.concatenate([shapes.line(e) for e in arc_numbers(route)])
-        return np.asarray(points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]])
+        return None if shapes is None or not route.vertices else line_of(shapes, route)
 
-    def _query(self, origin: object, destination: object, settings: Settings) -> Query:
-        find = self._ends.find
-        return Query(find("origin", origin), find("destination", destination), settings)
+    def _query(
+        self,
+        origin: object,
+        destination: object,
+        via: object,
+        avoid_links: object,
+        avoid_nodes: object,
+        budgets: object,
+        settings: Settings,
+    ) -> Query:
+        find, network = self._ends.find, self._network
+        closed, limited = (
+            as_closures(network, avoid_links, avoid_nodes),
+            as_budgets(network, budgets),
+        )
+        ends = [find("origin", origin), *(find("stop", stop) for stop in as_stops(via))]
+        ends.append(find("destination", destination))
+        places = [end.place for end in ends]
+        graph = TripGraph(self._arcs, self._dijkstra, places, simple=self._simple, closed=closed)
+        return Query(ends, graph, self._times, limited, Limits(settings))
 
-    def _described(self, query: Query, finish: Finish, objective: Objective | None) -> Route:
+    def _described(
+        self,
+        query: Query,
+        found: Found,
+        objective: Objective | None,
+        more: Mapping[str, Any] | None = None,
+    ) -> Route:
         """The route in the user's ids, with every figure computed afresh from the data."""
-        network, path = self._network, finish.path
-        cost, figures = math.inf, dict[str, Any]()
-        if path is not None:
-            link_cost, turn_cost = self._searches.costs(path)
-            cost, figures = link_cost + turn_cost, {"link_cost": link_cost, "turn_cost": turn_cost}
-            if network.times is not None:
-                times = self._searches.route_times(path)
-                figures |= figures_of(times, self._objective)
+        (finish, way), ends, cost = found, query.ends, math.inf
+        fields: dict[str, Any] = {"arcs": [], "vertices": [], **(more or {})}
+        if way is not None:
+            link_cost, turn_cost = query.graph.costs(way)
+            cost, arcs = link_cost + turn_cost, self._original[way.link]
+            fields |= {
+                "link_cost": link_cost,
+                "turn_cost": turn_cost,
+                "_path": tuple(arcs.tolist()),
+            }
+            fields |= _in_ids(query, way)
+            if self._network.times is not None:
+                times = self._times.of_route(way, np.arange(len(arcs)))._replace(mean=cost)
+                fields |= figures_of(times, self._objective)
                 cost = cost if objective is None else objective.cost(times)
             if self._check is not None:
-                checked = self._check.route_times(self._original[path], turn_cost)
-                figures["check"] = Check(**figures_of(checked, self._objective))
+                checked = self._check.route_times(arcs, way.part, turn_cost)
+                fields["check"] = Check(**figures_of(checked, self._objective))
         bound = cost
         if finish.status is Status.LIMIT:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
-        arcs = np.empty(0, np.int64) if path is None else path
-        stops = [] if path is None else [query.origin, *network.head[path].tolist()]
-        names = network.nodes.names
-        spent = replace(finish, seconds=query.seconds, compile_seconds=query.clock.compile_seconds)
         return Route(
-            **shared_fields(replace(spent, cost=cost, lower_bound=bound)),
-            arcs=[network.links.labels[link] for link in network.link[arcs].tolist()],
-            vertices=[network.nodes.labels[v] for v in stops],
+            **shared_fields(replace(finish, cost=cost, lower_bound=bound)) | _ending(query, finish),
             objective=self._weight if objective is None else objective.words,
             weight=self._weight,
-            **figures,
-            origin_distance=query.ends[0].distance,
-            destination_distance=query.ends[1].distance,
-            names=[names[v] for v in stops] if names and stops else None,
-            _path=tuple(self._original[arcs].tolist()),
+            **fields,
+            via=[end.label for end in ends[1:-1]] or None,
+            origin_distance=ends[0].distance,
+            destination_distance=ends[-1].distance,
             _objective=self._objective,
-            _ends=query.ends,
+            _ends=ends,
         )
+
+
+def _in_ids(query: Query, way: TripSteps) -> dict[str, Any]:
+    """The fields of a `Route` that say where it goes, and what it uses up."""
+    network, ends = query.graph.arcs.network, query.ends
+    nodes, labels, names = (
+        [ends[0].node, *network.head[way.link].tolist()],
+        network.nodes.labels,
+        network.nodes.names,
+    )
+    fields: dict[str, Any] = {
+        "arcs": [network.links.labels[link] for link in network.link[way.link].tolist()],
+        "vertices": [labels[v] for v in nodes],
+        "names": [names[v] for v in nodes] if names else None,
+        "budget_use": {budget.name: budget.total(way) for budget in query.budgets} or None,
+    }
+    if inside := [next(same) for place, same in groupby(ends, lambda end: end.place) if place.arcs]:
+        cuts = np.flatnonzero(np.r_[nodes[0], way.resource] < 0).tolist()
+        for at, end in zip(cuts, inside, strict=True):
+            for texts in filter(None, (fields["vertices"], fields["names"])):
+                texts[at] = end.label
+        fields |= {"parts": way.part.tolist(), "_behind": tuple(way.behind.tolist())}
+    return fields
+
+
+def _ending(query: Query, finish: Finish) -> dict[str, Any]:
+    """The fields that a route and a list of routes share."""
+    return {
+        "status": finish.status,
+        "reason": query.obstacle() if finish.status is Status.INFEASIBLE else None,
+        "interrupted": finish.interrupted,
+        "seconds": query.limits.seconds,
+        "compile_seconds": query.limits.clock.compile_seconds,
+    }
 
 
 def _zoned(network: NetworkData, through_zones: bool) -> NetworkData:
@@ -299,6 +423,7 @@ def fingerprint(router: Router) -> str:
     checked = [] if check is None else [check.samples.times, np.array([check.scale])]
     network, turns, arcs = router._network, router._arcs.turns, slice(router._arcs.reached)
     words = [network.nodes.written, network.links.written, router._weight, goal, router._simple]
+    words += [router._snap] * (router._snap != "node")
     arrays = [np.frombuffer(json.dumps(words).encode(), np.uint8)]
     arrays += [network.tail[arcs], network.head[arcs], network.link[arcs], network.zones]
     arrays.append(router._arcs.costs[arcs])
@@ -308,6 +433,15 @@ def fingerprint(router: Router) -> str:
     if (times := network.times) is not None:
         arrays += [times.factor()[arcs]] if isinstance(times, Samples) else times.arrays(arcs)
     return digest([*arrays, *checked])
+
+
+def checked_trip(router: Router, trip: Mapping[str, Any]) -> list[str]:
+    """Refuse bad options for `route_many`'s queries. Gives the proper names of their budgets."""
+    check_ranking(trip.get("k", 1), trip.get("max_overlap"))
+    as_closures(router._network, trip.get("avoid_links"), trip.get("avoid_nodes"))
+    for stop in as_stops(trip.get("via")):
+        router._ends.find("stop", stop)
+    return [budget.name for budget in as_budgets(router._network, trip.get("budgets"))]
 
 
 def extra_figures(router: Router) -> tuple[list[str], bool]:

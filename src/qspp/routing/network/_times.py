@@ -94,10 +94,18 @@ class Samples:
         z = self.of(arcs).factor().sum(axis=0)
         return float(z @ z)
 
-    def totals(self, arcs: Ints, costs: Floats, turn_cost: float, scale: float = 1.0) -> Floats:
+    def totals(
+        self,
+        arcs: Ints,
+        costs: Floats,
+        turn_cost: float,
+        scale: float = 1.0,
+        parts: Floats | float = 1.0,
+    ) -> Floats:
         """A route's time in each observation. An arc that has none takes its entry of `costs`."""
-        fixed = math.fsum([*costs[arcs[np.isnan(self.mean[arcs])]].tolist(), turn_cost])
-        return np.asarray(self.times[arcs].sum(axis=0) * scale + fixed)
+        unseen = np.where(np.isnan(self.mean[arcs]), costs[arcs], 0.0) * parts
+        observed = (self.times[arcs] * np.reshape(parts, (-1, 1))).sum(axis=0)
+        return np.asarray(observed * scale + math.fsum([*unseen.tolist(), turn_cost]))
 
     def variances(self, arcs: Ints) -> Floats:
         return np.asarray(np.square(self.of(arcs).factor()).sum(axis=1))

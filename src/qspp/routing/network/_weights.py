@@ -35,6 +35,12 @@ def link_costs(network: NetworkData, weight: str | None) -> ArcCosts:
     return ArcCosts(name, network.notes.unit(name), _checked(network, name, network.weights[name]))
 
 
+def weight_column(network: NetworkData, weight: str) -> tuple[str, Floats]:
+    """The proper name of a weight, and its value for each arc."""
+    name = _named_weight(network, weight)
+    return name, _checked(network, name, network.weights[name])
+
+
 def usual_weights(names: Iterable[str]) -> list[str]:
     """Those that are named like a cost, a time or a length, the best default first."""
     stems = {name: stem_of(name) for name in names}

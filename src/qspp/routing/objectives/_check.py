@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from qspp.model._errors import InputError
-from qspp.model._types import Ints
+from qspp.model._types import Floats, Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, network_data
 from qspp.routing.network._times import Samples
@@ -34,8 +34,8 @@ class CheckSamples:
             _log.info(f"`check_samples` is converted from {samples.unit} to {costs.unit}")
             self.scale = SECONDS[samples.unit] / SECONDS[costs.unit]
 
-    def route_times(self, arcs: Ints, turn_cost: float) -> RouteTimes:
-        totals = self.samples.totals(arcs, self._costs, turn_cost, self.scale)
+    def route_times(self, arcs: Ints, parts: Floats, turn_cost: float) -> RouteTimes:
+        totals = self.samples.totals(arcs, self._costs, turn_cost, self.scale, parts)
         return RouteTimes(float(totals.mean()), float(totals.var(ddof=1)), totals)
 
 

@@ -60,6 +60,8 @@ class TripSteps(NamedTuple):
     resource: Ints
     """No route has two steps with the same one, unless it is -1."""
     turn: Floats
+    behind: Floats
+    """The share of the arc that lies before the part."""
 
     def take(self, steps: Ints | Bools) -> "TripSteps":
         columns: list[Any] = [column[steps] for column in self]
@@ -67,8 +69,11 @@ class TripSteps(NamedTuple):
 
     def path_of(self, way: "TripSteps") -> Ints:
         """Where a route's steps are among these."""
-        at = self.tail.searchsorted(way.tail)
-        while (other := self.link[at] != way.link).any():
+        return self.find(way.tail, way.link)
+
+    def find(self, tail: Ints, link: Ints) -> Ints:
+        at = self.tail.searchsorted(tail)
+        while (other := self.link[at] != link).any():
             at += other
         return at
 
@@ -102,14 +107,21 @@ class TripGraph:
         closed: Closures | None = None,
     ) -> None:
         self.places = [place for place, _ in groupby(places)]
-        self._arcs, self._dijkstra, self._closed = arcs, dijkstra, closed
+        self.arcs, self._dijkstra, self.closed, self.simple = arcs, dijkstra, closed, simple
+        self.is_direct = closed is None and [place.arcs for place in self.places] == [(), ()]
+        """Whether the trip is one between two nodes, with nothing closed."""
         self._by_node = simple or arcs.turns is None
         self._n = len(arcs.network.nodes)
         self._size = len(dijkstra.graph.node) - self._n
 
+    def through(self, places: Sequence[Place], closed: Closures | None) -> "TripGraph":
+        """Another trip on the same network."""
+        return TripGraph(self.arcs, self._dijkstra, places, simple=self.simple, closed=closed)
+
     @cached_property
     def steps(self) -> TripSteps:
-        """The ends of the trip must not all be one place."""
+        if len(self.places) == 1:
+            return self._way(np.empty(0, np.int64))
         legs, moves, base = [], self._first_moves(), TARGET + 1
         for start, end in pairwise(self.places):
             leg, arrives = self._leg(moves, start, end, base)
@@ -129,9 +141,11 @@ class TripGraph:
     def fastest(self) -> tuple[TripSteps | None, int]:
         """The cheapest path, which may repeat a resource, and how many states were settled."""
         first, last = self.places[0], self.places[-1]
+        if self.closed is not None and first.node >= 0 and self.closed.nodes[first.node]:
+            return None, 0
         if len(self.places) == 1:
-            return self._way(np.empty(0, np.int64)), 1
-        if len(self.places) == 2 and self._closed is None and not first.arcs + last.arcs:
+            return self.steps, 1
+        if self.is_direct:
             path, settled = self._dijkstra.path(first.node, last.node)
             return None if path is None else self._way(path), settled
         path, settled = self.shortest(self.steps, self.steps.mean)
@@ -147,7 +161,7 @@ class TripGraph:
 
     def costs(self, way: TripSteps) -> tuple[float, float]:
         """The sums over a route's links and over its turns."""
-        links = way.part * self._arcs.costs[way.link]
+        links = way.part * self.arcs.costs[way.link]
         return math.fsum(links.tolist()), math.fsum(way.turn.tolist())
 
     def _way(self, path: Ints) -> TripSteps:
@@ -156,20 +170,20 @@ class TripGraph:
         arc, head = graph.arc[path], graph.onto[path].astype(np.int64) + (TARGET + 1 - self._n)
         tail, head[-1:] = np.r_[SOURCE, head][:-1], TARGET
         resource = self._resources(arc, TARGET + 1)
-        part = np.ones(len(arc))
-        return TripSteps(tail, head, arc, part, graph.cost[path], resource, graph.turn[path])
+        part, turn = np.ones(len(arc)), graph.turn[path]
+        return TripSteps(tail, head, arc, part, graph.cost[path], resource, turn, 1 - part)
 
     def _first_moves(self) -> _Moves:
         place, graph = self.places[0], self._dijkstra.graph
         if place.arcs:
-            arc = place.ways_out(self._arcs)
+            arc = place.ways_out(self.arcs)
         else:
             arc = graph.arc[graph.first[place.node] : graph.first[place.node + 1]]
         return self._moves(place, np.full(len(arc), SOURCE), arc, np.zeros(len(arc)))
 
     def _moves_after_stop(self, place: Place, arrivals: Ints) -> tuple[_Moves, Ints]:
         """The moves out of a stop, whose states count from 0, and the state after each arrival."""
-        arcs, network, states = self._arcs, self._arcs.network, np.arange(len(arrivals))
+        arcs, network, states = self.arcs, self.arcs.network, np.arange(len(arrivals))
         out = place.ways_out(arcs) if place.arcs else np.flatnonzero(network.tail == place.node)
         if arcs.turns is None:
             return self._moves(place, np.zeros_like(out), out, np.zeros(len(out))), 0 * states
@@ -184,54 +198,54 @@ class TripGraph:
         return self._moves(place, states.repeat(len(out) + 1), arc.ravel(), turn.ravel()), states
 
     def _moves(self, place: Place, state: Ints, arc: Ints, turn: Floats) -> _Moves:
-        behind = place.on(self._arcs, arc) if place.arcs else np.zeros(len(arc))
+        behind = place.on(self.arcs, arc) if place.arcs else np.zeros(len(arc))
         return _Moves(state, arc, turn, behind).take(turn < np.inf)
 
     def _leg(self, first: _Moves, start: Place, end: Place, base: int) -> tuple[TripSteps, Ints]:
         """Its steps, with states from `base` on, and those of them that reach its end."""
-        network, graph, costs = self._arcs.network, self._dijkstra.graph, self._arcs.costs
+        network, graph, costs = self.arcs.network, self._dijkstra.graph, self.arcs.costs
         is_open = costs < np.inf
-        if self._closed is not None:
-            is_open &= ~self._closed.links[network.link]
+        if self.closed is not None:
+            is_open &= ~self.closed.links[network.link]
         enterable = is_open & self._enterable(start, end)
         usable = (is_open if start.arcs else enterable)[first.arc]
         first, inner = first.take(usable), graph.first[self._n]
         kept = inner + np.flatnonzero(enterable[graph.arc[inner:]])
         link, turn = np.r_[first.arc, graph.arc[kept]], np.r_[first.turn, graph.turn[kept]]
         tail = np.r_[first.state, graph.source[kept].astype(np.int64) + (base - self._n)]
-        part, resource = np.r_[1 - first.behind, np.ones(len(kept))], self._resources(link, base)
+        behind = np.r_[first.behind, np.zeros(len(kept))]
+        part, resource = 1 - behind, self._resources(link, base)
         ends = self._holding(end) if end.arcs else network.head == end.node
         arrives = np.flatnonzero(ends[link])
         if end.arcs:
-            ahead, at_once = end.on(self._arcs, link[arrives]), arrives < len(first.arc)
-            ahead[at_once] -= first.behind[arrives[at_once]]
+            ahead = end.on(self.arcs, link[arrives]) - behind[arrives]
             arrives = arrives[ahead >= 0]
             part[arrives], resource[arrives] = ahead[ahead >= 0], -1
-        head = base + (network.head[link] if self._arcs.turns is None else link)
-        leg = TripSteps(tail, head, link, part, part * costs[link] + turn, resource, turn)
-        if self._closed is None:
+        head = base + (network.head[link] if self.arcs.turns is None else link)
+        leg = TripSteps(tail, head, link, part, part * costs[link] + turn, resource, turn, behind)
+        if self.closed is None:
             return leg, arrives
-        keep = ~self._closed.nodes[network.head[link]] | (resource < 0)
+        keep = ~self.closed.nodes[network.head[link]] | (resource < 0)
         return leg.take(keep), (keep.cumsum() - 1)[arrives[keep[arrives]]]
 
     def _enterable(self, start: Place, end: Place) -> Bools:
         """The arcs that a leg may enter. If it repeats no node, none that passes its start."""
-        network = self._arcs.network
+        network = self.arcs.network
         if not self._by_node:
             return np.ones(len(network.link), np.bool_)
         enterable: Bools = (network.head != start.node) & (network.head != network.tail)
         enterable[self._holding(start)] = False
         enterable[self._holding(end)] = True
         both = np.flatnonzero(self._holding(start) & self._holding(end))
-        enterable[both] = end.on(self._arcs, both) < start.on(self._arcs, both)
+        enterable[both] = end.on(self.arcs, both) < start.on(self.arcs, both)
         return enterable
 
     def _holding(self, place: Place) -> Bools:
         """Marks the arcs that a place lies inside, and their copies."""
-        holds = np.zeros(len(self._arcs.original), np.bool_)
+        holds = np.zeros(len(self.arcs.original), np.bool_)
         for arc in place.arcs:
-            holds |= self._arcs.original == arc
+            holds |= self.arcs.original == arc
         return holds
 
     def _resources(self, arcs: Ints, base: int) -> Ints:
-        return base + (self._arcs.network.head[arcs] if self._by_node else arcs)
+        return base + (self.arcs.network.head[arcs] if self._by_node else arcs)

@@ -44,9 +44,6 @@ class TurnCosts(NamedTuple):
     pairs: Consecutive
     cost: Floats
 
-    def along(self, path: Ints) -> Floats:
-        return self.cost[self.pairs.position(path[:-1], path[1:])]
-
 
 class PricedArcs(NamedTuple):
     """The arcs to search: a network's own, and then any copies that its turn rules need."""
