@@ -187,10 +187,11 @@ def test_a_bad_table_is_refused_by_name(option, text, message, write):
         read_network(write("links.csv", LINKS), **{option: write("table.csv", text)})
 
 
-def test_too_large_a_covariance_is_refused_before_it_is_read(write):
+def test_too_large_a_covariance_is_refused_before_it_is_read(write, tmp_path):
     links = write("a.csv", "from,to\n" + "a,b\n" * 10_001)
+    (tmp_path / "square.csv").write_text("1,0\n0,1\n")
     with pytest.raises(InputError, match="over the limit of 10,000"):
-        read_network(links, covariance="never opened.csv")
+        read_network(links, covariance=tmp_path / "square.csv")
 
 
 def test_a_misspelt_first_link_is_not_silently_a_label(write, caplog):

@@ -3,6 +3,7 @@
 import math
 import pickle
 import runpy
+import threading
 import tracemalloc
 from pathlib import Path
 
@@ -15,8 +16,10 @@ from stepping import step_through
 
 from qspp.routing import Network, Router, route_many
 from qspp.routing.objectives import _best
+from qspp.solvers.driver import _drive
 from qspp.solvers.driver._drive import drive
 from qspp.solvers.risk import _branching, _narrowing
+from qspp.solvers.risk._master import Master
 from qspp.solvers.risk._subgraph import HEAD, TAIL, new_table, subgraph_of
 from qspp.solvers.risk.capped._flow import cheapest_flow, new_flow
 from qspp.solvers.risk.variance import _search as variance_search
@@ -178,3 +181,60 @@ def test_a_query_does_not_copy_the_samples(option):
     finally:
         tracemalloc.stop()
     assert peak < 8 * 3000 * len(router.network.link_ids) * 1.5
+
+
+def test_a_cap_on_the_sd_does_not_give_way_to_huge_means():
+    network = Network(["a", "a"], ["b", "b"]).with_samples(1e14 + np.array([[-2, 8.5], [2, 9.5]]))
+    route = Router(network, max_sd=1).route("a", "b")
+    assert (route.arcs, route.sd) == ([2], pytest.approx(math.sqrt(0.5)))
+    assert Router(network, max_sd=0.6).route("a", "b").status == "infeasible"
+
+
+def test_a_constant_time_with_gaps_has_no_sd():
+    samples = np.where(np.arange(3000) % 7, 0.1, np.nan)[:, None]
+    assert Router(Network(["a"], ["b"]).with_samples(samples), max_sd=0).route("a", "b").arcs == [1]
+
+
+def one_way_grid(observations):
+    v = np.arange(36).reshape(6, 6)
+    tail, head = np.r_[v[:, :-1].ravel(), v[:-1].ravel()], np.r_[v[:, 1:].ravel(), v[1:].ravel()]
+    samples = np.random.default_rng(1).gamma(2, 1, (observations, len(tail)))
+    return Network(tail, head).with_samples(samples), tail, head, samples
+
+
+@pytest.mark.slow
+def test_the_programs_for_a_cvar_do_not_grow_with_the_observations(monkeypatch):
+    network, tail, head, samples = one_way_grid(10_000)
+    widths, add_path = [], Master.add_path
+
+    def noting(master, costs, excess):
+        widths.append(len(costs))
+        add_path(master, costs, excess)
+
+    def least(v, totals):
+        onward = (least(head[e], totals + samples[:, e]) for e in np.flatnonzero(tail == v))
+        return np.sort(totals)[-1000:].mean() if v == 35 else min(onward)
+
+    monkeypatch.setattr(Master, "add_path", noting)
+    route = Router(network, cvar=0.9).route(0, 35, threads=1)
+    assert (route.status, route.cost) == ("optimal", pytest.approx(least(0, 0.0)))
+    assert 0 < max(widths) < 100
+
+
+@pytest.mark.slow
+def test_no_thread_outlives_a_limit(monkeypatch):
+    """Threads get no time to end by themselves, so the query must have waited for them."""
+    monkeypatch.setattr(_drive, "_GRACE", 0.0)
+    network = one_way_grid(40_000)[0]
+    for option in [
+        {"cvar": 0.9},
+        {"quantile": 0.9},
+        {"deadline": 25},
+        {"max_sd": 4},
+        {"on_time": 0.99},
+    ]:
+        Router(one_way_grid(600)[0], **option).route(0, 35)  # Compiling cannot be stopped.
+        before = set(threading.enumerate())
+        route = Router(network, **option).route(0, 35, time_limit=0.02, threads=2)
+        assert route.status == "limit"
+        assert set(threading.enumerate()) <= before

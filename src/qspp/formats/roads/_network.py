@@ -7,12 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from qspp.formats._text import PathLike, file_error, naming
+from qspp.formats._text import PathLike, file_error
 from qspp.formats.gis._gdal import is_layer_file
 from qspp.formats.roads._attributes import from_networkx
 from qspp.formats.roads._choices import Choices
+from qspp.formats.roads._covariance import add_covariance
 from qspp.formats.roads._gmns import read_gmns
 from qspp.formats.roads._graphml import read_graphml
 from qspp.formats.roads._line_layer import read_links
@@ -27,11 +26,8 @@ from qspp.formats.roads.samples._quantity import SampleOptions
 from qspp.formats.roads.samples._read import add_samples
 from qspp.formats.roads.samples._window import as_window
 from qspp.formats.tables._frames import is_frame
-from qspp.formats.tables._matrix import read_square
-from qspp.formats.tables._sources import as_table, name_of
+from qspp.formats.tables._sources import as_table
 from qspp.model._errors import InputError
-from qspp.model._types import Floats
-from qspp.routing.network._covariance import check_covariance_size
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, as_network
 
@@ -53,6 +49,8 @@ def read_network(
     bin: str | None = None,
     timezone: str | None = None,
     covariance: PathLike | Any | None = None,
+    sd: str | None = None,
+    variance: str | None = None,
     mode: str | None = None,
     coordinates: str | None = None,
     length_unit: str | None = None,
@@ -91,6 +89,10 @@ def read_network(
         On whose clock to read stamps that have an offset, such as "Europe/Paris".
     covariance
         A square table or one triangle of it, in the order of the links or headed by their ids.
+        Or a table of ``link1``, ``link2`` and ``covariance``, or a SciPy sparse matrix.
+    sd, variance
+        The column of the links that holds this. Links are independent, unless `covariance` has
+        pairs.
     mode
         "car", "bike", "walk" or another use that the links list. Those that lack it are closed.
         An extract is read for cars by default.
@@ -112,14 +114,16 @@ def read_network(
     >>> route.cost, route.arcs
     (7.0, ['a-b', 'b-c'])
     """
-    if samples is not None and covariance is not None:
-        raise InputError("give either samples or a covariance, not both")
+    normal = any(given is not None for given in (covariance, sd, variance))
+    if samples is not None and normal:
+        other = "a covariance" if covariance is not None else "`sd`" if sd else "`variance`"
+        raise InputError(f"give either samples or {other}, not both")
     window = {"between": between, "days": days, "dates": dates, "bin": bin, "timezone": timezone}
     for name, value in {"sample_columns": sample_columns, **window}.items():
         if value is not None and samples is None:
             raise InputError(f"`{name}` goes with `samples`")
     options = SampleOptions(sample_columns, as_window(**window), length_unit, speed_unit)
-    given = {"nodes": nodes, "turns": turns, "samples": samples, "covariance": covariance}
+    given = {"nodes": nodes, "turns": turns, "samples": samples}
     tables = {name: as_table(name, table) for name, table in given.items() if table is not None}
     choices = Choices(
         layer=layer,
@@ -134,21 +138,9 @@ def read_network(
         network = replace(network, turns=read_turns(network, tables["turns"]))
     if samples is not None:
         network = add_samples(network, tables["samples"], options)
-    if covariance is not None:
-        with naming(name_of(tables["covariance"])):
-            check_covariance_size(len(network.links))
-            matrix = read_square(tables["covariance"], network.links, triangle=True)
-            network = network.with_covariance(matrix)
-        _report_correlations(name_of(tables["covariance"]), matrix)
+    if normal:
+        network = add_covariance(network, covariance, sd, variance)
     return as_network(network)
-
-
-def _report_correlations(path: PathLike, matrix: Floats) -> None:
-    if np.allclose(matrix.diagonal(), 1, 0, 1e-9) and np.count_nonzero(matrix) > len(matrix):
-        logging.getLogger("qspp").warning(
-            f"{path}: every variance is 1; if these are correlations, multiply each by the "
-            "standard deviations of its two links"
-        )
 
 
 def _read(source: Any, choices: Choices, *, sampled: bool) -> NetworkData:

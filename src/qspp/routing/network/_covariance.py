@@ -1,5 +1,6 @@
 """The covariance of the links' travel times."""
 
+import logging
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -117,10 +118,21 @@ def _as_sparse(values: Any, ids: list[Label], link: Ints) -> Covariance:
     sd, skew = np.sqrt(C.diagonal()), (C - C.T).tocoo()
     cause = "but differs the other way round: it must be symmetric"
     refuse(skew, np.abs(skew.data) > 1e-6 * sd[skew.row] * sd[skew.col], cause)
+    _report_excess(entries, sd, ids)
     signed = C.data.min(initial=0.0) < 0 and len(ids) <= _FEW_LINKS
     if signed or (C.nnz > _FILLED * len(ids) and len(ids) <= MAX_COVARIANCE_LINKS):
         return as_covariance(C.toarray(), ids, link)
     return SparseCovariance(sparse.csr_array((C + C.T) / 2).sorted_indices()).of(link)
+
+
+def _report_excess(entries: sparse.coo_array, sd: Floats, ids: list[Label]) -> None:
+    beyond = np.abs(entries.data) > 1.01 * sd[entries.row] * sd[entries.col]
+    for at in np.flatnonzero(beyond)[:1]:
+        links = f"links {ids[entries.row[at]]!r:.60} and {ids[entries.col[at]]!r:.60}"
+        logging.getLogger("qspp").warning(
+            f"the covariance of {links} exceeds the product of their sds, so the matrix is not "
+            f"positive semidefinite ({beyond.sum() // 2:,} such pairs); it is used exactly as given"
+        )
 
 
 def _check_shape(C: Any, ids: list[Label]) -> None:

@@ -135,7 +135,10 @@ class Network:
         return self._holding(self._data.with_samples(samples))
 
     def with_covariance(self, covariance: ArrayLike) -> Self:
-        """The same network with the covariance of its links' times. A weight gives their means."""
+        """The same network with the covariance of its links' times, dense or SciPy sparse.
+
+        A weight gives their means.
+        """
         return self._holding(self._data.with_covariance(covariance))
 
     def __repr__(self) -> str:

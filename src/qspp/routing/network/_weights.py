@@ -31,13 +31,13 @@ def link_costs(network: NetworkData, weight: str | None) -> ArcCosts:
     """Each arc's mean in the samples, or else its weight. What the weight closes stays closed."""
     if isinstance(network.times, Samples):
         return _sample_means(network, network.times, weight)
-    name = _default_weight(network) if weight is None else _named_weight(network, weight)
+    name = _default_weight(network) if weight is None else named_weight(network, weight)
     return ArcCosts(name, network.notes.unit(name), _checked(network, name, network.weights[name]))
 
 
 def weight_column(network: NetworkData, weight: str) -> tuple[str, Floats]:
     """The proper name of a weight, and its value for each arc."""
-    name = _named_weight(network, weight)
+    name = named_weight(network, weight)
     return name, _checked(network, name, network.weights[name])
 
 
@@ -52,7 +52,7 @@ def share_of_zeros(values: Floats) -> float:
 
 
 def _sample_means(network: NetworkData, samples: Samples, weight: str | None) -> ArcCosts:
-    name = None if weight is None else _named_weight(network, weight)
+    name = None if weight is None else named_weight(network, weight)
     closed = network.closed
     if closing := name or next(iter(_default_weights(network)), None):
         closed = closed | (network.weights[closing] == np.inf)
@@ -98,7 +98,7 @@ def _in_unit_of(samples: Samples, network: NetworkData, name: str) -> Floats:
     return values
 
 
-def _named_weight(network: NetworkData, weight: str) -> str:
+def named_weight(network: NetworkData, weight: str) -> str:
     names = list(network.weights)
     if weight in names:
         return weight

@@ -118,7 +118,7 @@ class MeanProblem(Problem):
         yield from times.pairs.pairs if times.pairs else times.factor or ()
 
     def begin(self, run: Run) -> None:
-        run.method = self.method
+        run.method, run.strays = self.method, False  # A walk soon finds good routes.
         for path in self.trip.known:
             run.offer(path)
         run.raise_bound(self.bound if len(self.trip.steps.tail) else math.inf)
