@@ -132,6 +132,8 @@ def test_a_layers_own_length_stays_and_speeds_give_times():
     weights = read_network(layer(TRIANGLE, length=[1, 2, 3])).weights
     assert [weights[name].tolist() for name in weights] == [[1, 2, 3], [300, 400, 700]]
     assert there_and_back(layer(TRIANGLE, speed_kph=[36] * 3)) == [30, 30]
+    in_km = layer(TRIANGLE, length=[0.3, 0.4, 0.7], speed_kph=[36] * 3)
+    assert there_and_back(in_km) == [30, 30]
     timed = read_network(layer(TRIANGLE, maxspeed=["10"] * 3), speed_unit="m/s")
     assert Router(timed).route(1, 2).cost == pytest.approx(30)
 
@@ -182,7 +184,7 @@ def test_links_keep_the_ids_that_a_gis_shows(tmp_path, caplog):
 
 
 def test_rows_that_run_from_one_point_to_another(tmp_path):
-    header = "id,start_latitude,start_longitude,end_latitude,end_longitude,miles"
+    header = "tmc,start_latitude,start_longitude,end_latitude,end_longitude,miles"
     rows = ["a,40,-100,40.01,-100,0.7", "b,40.01,-100,40.02,-100,0.7", "c,40,-100,40.02,-100,2"]
     (path := tmp_path / "a.csv").write_text("\n".join([header, *rows]))
     router, ends = Router(read_network(path)), [(-100, 40), (-100, 40.02)]

@@ -25,7 +25,7 @@ from qspp.formats.gis._layer import (
 )
 from qspp.formats.gis._projection import is_geographic, metres_between
 from qspp.formats.roads._choices import Choices
-from qspp.formats.roads._link_table import network_of, read_link_table
+from qspp.formats.roads._link_table import id_column, network_of, read_link_table
 from qspp.formats.roads._links import LayerLines
 from qspp.formats.roads._meeting import ends_fit, meeting_ends, report_gaps
 from qspp.formats.roads._modes import Mode
@@ -38,10 +38,11 @@ from qspp.formats.tables._sources import Body, as_table, open_table, search_body
 from qspp.formats.tables._table import Table
 from qspp.model._errors import InputError
 from qspp.model._types import Ints
+from qspp.routing.network._crs import stretch
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._lines import Lines
 from qspp.routing.network._shapes import as_points
-from qspp.routing.network._units import metres_per_hour, stem_of, unit_of
+from qspp.routing.network._units import DISTANCE, METRES, metres_per_hour, stem_of, unit_of
 from qspp.routing.network._weights import usual_weights
 
 _END_POINTS = [
@@ -177,7 +178,7 @@ def _with_ends(layer: Layer, lines: Lines, rows: Ints, choices: Choices) -> Laye
 
 def _feature_ids(table: Table) -> list[str]:
     """A GIS copies an id when it splits a line, and leaves it blank on a new one."""
-    at = table.find(ID)
+    at = table.find(id_column(table))
     ids = [] if at is None else without_points(table.texts(at, blank=True))
     if len(set(ids) - {""}) == len(table):
         return ids
@@ -190,7 +191,8 @@ def _feature_ids(table: Table) -> list[str]:
 def _with_length(network: NetworkData, *, as_default: bool = False) -> NetworkData:
     """Add the lengths of the lines: as ``length``, or beside a column of that name.
 
-    Only with `as_default` do they take the place of another default weight.
+    Only with `as_default` do they take the place of another default weight. The layer's own
+    lengths get the unit in which they agree with these.
     """
     shapes, names = network.shapes, list(network.weights)
     if shapes is None or shapes.lines is None or "line_length" in names:
@@ -208,9 +210,10 @@ def _with_length(network: NetworkData, *, as_default: bool = False) -> NetworkDa
     lengths = sums[network.link]
     lengths[~known], lengths[network.closed] = sizes[len(within) :], np.inf
     before = [] if as_default else usual_weights(names) or names * (len(names) == 1)
-    notes = replace(
-        network.notes,
-        preferred=network.notes.preferred or next(iter(before), None),
-        units=network.notes.units | ({} if metres is None else {name: "m"}),
-    )
+    units = {} if metres is None else {name: "m"}
+    for own in (own for own in names if units and network.notes.unit(own) == DISTANCE):
+        ratio = stretch(lengths, network.weights[own]) or 0.0
+        units |= {own: unit for unit, size in METRES.items() if abs(ratio / size - 1) < 0.02}
+    preferred = network.notes.preferred or next(iter(before), None)
+    notes = replace(network.notes, preferred=preferred, units=network.notes.units | units)
     return replace(network, weights={**network.weights, name: lengths}, notes=notes)

@@ -46,13 +46,13 @@ def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
     if isinstance(path := table.path, Path):
         beside = re.sub(r"(?i)link|edge|arc", "node", path.stem)
         found = None if beside == path.stem else find_table(path.parent, beside, path.suffix)
-    if table.find(key := _id_column(table)) is None:
+    if table.find(key := id_column(table)) is None:
         _log.info(f"{table.path} has no id column, so its links are numbered from 1")
     network = network_of(table, load_nodes(choices.nodes, found), choices, keys=(key, FROM, TO))
     return _with_restrictions(network, path) if is_converted(table) else network
 
 
-def _id_column(table: Table) -> Column:
+def id_column(table: Table) -> Column:
     """A data vendor's code serves if there is no id, and each row has its own."""
     for at in [] if ID.matches(table.header) else SEGMENT.matches(table.header):
         if len(set(table.texts(at, blank=True)) - {""}) == len(table):

@@ -52,10 +52,10 @@ def read_links(links: Links) -> None:
             against = against & ~(twins & two_way)
         links.set_directions(at, along, against)
         return
-    if not links.drawing.two_way:
-        return
     if twins.mean() > 0.5:
         _log.info(f"{path}: most lines are drawn in both directions, so each is one-way")
+    elif not links.drawing.two_way:
+        _log.info(f"{path} has no column such as 'oneway', so each row runs from its start only")
     else:
         _log.info(f"{path} has no column such as 'oneway', so every line is two-way")
         links.open[1] = True
