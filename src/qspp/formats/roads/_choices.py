@@ -7,6 +7,8 @@ from qspp.model._errors import InputError
 from qspp.routing.network._shapes import Geography
 from qspp.routing.network._units import length_unit, metres_per_hour
 
+_KINDS = ("lonlat", "planar")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
@@ -20,24 +22,17 @@ class Choices:
     speed_unit: str | None = None
 
     def __post_init__(self) -> None:
-        if self.mode is not None and not (isinstance(self.mode, str) and self.mode):
-            raise InputError(
-                f"`mode` must be a name such as car, bike or walk, not {self.mode!r:.40}"
-            )
-        if not isinstance(self.layer, str | None):
-            raise InputError(f"`layer` must be a name, not {self.layer!r:.40}")
-        if self.coordinates not in (None, "lonlat", "planar"):
-            raise InputError(
-                f"`coordinates` must be lonlat or planar, not {self.coordinates!r:.40}"
-            )
-        if self.length_unit is not None and not length_unit(str(self.length_unit)):
-            raise InputError(
-                f"the length unit must be m, km, ft or mi, not {self.length_unit!r:.40}"
-            )
-        if self.speed_unit is not None and not metres_per_hour(str(self.speed_unit)):
-            raise InputError(
-                f"the speed unit must be like km/h, mph or m/s, not {self.speed_unit!r:.40}"
-            )
+        mode, length, speed = self.mode, self.length_unit, self.speed_unit
+        checks = [
+            (mode, isinstance(mode, str) and mode, "`mode`", "a name such as car, bike or walk"),
+            (self.layer, isinstance(self.layer, str), "`layer`", "a name"),
+            (self.coordinates, self.coordinates in _KINDS, "`coordinates`", " or ".join(_KINDS)),
+            (length, length_unit(str(length)), "the length unit", "m, km, ft or mi"),
+            (speed, metres_per_hour(str(speed)), "the speed unit", "like km/h, mph or m/s"),
+        ]
+        for value, is_valid, name, wanted in checks:
+            if value is not None and not is_valid:
+                raise InputError(f"{name} must be {wanted}, not {value!r:.40}")
 
     def settled(self, geography: Geography) -> Geography:
         """The geography, with the user's word on its coordinates."""

@@ -213,7 +213,7 @@ def _with_length(network: NetworkData, *, as_default: bool = False) -> NetworkDa
     units = {} if metres is None else {name: "m"}
     for own in (own for own in names if units and network.notes.unit(own) == DISTANCE):
         ratio = stretch(lengths, network.weights[own]) or 0.0
-        units |= {own: unit for unit, size in METRES.items() if abs(ratio / size - 1) < 0.02}
+        units.update((own, unit) for unit, size in METRES.items() if abs(ratio / size - 1) < 0.02)
     preferred = network.notes.preferred or next(iter(before), None)
     notes = replace(network.notes, preferred=preferred, units=network.notes.units | units)
     return replace(network, weights={**network.weights, name: lengths}, notes=notes)

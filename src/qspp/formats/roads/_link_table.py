@@ -20,12 +20,11 @@ from qspp.formats.roads._values import (
     NOT_A_WEIGHT,
     as_ids,
     refuse_total,
-    report_rounded,
-    report_twins,
+    report_slips,
     without_points,
 )
-from qspp.formats.roads.tools._conventions import apply_conventions, report_unmarked_zones
-from qspp.formats.roads.tools._gmns import ways_back
+from qspp.formats.roads.tools._conventions import apply_conventions
+from qspp.formats.roads.tools._gmns import report_unmarked_zones, ways_back
 from qspp.formats.roads.tools._qspp import is_converted
 from qspp.formats.tables._columns import FROM, ID, SEGMENT, TO, Column
 from qspp.formats.tables._sources import TableLike
@@ -111,12 +110,12 @@ def network_of(
     names, geography = placed(nodes, list(dict.fromkeys(ends)))
     labels = as_ids(names)
     if isinstance(labels[0], str):
-        report_twins(names)
-        report_rounded(table, names)
+        report_slips(table, names)
     number = dict(zip(names, range(len(names)), strict=True))
     tail, head = np.fromiter(map(number.__getitem__, ends), np.int64, len(ends)).reshape(2, -1)
     back = ways_back(table, keys[0], tail, head)
-    ids = _link_ids(table, keys[0], back)
+    with naming(table.path):
+        ids = _link_ids(table, keys[0], back)
     shapes = shapes or table.optional_texts(GEOMETRY)
     weights, typos = _weights(table)
     lines = as_lines(shapes) if any(shapes) else drawing and drawing.lines
@@ -149,12 +148,10 @@ def _link_ids(table: Table, column: Column, back: dict[int, int]) -> Ids:
     if at is not None and back:
         _log.info(f"{table.path} has rows for ways back, whose ids get the ending _ba")
         texts = enumerate(without_points(table.texts(at)))
-        with naming(table.path):
-            return Ids("link", [f"{text}_ba" if row in back else text for row, text in texts])
+        return Ids("link", [f"{text}_ba" if row in back else text for row, text in texts])
     if at is not None and any(table.texts(at, blank=True)):
         written = table.ids(at)
-        with naming(table.path):
-            return Ids("link", as_ids(without_points(written)), written=as_ids(written))
+        return Ids("link", as_ids(without_points(written)), written=as_ids(written))
     if at is not None:
         _log.info(f"{table.path} has only blank ids, so its links are numbered from 1")
     return Ids("link", list(range(1, len(table) + 1)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from qspp.formats._text import file_error
 from qspp.formats.roads._modes import Mode, Uses
+from qspp.formats.roads._values import FALSE, TRUE
 from qspp.formats.tables._columns import Column
 from qspp.formats.tables._table import Table
 from qspp.model._types import Bools, Floats, Ints
@@ -21,6 +22,8 @@ ONE_WAY_ADVICE = (
     "add a column 'directed', with 0 on the two-way rows and 1 on the others, "
     "and swap the ends of any row that runs against its traffic"
 )
+
+_YES_OR_NO = TRUE | FALSE
 
 _log = logging.getLogger("qspp")
 
@@ -90,18 +93,26 @@ class Links:
         self.weights.pop(self.table.header[at], None)
         return [cell.casefold() for cell in self.table.texts(at, blank=True)]
 
+    def flags(self, at: int, name: str, spellings: str, *, blank: bool) -> Bools:
+        """A column of yes and no. `name` and `spellings` are for the error on any other word."""
+        cells = self.words(at)
+        for row in (row for row, cell in enumerate(cells) if cell and cell not in _YES_OR_NO):
+            raise self.table.error(row, f"{name} is {cells[row]!r:.40}, but must be {spellings}")
+        return np.array([cell in TRUE if cell else blank for cell in cells], np.bool_)
+
     def warn(self, at: int, cause: str) -> None:
         """Say that a column is not used, though it may bear on the route."""
         name = self.table.header[self.table.position(at)]
         _log.warning(f"{self.table.path}: column {name!r:.60} is not used, {cause}")
 
-    def set_directions(self, at: int, forward: Bools, backward: Bools) -> bool:
+    def set_directions(self, at: int, forward: Bools | bool, backward: Bools) -> bool:
         """Let a column say which ways are open. False if something else already does."""
+        sides = np.array(np.broadcast_arrays(forward, backward))
         if self.directions is None:
             self.directions = f"column {self.table.header[self.table.position(at)]!r:.60}"
-            self.open = np.array([forward, backward])
+            self.open = sides
             return True
-        if not np.array_equal(self.open, [forward, backward]):
+        if not np.array_equal(self.open, sides):
             self.warn(at, f"and disagrees with {self.directions}, which gives the directions")
         return False
 

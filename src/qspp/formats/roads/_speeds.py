@@ -79,16 +79,10 @@ def _has_times(network: NetworkData) -> bool:
 
 
 def _report_unknown(spellings: list[str], known: tuple[bool, bool], asked: bool) -> None:
-    causes = [
-        (
-            f"the {kind} unit {spelling!r:.40} is not known"
-            if spelling
-            else f"no {kind} unit is given"
-        )
-        + f" (`{kind}_unit`)"
-        for kind, spelling, is_known in zip(("length", "speed"), spellings, known, strict=True)
-        if not is_known
-    ]
+    causes = []
+    for kind, text, is_known in zip(("length", "speed"), spellings, known, strict=True):
+        cause = f"the {kind} unit {text!r:.40} is not known" if text else f"no {kind} unit is given"
+        causes += [] if is_known else [f"{cause} (`{kind}_unit`)"]
     message = f"the speeds give no travel times, since {' and '.join(causes)}"
     if asked:
         raise InputError(message)

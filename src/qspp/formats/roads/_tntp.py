@@ -1,8 +1,12 @@
-"""TNTP networks, the format of Transportation Networks for Research."""
+"""TNTP networks, the format of Transportation Networks for Research.
+
+Only a comment names the columns, and not always.
+"""
 
 import logging
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,12 +16,12 @@ from qspp.formats._text import PathLike, file_error, naming, open_input, read_te
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._link_table import find_file, network_of
 from qspp.formats.roads._nodes import load_nodes
-from qspp.formats.roads._tntp_header import STANDARD, link_header, node_header
 from qspp.formats.tables._cells import Rows
+from qspp.formats.tables._columns import FROM, ID, NODE, TO, Column, X, Y, name_key
 from qspp.formats.tables._records import JOINT, Record
 from qspp.formats.tables._sources import TableLike
 from qspp.formats.tables._table import Table
-from qspp.model._errors import near_matches
+from qspp.model._errors import InputError, near_matches
 from qspp.routing.network._data import NetworkData
 
 _LINKS, _THROUGH, _ZONES = "NUMBER OF LINKS", "FIRST THRU NODE", "NUMBER OF ZONES"
@@ -26,6 +30,21 @@ _TAGS += ["SCENARIO", "END OF METADATA"]
 _TABLES = {".csv", ".parquet"}
 _TAG = re.compile(r"<([^<>]*)>(.*)")
 _WHOLE = re.compile(r"[0-9]{1,18}")
+_COLUMNS = [
+    Column("init_node", f"init {FROM.synonyms}"),
+    Column("term_node", f"term {TO.synonyms}"),
+    Column("capacity"),
+    Column("length"),
+    Column("free_flow_time", "fftt ftime"),
+    Column("b"),
+    Column("power"),
+    Column("speed", "speed_limit"),
+    Column("toll"),
+    Column("link_type", "type"),
+]
+_STANDARD = [column.name for column in _COLUMNS]
+_WORD = re.compile(r"[^\s(]+(?:\s?\([^()]{0,40}\))?")
+"""A word, with the unit that follows it."""
 
 _log = logging.getLogger("qspp")
 
@@ -50,7 +69,7 @@ def read_tntp(path: Path, choices: Choices) -> NetworkData:
     if _THROUGH not in counts:
         _log.warning(f"{path} has no <{_THROUGH}>, so routes may pass through every node")
     header = _header(path, comments, rows)
-    table = _table(path, header, rows, nodes=list(map(header.index, STANDARD[:2])))
+    table = _table(path, header, rows, nodes=list(map(header.index, _STANDARD[:2])))
     named = choices.nodes
     if named is None:
         nodes = load_nodes(None, _node_file(path), _node_table)
@@ -132,16 +151,16 @@ def _read_tag(path: PathLike, line: int, name: str, value: str, counts: dict[str
 
 def _header(path: PathLike, comments: list[str], rows: _Lines) -> list[str]:
     """The names in the header comment, or else the standard order."""
-    width = len(_words(rows[0][1])) if rows else len(STANDARD)
+    width = len(_words(rows[0][1])) if rows else len(_STANDARD)
     if width < 3:
         raise file_error(path, "a link needs two nodes and a number, spaced apart", rows[0][0])
     with naming(path):
-        if names := link_header(comments, width):
+        if names := _link_header(comments, width):
             return names
     _log.info(f"{path} has no header that fits its rows, so the standard column order is used")
-    known = len(STANDARD)
+    known = len(_STANDARD)
     width = max((len(_cells(text, max(width, known))) for _, text in rows[:1]), default=width)
-    return [*STANDARD, *(f"column_{k}" for k in range(known + 1, width + 1))][:width]
+    return [*_STANDARD, *(f"column_{k}" for k in range(known + 1, width + 1))][:width]
 
 
 def _table(path: PathLike, header: list[str], rows: _Lines, *, nodes: list[int]) -> Table:
@@ -177,4 +196,56 @@ def _cells(text: str, width: int) -> list[str]:
 def _node_table(path: TableLike) -> Table:
     assert isinstance(path, str | os.PathLike)
     _, comments, rows = _parts(path)
-    return _table(path, node_header(comments), rows, nodes=[0])
+    return _table(path, _node_header(comments), rows, nodes=[0])
+
+
+def _link_header(comments: list[str], width: int) -> list[str] | None:
+    """The last header that fits rows of this width. None if nothing denies the standard order."""
+    readings = [names for comment in reversed(comments) for names in _readings(comment)]
+    headers = [names for names in readings if _names_the_ends(names)]
+    for names in headers:
+        if len(names) == width:
+            return names
+    for names in headers:
+        if len(names) > width:  # The first row may have empty cells.
+            return names
+    for names in headers or [names for names in readings if len(names) == width]:
+        if any(name in _STANDARD and _STANDARD.index(name) != at for at, name in enumerate(names)):
+            raise InputError(
+                f"the header {' '.join(names)!r:.60} is not in the standard order, so it needs "
+                f"init_node, term_node and a name for each of the {width} columns"
+            )
+    return None
+
+
+def _node_header(comments: list[str]) -> list[str]:
+    for names in (comment.split() for comment in reversed(comments)):
+        if len(names) > 2 and (
+            name_key(names[0]) == NODE.name or (X.matches(names[1:3]) and Y.matches(names[1:3]))
+        ):
+            return [NODE.name, *names[1:]]
+    return [NODE.name, X.name, Y.name]
+
+
+def _readings(comment: str) -> Iterator[list[str]]:
+    """The ways to split a comment into names, each in its standard spelling."""
+    for names in (re.split(r"\s*\t\s*", comment), _phrases(comment), re.split(r"\s\s+", comment)):
+        yield [_known(name) or name for name in names]
+
+
+def _phrases(comment: str) -> Iterator[str]:
+    """The words, but for those that make one name together, as in Free Flow Time."""
+    words, at = _WORD.findall(comment), 0
+    while at < len(words):
+        count = next((n for n in (3, 2) if _known(" ".join(words[at : at + n]))), 1)
+        yield " ".join(words[at : at + count])
+        at += count
+
+
+def _known(name: str) -> str | None:
+    return next((column.name for column in [*_COLUMNS, ID] if column.matches([name])), None)
+
+
+def _names_the_ends(names: list[str]) -> bool:
+    """Side by side, which prose such as "links from 1 to 9" is not."""
+    return any({*names[at : at + 2]} == {*_STANDARD[:2]} for at in range(len(names)))

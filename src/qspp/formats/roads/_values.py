@@ -43,18 +43,15 @@ def refuse_total(table: Table) -> None:
         raise table.error(row, f"the row {label!r} looks like a summary; remove or rename it")
 
 
-def report_rounded(table: Table, nodes: list[str]) -> None:
-    """A spreadsheet saves a long id with six digits, which can make one node of several."""
-    for text in nodes:
-        if (match := _ROUNDED.fullmatch(text)) and len(match[1] or "") < int(match[2]):
-            logging.getLogger("qspp").warning(
-                f"{table.path}: node {text!r} looks like an id that a spreadsheet has rounded, so "
-                "different nodes may have become one; export the ids again, as text"
+def report_slips(table: Table, nodes: list[str]) -> None:
+    """Warn of two nodes whose names hardly differ, and of a long id that a spreadsheet rounded."""
+    log = logging.getLogger("qspp")
+    if pair := first_lookalikes(nodes):
+        log.warning("%.60r and %.60r are different nodes", *pair)
+    for match in filter(None, map(_ROUNDED.fullmatch, nodes)):
+        if len(match[1] or "") < int(match[2]):
+            log.warning(
+                f"{table.path}: node {match[0]!r} looks like an id that a spreadsheet has rounded, "
+                "so different nodes may have become one; export the ids again, as text"
             )
             return
-
-
-def report_twins(nodes: list[str]) -> None:
-    """Warn of the first two nodes whose names differ so little that one may be a slip."""
-    if pair := first_lookalikes(nodes):
-        logging.getLogger("qspp").warning("%.60r and %.60r are different nodes", *pair)

@@ -12,7 +12,7 @@ import numpy as np
 
 from qspp.formats.roads._links import ONE_WAY_ADVICE, Links
 from qspp.formats.roads._modes import USE_WORDS, Mode, Uses
-from qspp.formats.roads._values import FALSE, TRUE
+from qspp.formats.roads._values import FALSE
 from qspp.formats.tables._columns import NODE, Column, name_key
 from qspp.formats.tables._numbers import BLANKS
 from qspp.formats.tables._table import Table
@@ -32,7 +32,9 @@ _log = logging.getLogger("qspp")
 
 
 def read_links(links: Links) -> None:
-    _read_directions(links)
+    if (at := links.table.find(_DIRECTED)) is not None and any(links.words(at)):
+        two_way = ~links.flags(at, "directed", "1, 0, TRUE or FALSE", blank=True)
+        links.set_directions(at, True, two_way)
     for at in links.columns(_DIR_FLAG):
         flags = links.words(at)
         if links.lines is not None:
@@ -106,18 +108,3 @@ def report_unmarked_zones(links: Links, nodes: Table | None) -> None:
         if 0 < count < len(nodes):
             cause = f"{count:,} of the nodes have their zone's id, as centroids do"
             _log.warning(f"{nodes.path}: {cause}, but {advice}")
-
-
-def _read_directions(links: Links) -> None:
-    at = links.table.find(_DIRECTED)
-    if at is None:
-        return
-    cells = links.words(at)
-    for row, cell in enumerate(cells):
-        if cell and cell not in TRUE and cell not in FALSE:
-            raise links.table.error(
-                row, f"directed is {cell!r:.40}, but must be 1, 0, TRUE or FALSE"
-            )
-    if any(cells):
-        two_way = np.array([cell in FALSE for cell in cells])
-        links.set_directions(at, np.ones_like(two_way), two_way)

@@ -36,21 +36,17 @@ def read_links(links: Links) -> None:
         links.tunnel |= np.array(list(map(is_tunnel, links.table.texts(at, blank=True))))
     for at in links.columns(_ONE_WAY):
         if _OSMNX_UNDIRECTED.issubset(links.table.header):
-            _read_undirected(links, at)
+            # A street has one row. `from` and `to` are its direction, `u` and `v` in any order.
+            links.set_directions(at, True, np.array([cell in FALSE for cell in links.words(at)]))
+            links.weights = {
+                k: values for k, values in links.weights.items() if k not in ("u", "v")
+            }
         elif links.drawing is None or links.directions is not None:
             _report_one_way(links, at)
     if _WAY.matches(links.table.header):
         links.credit = CREDIT
     if _OSMNX.issubset(links.table.header):
         links.units |= {"length": "m", "travel_time": "s"}
-
-
-def _read_undirected(links: Links, at: int) -> None:
-    """A street has one row. `from` and `to` are its direction, and `u` and `v` are in any order."""
-    two_way = np.array([cell in FALSE for cell in links.words(at)])
-    links.set_directions(at, np.ones_like(two_way), two_way)
-    for end in "uv":
-        links.weights.pop(end, None)
 
 
 def _report_one_way(links: Links, at: int) -> None:

@@ -2,10 +2,7 @@
 
 import re
 
-import numpy as np
-
 from qspp.formats.roads._links import Links
-from qspp.formats.roads._values import FALSE, TRUE
 from qspp.formats.tables._columns import Column
 from qspp.formats.tables._table import Table
 
@@ -28,11 +25,7 @@ def is_converted(table: Table) -> bool:
 def read_links(links: Links) -> None:
     table = links.table
     for at in links.columns(_LOCAL):
-        cells = links.words(at)
-        for row, cell in enumerate(cells):
-            if cell and cell not in TRUE and cell not in FALSE:
-                raise table.error(row, f"local_only is {cell!r:.40}, but must be 1 or 0")
-        links.local |= np.array([cell in TRUE for cell in cells])
+        links.local |= links.flags(at, "local_only", "1 or 0", blank=False)
     if (mark := _mark(table)) is None:
         return
     if int(mark[1]) > VERSION:
