@@ -24,6 +24,17 @@ def test_the_cyclic_search_ranks(seed):
     check_ranking(random_case(seed, acyclic=False, kind=UNSIGNED[seed % 3]), "cyclic search", seed)
 
 
+@pytest.mark.parametrize("seed", range(42))
+def test_the_chosen_method_ranks(seed):
+    check_ranking(random_case(seed, acyclic=seed % 3 > 0), None, 2 * seed)
+
+
+@pytest.mark.parametrize("costs", ["adjacent", "weaksum", "product", "planted"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_easy_cases_rank(costs, seed):
+    check_ranking(case_of(generate(f"grid-4x5-{costs}-s{seed + 1}")), None, seed)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_deep_prefixes_are_dropped_and_priced_rightly(seed):
     instance = generate(["grid-6x6-d80-s1", "twoway-4x4-d80-s1", "layers-4-d80-s1"][seed % 3])

@@ -66,11 +66,12 @@ class Constraints:
         return np.asarray(block if isinstance(block, np.ndarray) else block.toarray())
 
     def budgets(self, arcs: Ints) -> Budgets:
-        """The rows on these arcs, with one for each finite limit."""
+        """The rows on these arcs, with one for each limit that could be passed."""
         use = self.columns(arcs)
         use, limit = np.vstack([use, -use]), np.concatenate([self.upper, -self.lower])
-        whole, finite = np.tile(self.whole, 2), limit < np.inf
-        use, limit, whole = use[finite], limit[finite], whole[finite]
+        whole, kept = np.tile(self.whole, 2), limit < np.inf
+        kept &= (limit < 0) | (use > 0).any(axis=1)
+        use, limit, whole = use[kept], limit[kept], whole[kept]
         exact = whole & (np.abs(use).sum(axis=1) < MAX_WHOLE / 4)
         give = np.where(exact, 0.0, TOLERANCE + error(2 * len(arcs) + 8, 1.0))
         limit = np.where(whole, np.floor(limit), limit) + give * np.abs(limit)

@@ -18,7 +18,7 @@ from qspp.structure._core import Core, core_of
 
 _CELLS = 2_000_000  # Rows times arcs, in one dense block.
 _MOST_ROWS = 16
-_ROUNDS = 4
+_ROUNDS, _WORTH_ANOTHER = 4, 0.3  # A round follows one that took out this share of the arcs.
 
 
 class PrefixBudgets(NamedTuple):
@@ -70,6 +70,8 @@ def tightened(
         core = core_of(data := replace(data, c=c))
         if not len(core.arcs):
             return data, core
+        if useless.mean() < _WORTH_ANOTHER:
+            break
     kept = np.flatnonzero(~np.concatenate([_idle(core, b) for b in _blocks(rows, check)]))
     return replace(data, constraints=rows.only(kept) if len(kept) else None), core
 

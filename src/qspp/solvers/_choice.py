@@ -14,6 +14,7 @@ from qspp.model._interactions import DenseInteractions, FactorInteractions, Spar
 from qspp.model._rounding import error
 from qspp.model._types import Ints
 from qspp.solvers._candidates import candidates_for, is_signed
+from qspp.solvers._few_paths import AllPaths, all_paths
 from qspp.solvers._race import Candidate, race
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Search
@@ -87,11 +88,36 @@ class InstanceProblem(Problem):
         linear, longest = data.linear[core.arcs], len(core.vertices) - 1
         run.method = "shortest path" if data.Q.largest else "no interactions"
         positive = np.maximum(linear, 0.0)
-        path = shortest_path(core, positive)
+        few = all_paths(core)
+        path = shortest_path(core, positive) if few is None else few.shortest(positive)
         run.offer(core.arcs[path])
         negative = float((linear - positive).sum() + data.Q.reward(longest))
         cancelling = error(len(linear), -2 * negative)
         run.raise_bound(float(positive[path].sum()) + negative - cancelling)
+        if few is not None and not run.stopped and not self.search:
+            self._finish_at_once(few, run)
+
+    def _finish_at_once(self, few: AllPaths, run: Run) -> None:
+        """Where the acyclic search would take longer to start than this takes, walk every path."""
+        options, Q = run.settings, self.data.Q
+        wanted = options.time_limit != 0 and options.checkpoint is None and options.client is None
+        if not wanted or Q.forbids_pairs or isinstance(Q, FactorInteractions):
+            return
+        if not (run.best_only and self._take_shortcut(run)):
+            if candidates_for(self.data, self.core)[0].method != "acyclic search":
+                return
+            run.method = "acyclic search"
+            few.offer(self.data, run)
+        run.conclude()
+
+    def _take_shortcut(self, run: Run) -> bool:
+        from qspp.solvers._easy import find_shortcut
+
+        if (shortcut := find_shortcut(self.searched, self.core, run.check)) is not None:
+            run.method = shortcut.method
+            if shortcut.path is not None:
+                run.offer(shortcut.path)
+        return shortcut is not None
 
     def tighten(self, run: Run) -> bool:
         """Take out the arcs and the rows that cannot matter. False if no path is left."""
@@ -105,16 +131,9 @@ class InstanceProblem(Problem):
         return bool(len(self.core.arcs))
 
     def prepare(self, run: Run) -> Search | None:
-        from qspp.solvers._easy import find_shortcut
-
-        if not self.tighten(run):
-            return None
-        plain = run.best_only and not self.search
-        shortcut = find_shortcut(self.searched, self.core, run.check) if plain else None
-        if shortcut is not None:
-            run.method = shortcut.method
-            if shortcut.path is not None:
-                run.offer(shortcut.path)
+        if not self.tighten(run) or (
+            run.best_only and not self.search and self._take_shortcut(run)
+        ):
             return None
         return race(self._candidates(run), lambda method: self._prepare(method, run), run)
 

@@ -9,6 +9,8 @@ from scipy.sparse import csgraph
 from qspp.model._data import InstanceData
 from qspp.model._types import Bools, Floats, Ints
 
+_SWEPT_ARCS = 16_000
+
 
 class Core(NamedTuple):
     """The arcs on some s-t walk that neither returns to s nor goes on from t.
@@ -73,8 +75,13 @@ def shortest_arcs(first: Ints, head: Ints, weights: Floats, target: int) -> Ints
 
 
 def _reached(n: int, tail: Ints, head: Ints, start: int) -> Bools:
-    matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(n, n))
     reached = np.zeros(n, np.bool_)
+    reached[start], count = True, 1
+    for _ in range(_SWEPT_ARCS // (len(tail) + 500)):  # Quicker than building a matrix, if enough.
+        reached[head[reached[tail]]] = True
+        if count == (count := int(np.count_nonzero(reached))):
+            return reached
+    matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(n, n))
     reached[csgraph.breadth_first_order(matrix, start, return_predecessors=False)] = True
     return reached
 
