@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from oracle import random_case
 from ranking import assert_ranked, case_of, check_ranking, feasible_costs, sitting, with_budgets
+from scipy import sparse
 
 import qspp
 from qspp.generators import generate
@@ -83,6 +84,32 @@ def test_restrictions_agree_with_enumeration(seed):
         ranking = qspp.best_paths(instance, k)
         paths = [path.arcs for path in ranking.paths]
         assert_ranked(case, costs, k, math.inf, ranking.status, paths, ranking.bound)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_requirements_far_out_of_the_way_on_a_graph_with_cycles(seed, tmp_path):
+    instance, rng = generate("twoway-4x4-d80-s1"), np.random.default_rng(seed)
+    case = case_of(instance)
+    Q = [case.Q, sparse.csr_array(case.Q), None][seed % 3]
+    case = case._replace(Q=case.Q * (Q is not None))
+    visit, need = rng.choice(16, 1 + seed // 4).tolist(), rng.choice(48, seed % 2).tolist()
+    instance = case._replace(Q=Q).instance().restrict(require_vertices=visit, require_arcs=need)
+    costs = {
+        path: cost
+        for path, cost in feasible_costs(case).items()
+        if set(need) <= set(path) and set(visit) <= {0, *(case.head[e] for e in path)}
+    }
+    for k in 1, 6:
+        ranking = qspp.best_paths(instance, k, checkpoint=tmp_path / str(k))
+        paths = [path.arcs for path in ranking.paths]
+        assert_ranked(case, costs, k, math.inf, ranking.status, paths, ranking.bound)
+
+
+def test_a_required_corner_does_not_multiply_the_work():
+    instance = generate("twoway-12x12-d80-s1")
+    free, bound = qspp.solve(instance), qspp.solve(instance.restrict(require_vertices=[122]))
+    assert (bound.status, 122 in bound.vertices) == ("optimal", True)
+    assert bound.nodes < 30 * free.nodes
 
 
 def test_a_ranking_resumes_from_a_checkpoint_of_any_moment(tmp_path):

@@ -4,7 +4,7 @@ import importlib
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,6 @@ from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
 from qspp.structure._core import Core, core_of, shortest_path
-
-if TYPE_CHECKING:
-    from qspp.solvers._pricing import PricedInstance
 
 SEARCHES = {
     "acyclic search": "qspp.solvers.prefix._search",
@@ -52,7 +49,6 @@ class InstanceProblem(Problem):
         self.step, self.constant, self.constraints = data.step, data.constant, data.constraints
         self.searched = data
         """The same, once the constraints have been tightened."""
-        self._priced: dict[object, PricedInstance] = {}
 
     @cached_property
     def core(self) -> Core:
@@ -135,34 +131,38 @@ class InstanceProblem(Problem):
             run.best_only and not self.search and self._take_shortcut(run)
         ):
             return None
-        return race(self._candidates(run), lambda method: self._prepare(method, run), run)
+        data, core = self.searched, self.core
+        if data.constraints is not None and not core.acyclic and not is_signed(data, core):
+            from qspp.solvers._layers import layered
 
-    def _candidates(self, run: Run) -> list[Candidate]:
+            if (layers := layered(data, core)) is not None:
+                run.best_only = run.settings.k == 1 and layers.data.constraints is None
+                return layers.search(lambda data, run: self._race(data, core_of(data), run), run)
+        return self._race(data, core, run)
+
+    def _race(self, data: InstanceData, core: Core, run: Run) -> Search | None:
         """A checkpoint's subtrees belong to one search, so that one has no rival."""
         method = self.search or run.resumed_method
-        if method == "cyclic search" and is_signed(self.searched, self.core):
+        if method == "cyclic search" and is_signed(data, core):
             # In a checkpoint of version 1 that name covers both, and the subtrees are the same.
             with run.changed:
                 method = run.method = "signed search"
                 if run.resumed_method == "cyclic search":
                     run.migrate(lambda prefix: [prefix])
-        if method in SEARCHES:
-            return [Candidate(method)]
-        return candidates_for(self.searched, self.core)
+        candidates = [Candidate(method)] if method in SEARCHES else candidates_for(data, core)
+        return race(candidates, lambda method: _prepare(method, data, core, run), run)
 
-    def _prepare(self, method: str, run: Run) -> Search | None:
-        module = importlib.import_module(SEARCHES[method])
-        data, core = self.searched, self.core
 
-        def prepare(data: InstanceData, run: Run) -> Search | None:
-            search: Search | None = module.prepare(data, core, run)
-            return search
+def _prepare(method: str, data: InstanceData, core: Core, run: Run) -> Search | None:
+    module = importlib.import_module(SEARCHES[method])
 
-        if data.constraints is None or method in _TAKE_ROWS:
-            return prepare(data, run)
-        from qspp.solvers._pricing import by_linearizing, priced
+    def prepare(data: InstanceData, run: Run) -> Search | None:
+        search: Search | None = module.prepare(data, core, run)
+        return search
 
-        heuristic = getattr(module, "heuristic", by_linearizing)
-        if heuristic not in self._priced:
-            self._priced[heuristic] = priced(data, core, heuristic(data, core, run), run)
-        return self._priced[heuristic].search(prepare, run)
+    if data.constraints is None or method in _TAKE_ROWS:
+        return prepare(data, run)
+    from qspp.solvers._pricing import by_linearizing, priced
+
+    heuristic = getattr(module, "heuristic", by_linearizing)(data, core, run)
+    return priced(data, core, heuristic, run).search(prepare, run)

@@ -34,7 +34,7 @@ class AllPaths(NamedTuple):
         bounds = costs - error(2 * len(arcs) + 4, 1.0) * sizes
         if data.constraints is not None:
             use, limit = data.constraints.budgets(arcs)
-            bounds[(X @ use.T > limit).any(axis=1)] = np.inf
+            bounds[(limit < X @ use.T).any(axis=1)] = np.inf
         run.count(len(bounds))
         for at in bounds.argsort(kind="stable"):
             if bounds[at] >= run.shortlist.cutoff:

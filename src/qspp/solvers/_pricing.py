@@ -7,8 +7,8 @@ are shifted. The driver still judges each path by its true cost and by the rows.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, cast
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,7 @@ from qspp.model._data import InstanceData
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Floats, Ints
 from qspp.solvers._budgets import fullest, least_ahead
-from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Search, Subtree, adapted
+from qspp.solvers._relaxed import Relaxed
 from qspp.solvers.driver._run import Run
 from qspp.structure._core import Core, shortest_path
 from qspp.structure._usable import Usable
@@ -33,23 +33,7 @@ _BITS = 5  # Of a multiplier. Few keep the costs exact, and whole where they can
 _LINEARIZATIONS = 4
 
 
-class PricedInstance(NamedTuple):
-    """No feasible path costs less than it does in `data`, less the `offset`."""
-
-    data: InstanceData
-    offset: float
-
-    def search(
-        self, prepare: Callable[[InstanceData, Run], Search | None], run: Run
-    ) -> Search | None:
-        """Prepare a search on the priced costs, and return one on the true costs."""
-        if not self.offset:
-            return prepare(self.data, run)
-        search = prepare(self.data, cast(Run, _Shifted(run, self.offset)))
-        return None if search is None else _ShiftedSearch(search, self.offset)
-
-
-def priced(data: InstanceData, core: Core, heuristic: Heuristic, run: Run) -> PricedInstance:
+def priced(data: InstanceData, core: Core, heuristic: Heuristic, run: Run) -> Relaxed:
     """With multipliers that are about the best for the paths that the heuristic finds."""
     assert data.constraints is not None
     m = len(data.c)
@@ -60,7 +44,7 @@ def priced(data: InstanceData, core: Core, heuristic: Heuristic, run: Run) -> Pr
     y = _multipliers(data, Budgets(use, limit), heuristic, run) if len(use) else np.zeros(0)
     surcharge, size = y @ use, y @ np.abs(use)
     if not y.any() or size.max() > MAX_COST:
-        return PricedInstance(data, 0.0)
+        return Relaxed(data)
     size += np.where(size > 0, np.abs(np.where(data.c < np.inf, data.c, 0.0)), 0.0)
     unit = np.min(np.ldexp(1.0, np.frexp(y[y > 0])[1] - _BITS), initial=1.0)
     exact = data.step and (use == np.rint(use)).all() and size.max() < MAX_WHOLE * unit
@@ -72,7 +56,7 @@ def priced(data: InstanceData, core: Core, heuristic: Heuristic, run: Run) -> Pr
         rows = Constraints(
             sparse.csr_array(together.reshape(1, m)), np.r_[-np.inf], np.r_[offset]
         ).joined(rows)
-    return PricedInstance(replace(data, c=c, constraints=rows), offset)
+    return Relaxed(replace(data, c=c, constraints=rows), offset)
 
 
 def by_linearizing(data: InstanceData, core: Core, run: Run) -> Heuristic:
@@ -141,37 +125,3 @@ def _best_mix(costs: Floats, slopes: Floats) -> Floats:
     highs.addRows(count, np.full(count, -np.inf), upper, A.nnz, A.indptr[:-1], A.indices, A.data)
     highs.run()
     return np.asarray(np.nan_to_num(highs.getSolution().col_value[:rows]).clip(0.0, 1.0))
-
-
-class _Shifted:
-    """A run, or any other incumbents, as a search on the priced costs sees them."""
-
-    def __init__(self, inner: Incumbents, offset: float) -> None:
-        vars(self).update(_inner=inner, _offset=offset)
-
-    def __getattr__(self, name: str) -> Any:
-        value = getattr(self._inner, name)
-        return value + self._offset if name in ("cutoff", "to_beat", "cost") else value
-
-    def __setattr__(self, name: str, value: object) -> None:
-        setattr(self._inner, name, value)
-
-    def raise_bound(self, bound: float) -> None:
-        self._inner.raise_bound(bound - self._offset)
-
-
-@dataclass(frozen=True)
-class _ShiftedSearch:
-    search: Search
-    offset: float
-
-    def explorer(self) -> Explore:
-        inner, offset = adapted(self.search.explorer()), self.offset
-
-        def explore(subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
-            # The subtree's bound may stem from other multipliers, but it holds for feasible paths.
-            shifted = Subtree(subtree.bound + offset, subtree.data)
-            nodes, rest = inner(shifted, cast(Incumbents, _Shifted(incumbents, offset)), budget)
-            return Explored(nodes, [Subtree(part.bound - offset, part.data) for part in rest])
-
-        return explore
