@@ -168,6 +168,18 @@ def test_columns_for_the_ends_name_the_nodes(tmp_path, suffix):
     assert [router.route(*ends).cost for ends in ("ab", "ba")] == pytest.approx([300, 1100])
 
 
+def test_no_end_is_near_a_line_for_crossing_the_antimeridian(caplog):
+    lines = shapely.linestrings([[(179.9, 0), (-179.9, 0)], [(-179.9, 0), (-179.8, 0)]])
+    network = read_network(gpd.GeoDataFrame(geometry=lines, crs=4326))
+    assert network.weights["length"] == pytest.approx([22_264, 11_132], abs=1)
+    assert not warnings(caplog)
+
+
+def test_geoparquet_says_which_column_has_the_lines(tmp_path):
+    path = saved(layer(TRIANGLE).rename_geometry("axis"), tmp_path / "a.parquet")
+    assert there_and_back(path) == [300, 300]
+
+
 def test_cross_streets_are_no_nodes(caplog):
     lines = ["0 0, 300 0", "0 400, 300 400", "0 0, 0 400"]
     frame = layer(lines, FROM=["1st Ave", "1st Ave", "Elm"], TO=["2nd Ave", "2nd Ave", "Oak"])

@@ -83,14 +83,19 @@ def _report_near_ends(path: PathLike, network: NetworkData, shapes: Shapes) -> N
     m, (points, start) = len(network.links), shapes.lines
     tail, head = network.tail[:m], network.head[:m]
     scale, unit = _metres_per_unit(network, shapes)
-    lines = shapely.linestrings(points * scale, indices=np.arange(m).repeat(np.diff(start)))
+
+    def flat(points: Floats) -> Floats:
+        around = 360 * np.round((points[:, :1] - shapes.places[0, 0]) / 360) * shapes.lonlat
+        return np.asarray((points - around * [1, 0]) * scale)  # A line may cross the antimeridian.
+
+    lines = shapely.linestrings(flat(points), indices=np.arange(m).repeat(np.diff(start)))
     lengths = shapely.length(lines)
     near = NEAR if unit else float(np.median(lengths)) / 30
     neighbours = np.unique(np.r_[tail << 32 | head, head << 32 | tail]) >> 32
     is_dead = np.bincount(neighbours) == 1
     is_dead[np.r_[tail, head][np.tile((lengths < 2 * near) | (tail == head), 2)]] = False
     dead = np.flatnonzero(is_dead)
-    spots = shapely.points(shapes.places[dead] * scale)
+    spots = shapely.points(flat(shapes.places[dead]))
     at, line = shapely.STRtree(lines).query(spots, predicate="dwithin", distance=near)
     other = (tail[line] != dead[at]) & (head[line] != dead[at])
     at, line = at[other], line[other]

@@ -54,7 +54,9 @@ class ArrowTable(ABC):
                 counter = range(span["start"], span["stop"], span["step"])
                 if len(counter) == self._rows and (span["name"] or counter != range(self._rows)):
                     self._counter, header = counter, [as_text(span["name"]), *header]
-            self._crs = _declared_crs(json.loads(notes.get(b"geo", "{}")))
+            self._crs = _declared_crs(geo := json.loads(notes.get(b"geo", "{}")))
+            if "geometry" not in header:  # GeoParquet says which column that is.
+                header = ["geometry" if n == geo.get("primary_column") else n for n in header]
         if not header:
             raise file_error(self.path, "the table has no columns")
         self._check_size(self._rows, MAX_ARROW_CELLS)
