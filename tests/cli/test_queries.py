@@ -261,4 +261,4 @@ def test_an_output_is_not_named_as_another_format(cli, tmp_path, name):
 def test_columns_that_look_like_settings_are_named(tmp_path, caplog):
     (tmp_path / "q.csv").write_text("from,to,trip,via,Deadline (min)\na,b,1,c,40\n")
     assert QueryTable(tmp_path / "q.csv").others == ["trip", "via", "Deadline (min)"]
-    assert "no effect on the routes: 'via', 'Deadline (min)'" in caplog.text
+    assert "no effect on the routes: 'Deadline (min)'" in caplog.text

@@ -1,8 +1,9 @@
 """``qspp route --queries``: a table of queries in, a table of routes out."""
 
 import sys
+from collections.abc import Mapping
 from contextlib import closing
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice, writing_to
 from qspp.cli._progress import counting
@@ -22,6 +23,7 @@ def run_queries(
     gap: float,
     threads: int | None,
     scheduler: str | None,
+    trip: Mapping[str, Any] | None = None,
     geometry: bool = False,
 ) -> int:
     """Write the rows that the output lacks. The exit status is 0 if any query has a route."""
@@ -35,7 +37,14 @@ def run_queries(
     stream = _to_standard_output if output_path in STANDARD_OUTPUT else None
     name = "standard output" if stream else output_path
     table = RouteTable(
-        name, queries, router, time_limit=time_limit, gap=gap, stream=stream, geometry=geometry
+        name,
+        queries,
+        router,
+        time_limit=time_limit,
+        gap=gap,
+        trip=trip,
+        stream=stream,
+        geometry=geometry,
     )
     bar = sys.stderr.isatty() and not (stream and sys.stdout.isatty())  # Rows would tear it.
     total, status = len(queries), None

@@ -4,6 +4,7 @@ Each option is passed on to the parameter of `qspp.read_network` or `Router` tha
 """
 
 import inspect
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,24 @@ _OBJECTIVES = "quantile cvar deadline max_sd variance_weight sd_weight on_time f
 _FILES = ["network", "turns", "samples", "covariance", "check_samples"]
 
 
+class Command(click.Command):
+    """Refuses a flag that takes one value and is given twice, where Click would keep the last.
+
+    The context's ``meta["flags"]`` names the parameter of each flag, in the order given.
+    """
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        flags = [each for each in given if isinstance(each, click.Option)]
+        for flag, count in Counter(flags).items():
+            if count > 1 and not (flag.multiple or flag.is_flag):
+                raise click.UsageError(
+                    f"{flag.opts[-1]} takes one value, but is given {count} times"
+                )
+        ctx.meta["flags"] = [flag.name for flag in flags]
+        return super().parse_args(ctx, args)
+
+
 def _turn_cost(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
     """A number if the text is one. The router checks the rest."""
     try:
@@ -46,6 +65,12 @@ network = group(
     option("--mode", metavar="car|bike|walk", help="Use only its links. OSM default: car."),
     option("--through-zones", is_flag=True, help="Let routes pass through centroids."),
     option("--coordinates", metavar="lonlat|planar", help="Default: as declared, or a guess."),
+    option(
+        "--snap",
+        metavar="node|link",
+        default="node",
+        help="Move points to the nearest. Default: node.",
+    ),
     option("--turns", metavar="FILE", help="Table of from_link,to_link,cost (or ban, only)."),
     option("--ban-unlisted", is_flag=True, help="At nodes with listed turns, ban the others."),
     _turn("--left-turn", "a left turn"),

@@ -4,6 +4,7 @@ import dataclasses
 from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace as Request
+from typing import Any
 
 from qspp._atomic import check_output
 from qspp.cli._console import INTERRUPTED, NO_ANSWER, notice, show, show_json
@@ -11,7 +12,7 @@ from qspp.cli._progress import live_progress
 from qspp.cli._queries import STANDARD_OUTPUT, run_queries
 from qspp.cli._roads import Options, build_router, input_files, objective_flags
 from qspp.model._errors import InputError
-from qspp.routing._route import Check, Frontier, Route
+from qspp.routing._route import Alternatives, Check, Frontier, Route
 from qspp.routing._router import Router
 from qspp.routing.network._network import network_data
 from qspp.routing.trips._dijkstra import only_search
@@ -22,12 +23,13 @@ from qspp.solvers.driver._settings import Settings
 _NOT_CSV = {".xlsx", ".xls", ".ods", ".json", ".shp", ".fgb", ".parquet", ".npz", ".gz", ".zip"}
 
 
-def run_route(options: Options) -> int:
-    """Answer the command's options, and return the exit status."""
+def run_route(options: Options, order: list[str]) -> int:
+    """Answer the command's options, which came in this order, and return the exit status."""
     request = Request(**options)
     _check_options(request)
-    flags = objective_flags(options)
+    flags, trip = objective_flags(options), _trip(request, order)
     beyond_dijkstra = request.samples or request.covariance or request.simple
+    beyond_dijkstra = beyond_dijkstra or "k" in trip or "budgets" in trip
     with nullcontext() if request.queries or beyond_dijkstra else only_search():
         router = build_router(options)
     if network_data(router.network).times is not None and not flags:
@@ -35,7 +37,7 @@ def run_route(options: Options) -> int:
         notice(f"minimising the mean; for a steadier route, see {tail}--on-time and --frontier")
     _check_outputs(request, router)
     if request.queries is None or request.output is None:
-        return _answer(request, router)
+        return _answer(request, router, trip)
     from qspp.formats.gis._write import is_layer_output
     from qspp.formats.routes._route_layer import table_for, write_route_layer
 
@@ -49,6 +51,7 @@ def run_route(options: Options) -> int:
         gap=request.gap,
         threads=request.threads,
         scheduler=request.scheduler,
+        trip=trip,
         geometry=rows is not None,
     )
     if rows is not None and status != INTERRUPTED:
@@ -95,6 +98,29 @@ def _end(flag: str, node: str | None, text: str | None) -> str | Point:
         return node
     if node is not None:
         raise InputError(f"give only one of {flag} and {flag}-point")
+    return _point(flag, text)
+
+
+def _trip(request: Request, order: list[str]) -> dict[str, Any]:
+    """The options that were given for the trip, under the library's names."""
+    if request.k is None and request.max_overlap is not None:
+        raise InputError("--max-overlap goes with --best")
+    if request.k is not None and request.frontier:
+        raise InputError("give only one of --best and --frontier")
+    points = [_point("--via", text) for text in request.via_point]
+    stops = {"via": iter(request.via), "via_point": iter(points)}
+    lists = {
+        "via": [next(stops[name]) for name in order if name in stops],
+        "avoid_links": request.avoid_links,
+        "avoid_nodes": request.avoid_nodes,
+        "budgets": request.budgets,
+    }
+    ranking = {"k": request.k, "max_overlap": request.max_overlap}
+    given = {name: value for name, value in ranking.items() if value is not None}
+    return given | {name: items for name, items in lists.items() if items}
+
+
+def _point(flag: str, text: str) -> Point:
     if (point := point_in(text)) is None:
         raise InputError(f"{flag}-point must be two numbers, such as 8.54,47.38, not {text!r:.60}")
     return point
@@ -115,10 +141,12 @@ def _check_outputs(request: Request, router: Router) -> None:
         check_plot_file(request.plot)
 
 
-def _answer(request: Request, router: Router) -> int:
+def _answer(request: Request, router: Router, trip: dict[str, Any]) -> int:
+    find: Any = router.routes if "k" in trip else router.route
     with connect(request.scheduler) as client, live_progress() as progress:
-        answer = (router.frontier if request.frontier else router.route)(
+        answer = (router.frontier if request.frontier else find)(
             *_ends(request),
+            **trip,
             time_limit=request.time_limit,
             gap=request.gap,
             threads=request.threads,
@@ -129,7 +157,7 @@ def _answer(request: Request, router: Router) -> int:
         show_json(_as_object(answer))
     else:
         show(str(answer))
-    routes = answer.routes if isinstance(answer, Frontier) else [answer] * bool(answer.vertices)
+    routes = [answer] * bool(answer.vertices) if isinstance(answer, Route) else answer.routes
     _save(request, router, routes)
     return INTERRUPTED if answer.interrupted else 0 if routes else NO_ANSWER
 
@@ -153,7 +181,7 @@ def _as_object(value: object) -> object:
     """Routes as dictionaries, without the fields that do not apply to them."""
     if isinstance(value, list):
         return list(map(_as_object, value))
-    if not isinstance(value, Route | Frontier | Check):
+    if not isinstance(value, Route | Alternatives | Frontier | Check):
         return value
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return {

@@ -18,6 +18,7 @@ from qspp.routing._route import (
     arc_numbers,
     end_nodes,
     line_of,
+    objective_of,
     places_of,
 )
 from qspp.routing._router import Router
@@ -110,8 +111,9 @@ def _draw_ranking(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[F
     users = Counter(arc for route in routes for arc in set(arc_numbers(route)))
     colors, numbered = _style.rank_colors(len(routes)), min(len(routes), len(_style.RANKS))
     for k, (route, line, color) in enumerate(zip(routes, lines, colors, strict=True)):
-        width = 2.4 + min(2.2, 8 / numbered) * k if k < numbered else 1.2
-        label = f"{k + 1}: {_figures(route)}" if k < numbered else None
+        width = 3 + min(1.8, 8 / numbered) * k if k < numbered else 1.2
+        cost = f"cost {_style.figure(route.cost)}" if objective_of(route) else _figures(route)
+        label = f"{k + 1}: {cost}" if k < numbered else None
         label = f"{k + 1} to {len(routes)}" if k == numbered else label
         height = 4 - k / len(routes)
         ax.plot(*line.T, color=color, lw=width, solid_capstyle="round", zorder=height, label=label)

@@ -169,7 +169,10 @@ class Alternatives:
             lines[0] += ": there is no other route"
         figures = [_ranked_figures(route, self.routes[0]) for route in self.routes]
         rows = [[str(k), *map(_number, row.values())] for k, row in enumerate(figures, 1)]
-        lines += [*_setting(self.routes[0]), "", *_aligned([["route", *figures[0]], *rows]), ""]
+        for row, route in zip(rows, self.routes, strict=True):
+            row.append("-" if route.overlap is None else f"{route.overlap:.2f}")
+        table = _aligned([["route", *figures[0], "overlap"], *rows])
+        lines += [*_setting(self.routes[0]), "", *table, ""]
         parallel = len({tuple(route.vertices) for route in self.routes}) < len(self.routes)
         for route in self.routes:
             lines.append(f"{route.rank:<5}   {_stops(route)}")
@@ -348,7 +351,7 @@ def _ranked_figures(route: Route, best: Route) -> dict[str, float | None]:
     if route.mean is not None:
         figures |= _listed_figures(route)
     use = {f"{name} used": use for name, use in (route.budget_use or {}).items()}
-    return figures | use | {"overlap": route.overlap or 0.0}
+    return figures | use
 
 
 def _stops(route: Route) -> str:

@@ -243,7 +243,7 @@ class Router:
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
         query = self._query(origin, destination, via, avoid_links, avoid_nodes, budgets, settings)
-        finish, routes = alternatives(query, self._objective, int(k), max_overlap), []
+        finish, routes = alternatives(query, self._objective, int(k), max_overlap), list[Route]()
         ways = [query.graph.steps.take(path) for path in finish.paths]
         for way, cost, overlap in zip(ways, finish.costs, overlaps(query.graph, ways), strict=True):
             status = Status.OPTIMAL if cost <= finish.bound else finish.status
@@ -424,7 +424,7 @@ def fingerprint(router: Router) -> str:
     network, turns, arcs = router._network, router._arcs.turns, slice(router._arcs.reached)
     words = [network.nodes.written, network.links.written, router._weight, goal, router._simple]
     words += [router._snap] * (router._snap != "node")
-    arrays = [np.frombuffer(json.dumps(words).encode(), np.uint8)]
+    arrays: list[Any] = [np.frombuffer(json.dumps(words).encode(), np.uint8)]
     arrays += [network.tail[arcs], network.head[arcs], network.link[arcs], network.zones]
     arrays.append(router._arcs.costs[arcs])
     if turns is not None:

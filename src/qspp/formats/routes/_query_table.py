@@ -1,10 +1,13 @@
 """A table of queries between nodes or points, which may have millions of rows."""
 
+import json
 import logging
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qspp.formats._text import PathLike, file_error
 from qspp.formats.tables._columns import FROM, TO, Column, X, Y
@@ -29,12 +32,19 @@ def _layouts(node: Column, words: str) -> list[_Layout]:
 
 _ORIGINS = _layouts(FROM, "from origin orig o start source src pickup 1")
 _DESTINATIONS = _layouts(TO, "to destination dest d end target dst dropoff 2")
+_TRIP_COLUMNS = {
+    "via": Column("via", "via_node via_nodes via_point via_points waypoint waypoints"),
+    "avoid": Column("avoid"),
+    "avoid_links": Column("avoid_links", "avoid_link"),
+    "avoid_nodes": Column("avoid_nodes", "avoid_node"),
+}
 _SETTING = Column(
-    "via",
-    "via_node via_nodes waypoint waypoints avoid mode deadline quantile cvar on_time max_sd "
-    "sd_weight variance_weight between days dates departure departure_time depart depart_at "
-    "depart_time start_time arrival arrival_time arrive_by time_of_day",
+    "mode",
+    "deadline quantile cvar on_time max_sd sd_weight variance_weight budget best snap "
+    "between days dates departure departure_time depart depart_at depart_time start_time "
+    "arrival arrival_time arrive_by time_of_day",
 )
+_SEPARATORS = [r"[;|]", ",", r"\s"]
 
 
 class QueryRow(NamedTuple):
@@ -65,6 +75,13 @@ class QueryTable:
             logging.getLogger("qspp").warning(
                 f"{path}: only copied, with no effect on the routes: {listed(settings)}"
             )
+        self._trip: dict[str, int] = {}
+        for name, column in _TRIP_COLUMNS.items():
+            if len(found := column.matches(self.others)) > 1:
+                raise file_error(path, f"several columns give {name!r}; keep one, with a list")
+            if found:
+                self._trip[name] = found[0]
+        self._doubted = False
         self._count = 0
         for block in self._blocks():
             self._count += len(block)
@@ -75,6 +92,29 @@ class QueryTable:
         """Judging by the header and the first row."""
         first = next(iter(self))
         return bool(self._point_ends()) or any(is_point(network, end) for end in first[:2])
+
+    def trip(self, row: QueryRow, network: NetworkData) -> dict[str, list[Any]]:
+        """The stops and closures of a row, as `Router.route` takes them, without empty lists."""
+        nodes, links = network.nodes, network.links
+
+        def cell(name: str, known: Callable[[str], bool]) -> list[Any]:
+            return _items(row.others[self._trip[name]], known) if name in self._trip else []
+
+        trip = {
+            "via": cell("via", lambda text: text in nodes or is_point(network, text)),
+            "avoid_links": cell("avoid_links", links.__contains__),
+            "avoid_nodes": cell("avoid_nodes", nodes.__contains__),
+        }
+        for item in cell("avoid", lambda text: text in links or text in nodes):
+            is_link, is_node = str(item) in links, str(item) in nodes
+            trip["avoid_nodes" if is_node and not is_link else "avoid_links"].append(item)
+            if is_link and is_node and not self._doubted:
+                self._doubted = True
+                logging.getLogger("qspp").warning(
+                    f"{self.path}: {item!r:.40} under 'avoid' is both a link and a node; "
+                    "such an id is taken as a link, unless the column is named 'avoid_nodes'"
+                )
+        return {name: items for name, items in trip.items() if items}
 
     def __len__(self) -> int:
         return self._count
@@ -95,6 +135,19 @@ class QueryTable:
 
     def _blocks(self) -> Iterator[Table]:
         return blocks_of(self._body, lenient=True, keep=True)
+
+
+def _items(cell: str, known: Callable[[str], bool], level: int = 0) -> list[Any]:
+    """A JSON array, or a list whose items may hold the separators that come later."""
+    text = cell.strip()
+    if not text or known(text) or level == len(_SEPARATORS):
+        return [text] * bool(text)
+    if text.startswith("[") and not level:
+        with suppress(ValueError, RecursionError):
+            return list(json.loads(text))
+    parts = re.split(_SEPARATORS[level], text)
+    items = [item for part in parts for item in _items(part, known, level + 1)]
+    return items if not level or any(map(known, items)) else [text]
 
 
 def _find_ends(path: PathLike) -> tuple[Body, tuple[_Layout, _Layout]]:

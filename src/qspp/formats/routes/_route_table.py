@@ -6,8 +6,9 @@ import io
 import json
 import math
 import os
+import re
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import ExitStack
 from itertools import tee
 from pathlib import Path
@@ -21,8 +22,8 @@ from qspp.formats.routes._query_table import QueryRow, QueryTable
 from qspp.formats.tables._table import safe_cell
 from qspp.model._errors import InputError, one_line
 from qspp.model._result import Status
-from qspp.routing._route import Route, doubts_of
-from qspp.routing._router import Router, extra_figures, fingerprint
+from qspp.routing._route import Alternatives, Route, doubts_of
+from qspp.routing._router import Router, checked_trip, extra_figures, fingerprint
 from qspp.routing.batches._batch import route_many
 from qspp.routing.network._network import network_data
 
@@ -30,15 +31,22 @@ VERSION = 1
 ERROR, GEOMETRY = "error", "geometry"
 _FIGURES = ["cost", "lower_bound", "gap", "link_cost", "turn_cost", "mean", "sd", "p95"]
 _DISTANCES = ["origin_distance", "destination_distance"]
+_RANKS = ["rank", "routes", "overlap"]
+_USE = "budget_use_"
 _TEXTS = ["weight", "arcs", "vertices", "message"]
+_ROW_END = re.compile(rb",v\d+-[0-9a-f]{12}\n")
 _LONGEST_ROW = 10**8
 
 
 class RouteTable:
     """An output file, open for the queries that it does not answer yet.
 
-    The last cell of each row holds the format's version and a hash of the router. A row that a
-    limit cut short also depends on the limits, so its hash covers those too.
+    The last cell of each row holds the format's version and a hash of the router, and of any
+    options of its trip. A row that a limit cut short also depends on the limits, so its hash covers
+    those too.
+
+    `trip` has the options of `route_many` that apply to every query. With `k`, a query has a row
+    for each of its routes, or else one.
 
     With `stream`, that function is given each line instead, and `path` only names it in messages.
     With `geometry`, each route's line is in a column of that name.
@@ -52,6 +60,7 @@ class RouteTable:
         *,
         time_limit: float | None,
         gap: float,
+        trip: Mapping[str, Any] | None = None,
         stream: Callable[[bytes], None] | None = None,
         geometry: bool = False,
     ) -> None:
@@ -59,19 +68,21 @@ class RouteTable:
             check_output(path, queries.path)
         self._stream = stream
         self.counts: Counter[str] = Counter()
-        """How many rows have each status."""
+        """How many queries have each status."""
         self.routes = 0
-        """How many rows have a route."""
+        """How many queries have a route."""
         self._path, self._router, self._time_limit, self._gap = path, router, time_limit, gap
-        self._rows = iter(queries)
+        self._queries, self._rows, self._trip = queries, iter(queries), dict(trip or {})
         self._figures = _figure_columns(router, queries)
-        self._results = [*self._figures, *_TEXTS, *[GEOMETRY] * geometry]
+        self._ranked = "k" in self._trip
+        uses = [_USE + name for name in checked_trip(router, self._trip)]
+        self._results = [*_RANKS * self._ranked, *self._figures, *uses, *_TEXTS]
+        self._results += [GEOMETRY] * geometry
         ours = {"from", "to", "status", *self._results, "setup"}
         others = [f"query_{name}" if name in ours else name for name in queries.others]
         self._header = _line(["from", "to", "status", *self._results, *others, "setup"])
-        identity = fingerprint(router)
-        limits = f"{math.inf if time_limit is None else float(time_limit)} {float(gap)}"
-        self._setup, self._limited_setup = _setup(identity), _setup(identity + limits)
+        self._identity = fingerprint(router)
+        self._limits = f"{math.inf if time_limit is None else float(time_limit)} {float(gap)}"
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -93,7 +104,7 @@ class RouteTable:
     def fill(self, *, threads: int | None, client: Any) -> Generator[None, None, None]:
         """Answer the remaining queries, and yield after writing each row."""
         rows, ahead = tee(self._rows)
-        pairs = ((row.origin, row.destination) for row in ahead if row.fault is None)
+        pairs = ((*row[:2], self._options(row)) for row in ahead if row.fault is None)
         answers = route_many(
             self._router,
             pairs,
@@ -109,16 +120,29 @@ class RouteTable:
         finally:
             answers.close()
 
-    def _add(self, row: QueryRow, answer: Route | InputError) -> None:
-        status = answer.status.value if isinstance(answer, Route) else ERROR
-        results: dict[str, object] = {"message": str(answer)}
-        if isinstance(answer, Route):
-            results = _results(answer, self._figures)
-            if GEOMETRY in self._results and (points := self._router.points(answer)) is not None:
-                results[GEOMETRY] = line_text(points.tolist())
-        cells = [row.origin, row.destination, status, *map(results.get, self._results)]
-        self._write(_line([*cells, *row.others, self._setup_for(status)]))
-        self._count(status, "cost" in results)
+    def _options(self, row: QueryRow) -> dict[str, Any]:
+        own = self._queries.trip(row, network_data(self._router.network))
+        return self._trip | {name: [*self._trip.get(name, ()), *own[name]] for name in own}
+
+    def _add(self, row: QueryRow, answer: Route | Alternatives | InputError) -> None:
+        status = ERROR if isinstance(answer, InputError) else answer.status.value
+        if isinstance(answer, Alternatives):
+            count = {"routes": len(answer.routes)}
+            rows = [self._cells(route) | count for route in answer.routes]
+            rows = rows or [{"message": answer.reason, **count}]
+        elif isinstance(answer, Route):
+            rows = [self._cells(answer)]
+        else:
+            rows = [{"message": str(answer)}]
+        end = [*row.others, self._setup_for(row, status)]
+        for results in rows:
+            self._write(_line([*row[:2], status, *map(results.get, self._results), *end]))
+        self._count(status, "cost" in rows[0])
+
+    def _cells(self, route: Route) -> dict[str, object]:
+        points = self._router.points(route) if GEOMETRY in self._results else None
+        line = None if points is None else line_text(points.tolist())
+        return _results(route, self._figures) | {GEOMETRY: line}
 
     def _write(self, line: bytes) -> None:
         try:
@@ -134,39 +158,49 @@ class RouteTable:
         self.counts[status] += 1
         self.routes += has_route
 
-    def _setup_for(self, status: str) -> str:
-        return self._limited_setup if status == Status.LIMIT else self._setup
+    def _setup_for(self, row: QueryRow, status: str) -> str:
+        trip = json.dumps(options, sort_keys=True) if (options := self._options(row)) else ""
+        return _setup(self._identity + trip + self._limits * (status == Status.LIMIT))
 
     def _resume(self) -> int:
-        """Pass the queries that have their rows, drop a torn last row, and give the bytes kept."""
-        kept, line = 0, 1
+        """Pass the queries that have their rows, drop a torn answer, and give the bytes kept."""
+        kept, read, line, rank = 0, 0, 1, 0
         with Path(self._path).open("rb") as file:
             while record := _record(file):
                 whole = record.endswith(b"\n") and record.count(b'"') % 2 == 0
-                if not whole and (file.read(1) or record.count(self._setup.encode() + b"\n")):
+                if not whole and (file.read(1) or _ROW_END.search(record)):
                     raise self._refusal("a row is damaged", line)
                 if not kept:
                     if not self._header.startswith(record.rstrip(b"\0") or record):
                         raise self._refusal("the file exists, and is not this table of routes")
                 elif whole:
-                    self._check_row(record, line)
+                    rank = self._check_row(record, line, rank)
                 else:
                     self._check_torn_row(record, line)
                 if whole:
-                    kept, line = kept + len(record), line + record.count(b"\n")
+                    read, line = read + len(record), line + record.count(b"\n")
+                    kept = kept if rank else read
         self._file.truncate(kept)
         return kept
 
-    def _check_row(self, record: bytes, line: int) -> None:
+    def _check_row(self, record: bytes, line: int, rank: int) -> int:
+        """Given how many rows its query has had, give how many with this one, or 0 for all."""
+        self._rows, ahead = tee(self._rows)
         row = next(self._rows, None)
         if row is None or not record.startswith(start := _start(row)):
             raise self._refusal("the row answers another query", line)
-        status, _, results = record[len(start) :].decode(errors="replace").partition(",")
-        if not record.endswith(b"," + _line([*row.others, self._setup_for(status)])):
-            if record.endswith(_line([self._setup_for(status)])):
+        status, *results = record[len(start) :].decode(errors="replace").split(",", 3)
+        if not record.endswith(b"," + _line([*row.others, self._setup_for(row, status)])):
+            if record.endswith(_line([self._setup_for(row, status)])):
                 raise self._refusal("the row answers another query", line)
             raise self._refusal("the row is from another network or other options", line)
-        self._count(status, not results.startswith(","))
+        if self._ranked and results[0] not in (str(rank + 1), ""):
+            raise self._refusal("a row is missing", line)
+        if self._ranked and results[0] not in (results[1], ""):
+            self._rows = ahead
+            return rank + 1
+        self._count(status, bool(results[0]))
+        return 0
 
     def _check_torn_row(self, record: bytes, line: int) -> None:
         self._rows, ahead = tee(self._rows)
@@ -197,7 +231,10 @@ def _figure_columns(router: Router, queries: QueryTable) -> dict[str, list[str]]
 
 
 def _results(route: Route, columns: dict[str, list[str]]) -> dict[str, object]:
-    results: dict[str, object] = {"weight": route.weight, "message": "; ".join(doubts_of(route))}
+    message = "; ".join(filter(None, [route.reason, *doubts_of(route)]))
+    results: dict[str, object] = {"weight": route.weight, "message": message}
+    results |= {"rank": route.rank, "overlap": route.overlap}
+    results |= {_USE + name: use for name, use in (route.budget_use or {}).items()}
     for column, names in columns.items():
         value: Any = None if route.status is Status.INFEASIBLE and column in _FIGURES else route
         for name in names:

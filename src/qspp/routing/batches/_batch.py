@@ -1,6 +1,6 @@
 """Many queries on one network."""
 
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -86,7 +86,7 @@ def _answer(
     if unknown := options.keys() - _OPTIONS - ({"k", "max_overlap"} if ranked else set()):
         return InputError(f"a query has no option {min(unknown, key=str)!r:.40}")
     try:
-        answer = router.routes if ranked else router.route
+        answer: Callable[..., Route | Alternatives] = router.routes if ranked else router.route
         limits = {"time_limit": time_limit, "gap": gap, "threads": 1, "progress": poll}
         return answer(origin, destination, **options, **limits)
     except InputError as error:
