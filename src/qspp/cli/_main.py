@@ -21,7 +21,7 @@ from qspp.cli._console import (
 from qspp.cli._flags import learn_flags
 from qspp.model._errors import InputError
 
-_COMMANDS = ["solve", "route", "linearize", "inspect", "generate", "convert", "compile"]
+_COMMANDS = ["solve", "route", "matrix", "linearize", "inspect", "generate", "convert", "compile"]
 
 
 class _Commands(click.Group):

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from qspp._clock import compiling
@@ -43,9 +44,7 @@ def live_progress() -> "Iterator[Callable[[Progress], None] | None]":
 def counting(things: str, *, bar: bool = True) -> Iterator[Callable[[int, int], None]]:
     """A callback for how many are done, and of how many: a bar, or else a line at times."""
     if not (bar and sys.stderr.isatty()):
-        yield _at_most_every(
-            _LOG_SECONDS, lambda done, total: notice(f"{done:,} of {total:,} {things}")
-        )
+        yield _logging(things)
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -64,6 +63,26 @@ def counting(things: str, *, bar: bool = True) -> Iterator[Callable[[int, int], 
             display.update(task, completed=done, total=total, refresh=True)
 
         yield _at_most_every(0.1, show, at_once=True)
+
+
+def _logging(things: str) -> Callable[[int, int], None]:
+    """The time left goes by the pace since the first call, which may count an earlier run."""
+    first: list[float] = []
+
+    def line(done: int, total: int) -> None:
+        left, (since, before) = "", first
+        if done > before:
+            seconds = (time.monotonic() - since) * (total - done) / (done - before)
+            left = f", about {timedelta(seconds=round(seconds))} left"
+        notice(f"{done:,} of {total:,} {things}{left}")
+
+    at_times = _at_most_every(_LOG_SECONDS, line)
+
+    def update(done: int, total: int) -> None:
+        first[:] = first or [time.monotonic(), done]
+        at_times(done, total)
+
+    return update
 
 
 def _at_most_every(

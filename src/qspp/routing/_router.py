@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import groupby
@@ -25,6 +26,8 @@ from qspp.routing._route import (
     figures_of,
     line_of,
 )
+from qspp.routing.batches._cells import Cells
+from qspp.routing.batches._matrix import Matrix, MatrixEnds, as_within, fill, matrix_ends
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, network_data
 from qspp.routing.network._times import Samples
@@ -296,6 +299,57 @@ class Router:
             complete_up_to=math.inf if hull.proved else hull.complete_up_to,
             **_ending(query, ended),
         )
+
+    def matrix(
+        self,
+        origins: MatrixEnds,
+        destinations: MatrixEnds | None = None,
+        *,
+        within: float | None = None,
+        time_limit: float | None = None,
+        gap: float = 0.0,
+        threads: int | None = None,
+        progress: Callable[[int, int], object] | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        client: Any = None,
+    ) -> Matrix:
+        """Find what `route` gives for each origin and destination, for up to 100 million pairs.
+
+        Parameters
+        ----------
+        origins, destinations
+            A list of nodes and points, a mapping from names to those, one node, "zones" or "all".
+            The destinations default to the origins.
+        within
+            Leave out the pairs that cost more than this.
+        time_limit, gap
+            As in `qspp.solve`, for each pair.
+        threads, client
+            As in `route_many`.
+        progress
+            Called on the calling thread with the number of pairs that are done, and their total.
+        checkpoint
+            A file that keeps the finished pairs, and to resume from if it exists.
+
+        Examples
+        --------
+        >>> router = Router(Network(["a", "b"], ["b", "c"], {"minutes": [4, 3]}))
+        >>> router.matrix(["a", "c"], "all").cost.tolist()
+        [[0.0, 4.0, 7.0], [inf, inf, 0.0]]
+        """
+        settings = Settings(
+            time_limit=time_limit, gap=gap, threads=threads, checkpoint=checkpoint, client=client
+        )
+        ends = matrix_ends(self._network, self._ends, origins, destinations)
+        cells = Cells(
+            *(self._arcs, self._dijkstra, self._times, self._objective, self._simple),
+            origins=ends[0].ends,
+            destinations=ends[1].ends,
+            within=as_within(within),
+            limits=Settings(time_limit=time_limit, gap=gap, threads=1),
+        )
+        cost, bound, mean, sd = fill(cells, settings, lambda: fingerprint(self), progress)
+        return Matrix(ends[0].names, ends[1].names, cost, bound, mean, sd, cells.within)
 
     def sampled_times(self, route: Route) -> Floats | None:
         """The route's time in each observation, turn costs included. None without samples."""

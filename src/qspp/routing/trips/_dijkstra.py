@@ -40,7 +40,7 @@ class Tree(NamedTuple):
     """Those states, the nearest first."""
     distance: Floats
     entry: Ints
-    """The last step of the way to each, or -1 for a state where the search began."""
+    """The last step of the way to each, or -1 for the state where the search began."""
 
     def steps_to(self, graph: StateGraph, state: int) -> Ints:
         steps = []
@@ -77,7 +77,7 @@ class Dijkstra:
         """The steps of a cheapest route, or None, and the number of states that were settled."""
         to_go, settled = _UNSTEERED, 0
         if self._backward is not None:
-            back, end = self._grow(self._backward, {destination: 0.0}, origin, _UNSTEERED)
+            back, end = self._grow(self._backward, destination, origin, _UNSTEERED)
             if end < 0:
                 return None, len(back.order)
             to_go = np.minimum(back.distance[len(back.distance) // 2 :], back.distance[end])
@@ -89,30 +89,28 @@ class Dijkstra:
         self, graph: StateGraph, origin: int, destination: int, to_go: Floats = _UNSTEERED
     ) -> tuple[Ints | None, int]:
         """The same in any graph, with a bound on the rest of the way from each node."""
-        tree, end = self._grow(graph, {origin: 0.0}, destination, to_go)
+        tree, end = self._grow(graph, origin, destination, to_go)
         return None if end < 0 else tree.steps_to(graph, end), len(tree.order)
 
-    def tree(self, starts: dict[int, float], within: float = math.inf) -> Tree:
-        """The cheapest ways that cost at most `within`, from states that each have a first cost."""
-        return self._grow(self.graph, starts, -1, _UNSTEERED, within)[0]
+    def tree(self, graph: StateGraph, start: int, within: float = math.inf) -> Tree:
+        """The cheapest ways from a state of any graph that cost at most `within`."""
+        return self._grow(graph, start, -1, _UNSTEERED, within)[0]
 
     def _grow(
         self,
         graph: StateGraph,
-        starts: dict[int, float],
+        start: int,
         destination: int,
         to_go: Floats,
         within: float = math.inf,
     ) -> tuple[Tree, int]:
         """Also gives the first state to be settled at the destination, or -1."""
-        states, room = len(graph.node), len(graph.cost) + len(starts)
+        states, room = len(graph.node), len(graph.cost) + 1
         tree = Tree(np.empty(states, np.int64), np.full(states, np.inf), np.empty(states, np.int64))
         heap = _Heap(np.empty(room), np.empty(room, np.int64))
-        for at, state in enumerate(sorted(starts, key=starts.__getitem__)):  # Sorted, it is a heap.
-            heap.keys[at] = tree.distance[state] = starts[state]
-            heap.items[at], tree.entry[state] = state, -1
+        tree.distance[start], tree.entry[start] = 0.0, -1
         search = _search if self._compiled else inspect.unwrap(_search)
-        end, settled = search(graph, heap, len(starts), destination, float(within), to_go, tree)
+        end, settled = search(graph, heap, start, destination, float(within), to_go, tree)
         return tree._replace(order=tree.order[:settled]), end
 
 
@@ -120,7 +118,7 @@ class Dijkstra:
 def _search(
     graph: StateGraph,
     heap: _Heap,
-    size: int,
+    start: int,
     destination: int,
     within: float,
     to_go: Floats,
@@ -134,7 +132,7 @@ def _search(
     """
     node, first, cost = graph.node, graph.first, graph.cost
     distance, entry, keys, items = tree.distance, tree.entry, heap.keys, heap.items
-    settled = 0
+    size, settled = push(keys, items, 0, 0.0, start), 0
     while size and keys[0] <= within:
         reached, state, size = pop(keys, items, size)
         if reached > distance[state]:

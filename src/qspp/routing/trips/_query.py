@@ -63,8 +63,8 @@ class Query:
             return self._best(None, found)
         return found
 
-    def best(self, objective: Objective | None) -> Found:
-        return self.fastest if objective is None else self._best(objective, self.fastest)
+    def best(self, objective: Objective | None, below: float = math.inf) -> Found:
+        return self.fastest if objective is None else self._best(objective, self.fastest, below)
 
     def hull(self) -> Hull:
         steps = self.graph.steps
@@ -145,10 +145,16 @@ class Query:
         cost = math.inf if way is None else sum(self.graph.costs(way))
         return Found(self.settled(cost, states), way)
 
-    def _best(self, objective: Objective | None, first: Found) -> Found:
+    def _best(self, objective: Objective | None, first: Found, below: float = math.inf) -> Found:
         steps, fastest = self.graph.steps, self.in_steps(first)
         finish = best_routes(
-            steps, self.times, objective, self.limits, budgets=self.rows(steps), fastest=fastest
+            steps,
+            self.times,
+            objective,
+            self.limits,
+            below=below,
+            budgets=self.rows(steps),
+            fastest=fastest,
         )
         return Found(finish, None if finish.path is None else steps.take(finish.path))
 

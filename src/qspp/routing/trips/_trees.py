@@ -1,103 +1,113 @@
 """The cheapest routes from one place to many, by one search."""
 
-import math
-import sys
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qspp._jit import kernel
+from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
-from qspp.routing.trips._dijkstra import Dijkstra, Tree
+from qspp.routing.trips._dijkstra import Tree
 from qspp.routing.trips._graph import Place
 from qspp.routing.turns._states import StateGraph
 from qspp.routing.turns._turns import PricedArcs
 
 
-class Reached(NamedTuple):
-    """How the route to each destination ends. One inside a link ends with a part of an arc."""
+class EndedGraph(NamedTuple):
+    """A graph of states, with one for each origin and one for each destination.
 
-    cost: Floats
-    """Inf if there is no route within the limit. The other entries then mean nothing."""
-    state: Ints
-    """Where the route leaves the tree, or -1 if it stays within the origin's link."""
-    arc: Ints
-    """Or -1."""
+    It has no route from a place to itself, or to another on the same road. A path may repeat a
+    node.
+    """
+
+    graph: StateGraph
     part: Floats
-    turn: Floats
-    """What the move into that arc costs."""
+    """How much of its arc each step drives. One that only gathers the arrivals at a node has 0."""
+    driving: Floats
+    """What that part costs."""
+    starts: Ints
+    ends: Ints
 
 
-class Grown(NamedTuple):
-    """The routes from one origin."""
+class Ways(NamedTuple):
+    """Some paths, one after another. Each has its last step first."""
 
-    roots: dict[int, tuple[int, float]]
-    """For an origin inside a link: the arc and the part of it that lead to each root."""
-    tree: Tree
-    reached: Reached
+    first: Ints
+    steps: Ints
 
-
-class Trees:
-    """Prepared once for some destinations. Threads may share it. Routes may repeat a node."""
-
-    def __init__(self, arcs: PricedArcs, dijkstra: Dijkstra, destinations: Sequence[Place]) -> None:
-        self._arcs, self._dijkstra, graph = arcs, dijkstra, dijkstra.graph
-        self._node = np.array([place.node for place in destinations], np.int64)
-        self._whose = np.arange(len(destinations)).repeat([len(end.arcs) for end in destinations])
-        self._arc = np.array([arc for end in destinations for arc in end.arcs], np.int64)
-        self._behind = np.array([share for end in destinations for share in end.behind])
-        steps = np.flatnonzero(np.isin(arcs.original, self._arc)[graph.arc])
-        steps = steps[np.argsort(arcs.original[graph.arc[steps]], kind="stable")]
-        start, stop = (arcs.original[graph.arc[steps]].searchsorted(self._arc + i) for i in (0, 1))
-        counts = stop - start
-        step = steps[(stop - counts.cumsum()).repeat(counts) + np.arange(counts.sum())]
-        self._last = _LastSteps(self._whose.repeat(counts), step, self._behind.repeat(counts))
-
-    def grow(self, origin: Place, within: float = math.inf) -> Grown:
-        """Each cost is added up as exactly as that of a single route."""
-        arcs, graph, count = self._arcs, self._dijkstra.graph, len(self._node)
-        first = self._roots(origin)
-        starts = {state: part * arcs.costs[arc] for state, (arc, part) in first.items()}
-        limit = min(within * (1 + 1e-9), sys.float_info.max)  # The search's own sums are rounded.
-        tree = self._dijkstra.tree(starts if origin.arcs else {origin.node: 0.0}, limit)
-        arrival, sums = np.full(len(arcs.network.nodes) + 1, -1), np.empty((len(graph.node), 4))
-        cost = np.full(len(arrival), np.inf)
-        _add_up(graph, arcs.costs, tree, sums, arrival, cost)
-        ends = cost[self._node], arrival[self._node], np.full(count, -1)
-        reached = Reached(*ends, np.zeros(count), np.zeros(count))
-        _enter_links(graph, arcs.costs, tree, sums, limit, self._last, reached)
-        self._within_link(origin, reached)
-        reached.cost[reached.cost > within] = np.inf
-        return Grown(first, tree, reached)
-
-    def _roots(self, origin: Place) -> dict[int, tuple[int, float]]:
-        arcs, network = self._arcs, self._arcs.network
-        own = origin.ways_out(arcs)
-        state = len(network.nodes) + (network.head[own] if arcs.turns is None else own)
-        part = 1 - origin.on(arcs, own)
-        dearest_first = np.argsort(-part * arcs.costs[own])  # Both ways round a loop end alike.
-        return {int(state[i]): (int(own[i]), float(part[i])) for i in dearest_first}
-
-    def _within_link(self, origin: Place, reached: Reached) -> None:
-        for arc, behind in zip(origin.arcs, origin.behind, strict=True):
-            ahead = (self._arc == arc) & (self._behind >= behind) & (self._arcs.costs[arc] < np.inf)
-            whose, part = self._whose[ahead], self._behind[ahead] - behind
-            cost = part * self._arcs.costs[arc]
-            better = cost <= reached.cost[whose]
-            for column, new in zip(reached, (cost[better], -1, arc, part[better], 0), strict=True):
-                column[whose[better]] = new
+    def way(self, j: int) -> Ints:
+        return self.steps[self.first[j] : self.first[j + 1]]
 
 
-class _LastSteps(NamedTuple):
-    """The steps into the links that destinations lie in."""
+def with_ends(
+    arcs: PricedArcs, graph: StateGraph, origins: Sequence[Place], destinations: Sequence[Place]
+) -> EndedGraph:
+    network, count = arcs.network, len(graph.node)
+    n, whole = len(network.nodes), np.ones(len(graph.arc))
+    added: list[tuple[Any, ...]] = [(graph.source, graph.onto, graph.arc, graph.turn, whole)]
+    starts, ends = {place: place.node for place in origins}, dict.fromkeys(destinations, -1)
+    for place in (place for place in starts if place.arcs):
+        arc, starts[place], count = place.ways_out(arcs), count, count + 1
+        onto = n + (network.head[arc] if arcs.turns is None else arc)
+        added.append((starts[place], onto, arc, 0.0, 1 - place.on(arcs, arc)))
+    arriving, entering = _Groups(graph.node[n:]), _Groups(arcs.original[graph.arc])
+    for place in ends:
+        if not place.arcs and arcs.turns is None:
+            ends[place] = n + place.node
+            continue
+        ends[place], count = count, count + 1
+        if not place.arcs:
+            added.append((n + arriving[place.node], ends[place], -1, 0.0, 0.0))
+        else:
+            step = np.concatenate([entering[arc] for arc in place.arcs])
+            part = place.on(arcs, graph.arc[step])
+            added.append((graph.source[step], ends[place], graph.arc[step], graph.turn[step], part))
+    rows = [np.broadcast_arrays(*row) for row in added]
+    columns = list(map(np.concatenate, zip(*rows, strict=True)))
+    order = np.argsort(columns[0], kind="stable")
+    source, onto, arc, turn, part = (column[order] for column in columns)
+    driving = part * np.where(arc < 0, 0.0, arcs.costs[arc])
+    node = np.r_[graph.node, np.full(count - len(graph.node), n)]
+    first = np.r_[0, np.bincount(source, minlength=count).cumsum()]
+    source, onto = source.astype(np.uint32), onto.astype(np.uint32)
+    return EndedGraph(
+        StateGraph(node, first, source, onto, arc, turn, driving + turn),
+        part,
+        driving,
+        np.array([starts[place] for place in origins], np.int64),
+        np.array([ends[place] for place in destinations], np.int64),
+    )
 
-    destination: Ints
-    step: Ints
-    part: Floats
+
+class _Groups:
+    """The positions at which each number stands in an array."""
+
+    def __init__(self, numbers: Ints) -> None:
+        self._order = np.argsort(numbers, kind="stable")
+        self._sorted = numbers[self._order]
+
+    def __getitem__(self, number: int) -> Ints:
+        return self._order[slice(*self._sorted.searchsorted([number, number + 1]))]
 
 
-@kernel
+def exact_costs(ended: EndedGraph, tree: Tree, states: Ints) -> Floats:
+    """The costs of the ways to these states, added up as exactly as that of a single route."""
+    sums = np.empty((len(tree.distance), 4))
+    cost = np.full(len(sums), np.inf)
+    _add_up(ended.graph, ended.driving, tree, sums, cost)
+    return cost[states]
+
+
+def ways_to(graph: StateGraph, tree: Tree, states: Ints) -> Ways:
+    """The states must be settled."""
+    ways = Ways(np.zeros(len(states) + 1, np.int64), np.empty(0, np.int64))
+    _trace(graph, tree, states, ways)
+    ways = ways._replace(steps=np.empty(ways.first[-1], np.int64))
+    _trace(graph, tree, states, ways)
+    return ways
+
+
+@inline
 def _plus(total: float, lost: float, term: float) -> tuple[float, float]:
     """Add a term to a sum, and what that loses by rounding to what was lost before."""
     new = total + term
@@ -106,40 +116,27 @@ def _plus(total: float, lost: float, term: float) -> tuple[float, float]:
 
 
 @kernel
-def _add_up(
-    graph: StateGraph, costs: Floats, tree: Tree, sums: Floats, arrival: Ints, cost: Floats
-) -> None:
-    """Each state's sums over links and over turns, and each node's first state with its cost."""
+def _add_up(graph: StateGraph, driving: Floats, tree: Tree, sums: Floats, cost: Floats) -> None:
+    """Each state's sums over links and over turns, and their total."""
     for state in tree.order:
-        step, links, a, turns, b = tree.entry[state], tree.distance[state], 0.0, 0.0, 0.0
+        step, links, a, turns, b = tree.entry[state], 0.0, 0.0, 0.0, 0.0
         if step >= 0:
-            before = graph.source[step]
-            links, a = _plus(sums[before, 0], sums[before, 1], costs[graph.arc[step]])
-            turns, b = _plus(sums[before, 2], sums[before, 3], graph.turn[step])
-        sums[state, 0], sums[state, 1], sums[state, 2], sums[state, 3] = links, a, turns, b
-        node = graph.node[state]
-        if arrival[node] < 0:
-            arrival[node], cost[node] = state, (links + a) + (turns + b)
+            before = sums[graph.source[np.uint64(step)]]
+            links, a = _plus(before[0], before[1], driving[np.uint64(step)])
+            turns, b = _plus(before[2], before[3], graph.turn[np.uint64(step)])
+        own = sums[state]
+        own[0], own[1], own[2], own[3] = links, a, turns, b
+        cost[state] = (links + a) + (turns + b)
 
 
 @kernel
-def _enter_links(
-    graph: StateGraph,
-    costs: Floats,
-    tree: Tree,
-    sums: Floats,
-    limit: float,
-    last: _LastSteps,
-    reached: Reached,
-) -> None:
-    for i in range(len(last.step)):
-        j, step = last.destination[i], last.step[i]
-        before, arc = graph.source[step], graph.arc[step]
-        if tree.distance[before] > limit:
-            continue
-        links, a = _plus(sums[before, 0], sums[before, 1], last.part[i] * costs[arc])
-        turns, b = _plus(sums[before, 2], sums[before, 3], graph.turn[step])
-        total = (links + a) + (turns + b)
-        if total < reached.cost[j]:
-            reached.cost[j], reached.state[j], reached.arc[j] = total, before, arc
-            reached.part[j], reached.turn[j] = last.part[i], graph.turn[step]
+def _trace(graph: StateGraph, tree: Tree, states: Ints, ways: Ways) -> None:
+    """Fill in where each way starts, and its steps if there is room for them."""
+    at = 0
+    for j in range(len(states)):
+        step = tree.entry[states[j]]
+        while step >= 0:
+            if len(ways.steps):
+                ways.steps[at] = step
+            at, step = at + 1, tree.entry[graph.source[step]]
+        ways.first[j + 1] = at

@@ -1,0 +1,154 @@
+"""The best routes' costs between all of some origins and destinations."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspp.model._errors import InputError
+from qspp.model._result import Status
+from qspp.model._types import Floats, Label
+from qspp.routing.batches._blocks import in_order
+from qspp.routing.batches._cells import Cells, Piece
+from qspp.routing.batches._journal import Journal
+from qspp.routing.network._data import NetworkData
+from qspp.routing.trips._snapping import End, Ends, Point, is_point
+from qspp.solvers.driver._settings import Settings
+
+MAX_CELLS = 100_000_000
+STATUSES = Status.OPTIMAL, Status.LIMIT, Status.INFEASIBLE
+_HELD_CELLS = 2**22
+
+MatrixEnds: TypeAlias = Label | Iterable[Label | Point] | Mapping[Any, Label | Point]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Matrix:
+    """What `Router.matrix` returns. The arrays have a row for each origin.
+
+    Attributes
+    ----------
+    origins, destinations
+        The nodes and points as they were given, or the keys of a mapping.
+    cost, lower_bound
+        As for one route. They are equal where it is proved best, and both inf where there is none.
+        A pair that costs more than `within` has the cost inf, and a bound just above `within`.
+    mean, sd
+        Of that route's time. NaN without a route, or without samples or a covariance.
+    within
+        As it was given, or inf.
+    """
+
+    origins: list[Any]
+    destinations: list[Any]
+    cost: Floats
+    lower_bound: Floats
+    mean: Floats
+    sd: Floats
+    within: float = math.inf
+
+    @property
+    def status(self) -> NDArray[np.object_]:
+        """Each pair's `Status`. One that costs more than `within` counts as infeasible."""
+        return np.array(STATUSES, object)[status_numbers(self)]
+
+    def __repr__(self) -> str:
+        return f"<Matrix: {len(self.origins):,} origins, {len(self.destinations):,} destinations>"
+
+
+def status_numbers(matrix: Matrix, rows: slice = slice(None)) -> NDArray[np.int8]:
+    """Positions in `STATUSES`."""
+    cost, bound = matrix.cost[rows], matrix.lower_bound[rows]
+    none = (cost == np.inf) & ((bound == np.inf) | (bound > matrix.within))
+    return np.where(none, np.int8(2), (cost != bound).view(np.int8))
+
+
+class Side(NamedTuple):
+    """A matrix's origins, or its destinations."""
+
+    names: list[Any]
+    ends: list[End]
+
+
+def matrix_ends(network: NetworkData, finder: Ends, origins: Any, destinations: Any) -> list[Side]:
+    rows = _named("origins", network, origins)
+    columns = rows if destinations is None else _named("destinations", network, destinations)
+    if (cells := len(rows[0]) * len(columns[0])) > MAX_CELLS:
+        raise InputError(
+            f"{len(rows[0]):,} origins and {len(columns[0]):,} destinations make {cells:,} pairs, "
+            f"over the limit of {MAX_CELLS:,}; take some of the origins at a time"
+        )
+    return [
+        Side(names, [finder.find(role, end) for end in given])
+        for role, (names, given) in (("origin", rows), ("destination", columns))
+    ]
+
+
+def _named(role: str, network: NetworkData, given: Any) -> tuple[list[Any], list[Any]]:
+    """The names of a matrix's origins or destinations, and the node or point of each."""
+    if isinstance(given, Mapping):
+        names, ends = list(given), list(given.values())
+    elif isinstance(given, str) and given in ("all", "zones") and given not in network.nodes:
+        chosen = network.centroids if given == "zones" else np.ones(len(network.nodes), np.bool_)
+        if not chosen.any():
+            raise InputError(f"`{role}` asks for the zones, but the network has none")
+        names = ends = [network.nodes.labels[v] for v in np.flatnonzero(chosen).tolist()]
+    elif isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        names = ends = [given]
+    else:
+        ends = given.tolist() if isinstance(given, np.ndarray) else list(given)
+        names = [
+            tuple(end) if isinstance(end, list) and is_point(network, end) else end for end in ends
+        ]
+    if not ends:
+        raise InputError(f"`{role}` is empty")
+    return names, ends
+
+
+def as_within(within: object) -> float:
+    if within is None:
+        return math.inf
+    if isinstance(within, bool) or not isinstance(within, Real) or not float(within) >= 0:
+        raise InputError(f"`within` must be a number of 0 or more, not {within!r:.40}")
+    return float(within)
+
+
+def fill(
+    cells: Cells,
+    settings: Settings,
+    identity: Callable[[], str],
+    progress: Callable[[int, int], object] | None,
+) -> Floats:
+    """The four arrays of a matrix, as one. `identity` tells its router from others."""
+    shape = len(cells.origins), len(cells.destinations)
+    figures, done, journal = np.empty((4, math.prod(shape))), 0, None
+    with ExitStack() as stack:
+        if settings.checkpoint is not None:
+            places = [[end.place for end in ends] for ends in (cells.origins, cells.destinations)]
+            setup = identity(), places, cells.within
+            journal = stack.enter_context(Journal(settings, setup))
+            done = journal.resume(figures)
+        held = max(1, _HELD_CELLS // cells.width)
+        pieces = in_order(cells, _pieces(shape, cells.width, done), settings, held)
+        stack.enter_context(closing(pieces))
+        while True:
+            if progress is not None:
+                progress(done, figures.shape[1])
+            if (piece := next(pieces, None)) is None:
+                return figures.reshape(4, *shape)
+            figures[:, done : done + piece.shape[1]] = piece
+            done += piece.shape[1]
+            if journal is not None:
+                journal.append(piece)
+
+
+def _pieces(shape: tuple[int, int], width: int, done: int) -> Iterator[Piece]:
+    row, column = divmod(done, shape[1])
+    for origin in range(row, shape[0]):
+        for start in range(column if origin == row else 0, shape[1], width):
+            yield Piece(origin, start, min(start + width, shape[1]))
