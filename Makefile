@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-kernels test-install signatures benchmark
+.PHONY: demo test lint test-kernels test-njit test-checked test-oldest test-install signatures benchmark
 
 ## Prove the best of 3e16 paths, then find a reliable route and a legal one through small towns.
 demo: .venv/.installed
@@ -19,6 +19,20 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict src
 
+## A sample of each search, through the fallback compiler and with checked indices.
+test-njit: .venv/.installed-dev
+	QSPP_COMPILER=njit NUMBA_CACHE_DIR=.venv/njit $(BIN)/pytest -q tests/test_each_search.py
+
+test-checked: .venv/.installed-dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/checked $(BIN)/pytest -q tests/test_each_search.py
+
+## Every test, with the oldest version of each dependency that pyproject.toml allows.
+test-oldest: | $(BIN)/pip
+	$(BIN)/python -m venv --clear .venv/oldest
+	grep -oE '[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > .venv/oldest/versions.txt
+	.venv/oldest/bin/pip install --quiet -c .venv/oldest/versions.txt -e ".[test]"
+	.venv/oldest/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
 ## The kernels with checked indices, without AVX, and as plain Python.
 KERNEL_TESTS := tests/solvers tests/linearization tests/routing --ignore tests/solvers/driver
 test-kernels: .venv/.installed-dev
@@ -33,7 +47,8 @@ test-install: .venv/.installed-dev
 ## What `qspp compile` compiles: every call of a kernel that the tests make.
 signatures: .venv/.installed-dev
 	rm -f .venv/signatures
-	QSPP_SIGNATURES=$(CURDIR)/.venv/signatures $(BIN)/pytest -q --ignore tests/test_compile.py
+	QSPP_SIGNATURES=$(CURDIR)/.venv/signatures $(BIN)/pytest -q -n auto --dist loadfile \
+		--ignore tests/test_compile.py
 	LC_ALL=C sort -u .venv/signatures > src/qspp/_jit/signatures.jsonl
 
 benchmark: .venv/.installed
