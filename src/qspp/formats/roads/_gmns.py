@@ -50,7 +50,7 @@ def read_gmns(links: Path, choices: Choices) -> NetworkData:
         mode=mode,
     )
     declared = config.get("longlength", ""), config.get("speed", "")
-    network = with_travel_time(network, mode, (choices.length_unit, choices.speed_unit), declared)
+    network = with_travel_time(network, choices, declared)
     if files["segment"] is not None:
         units = config.get("shortlength", ""), choices.length_unit or declared[0]
         network = with_segments(network, files["segment"], mode, units)

@@ -28,7 +28,6 @@ from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._link_table import id_column, network_of, read_link_table
 from qspp.formats.roads._links import LayerLines
 from qspp.formats.roads._meeting import ends_fit, meeting_ends, report_gaps
-from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._nodes import load_nodes
 from qspp.formats.roads._speeds import length_and_speed, with_travel_time
 from qspp.formats.roads._values import without_points
@@ -104,8 +103,7 @@ def _with_times(network: NetworkData, choices: Choices) -> NetworkData:
     if speed and not metres_per_hour(unit):
         _log.info(f"with `speed_unit`, {speed!r:.60} and the lengths would give travel times")
         return network
-    units = choices.length_unit, None
-    return with_travel_time(network, Mode(choices.mode), units, ("", unit)) if speed else network
+    return with_travel_time(network, choices, ("", unit)) if speed else network
 
 
 def _from_end_points(body: Body, choices: Choices) -> NetworkData:

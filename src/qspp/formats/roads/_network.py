@@ -16,7 +16,6 @@ from qspp.formats.roads._gmns import read_gmns
 from qspp.formats.roads._graphml import read_graphml
 from qspp.formats.roads._line_layer import read_links
 from qspp.formats.roads._link_table import find_table
-from qspp.formats.roads._modes import Mode
 from qspp.formats.roads._speeds import length_and_speed, with_travel_time
 from qspp.formats.roads._tntp import has_tntp_metadata, read_tntp
 from qspp.formats.roads._turn_table import read_turns
@@ -164,7 +163,7 @@ def _read(source: Any, choices: Choices, *, sampled: bool) -> NetworkData:
         raise InputError(f"a network is a data frame, a path or a NetworkX graph, not {kind}")
     if sampled and not (choices.speed_unit and all(length_and_speed(network))):
         return network
-    return with_travel_time(network, Mode(choices.mode), (choices.length_unit, choices.speed_unit))
+    return with_travel_time(network, choices)
 
 
 def _read_file(path: Path, choices: Choices) -> NetworkData:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._modes import Mode
 from qspp.formats.tables._columns import Column
 from qspp.model._errors import InputError
@@ -27,15 +28,13 @@ _log = logging.getLogger("qspp")
 
 
 def with_travel_time(
-    network: NetworkData,
-    mode: Mode,
-    given: tuple[str | None, str | None],
-    declared: tuple[str, str] | None = None,
+    network: NetworkData, choices: Choices, declared: tuple[str, str] | None = None
 ) -> NetworkData:
     """Add the time at free speed, in seconds like GMNS's penalties, if every open link has one.
 
-    The pairs are a unit of length and one of speed: the user's, and those of a GMNS folder.
+    `declared` are the file's units of length and of speed, which the user's override.
     """
+    mode, given = Mode(choices.mode), (choices.length_unit, choices.speed_unit)
     asked, (length, speed) = given != (None, None), length_and_speed(network)
     if asked and declared is None and not (length and speed):
         raise InputError(
