@@ -13,14 +13,12 @@ from qspp.formats.roads._attributes import from_networkx
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._covariance import add_covariance
 from qspp.formats.roads._gmns import read_gmns
-from qspp.formats.roads._graphml import read_graphml
 from qspp.formats.roads._line_layer import read_links
 from qspp.formats.roads._link_table import find_table
 from qspp.formats.roads._speeds import length_and_speed, with_travel_time
 from qspp.formats.roads._tntp import has_tntp_metadata, read_tntp
 from qspp.formats.roads._turn_table import read_turns
 from qspp.formats.roads.osm._kinds import is_extract
-from qspp.formats.roads.osm._read import read_osm
 from qspp.formats.roads.samples._quantity import SampleOptions
 from qspp.formats.roads.samples._read import add_samples
 from qspp.formats.roads.samples._window import as_window
@@ -149,6 +147,8 @@ def _read(source: Any, choices: Choices, *, sampled: bool) -> NetworkData:
     if isinstance(source, str | os.PathLike):
         path = _main_file(Path(source))
         if is_extract(path):
+            from qspp.formats.roads.osm._read import read_osm
+
             return read_osm(path, replace(choices, speed_unit=None) if sampled else choices).network
         if path.name.lower() in ("link.csv", "link.parquet"):
             return read_gmns(path, choices)
@@ -169,6 +169,8 @@ def _read(source: Any, choices: Choices, *, sampled: bool) -> NetworkData:
 def _read_file(path: Path, choices: Choices) -> NetworkData:
     suffixes = [suffix.lower() for suffix in path.suffixes]
     if suffixes[-1:] in ([".graphml"], [".xml"]):
+        from qspp.formats.roads._graphml import read_graphml
+
         _refuse_node_table(choices)
         return read_graphml(path, choices)
     if ".tntp" in suffixes or path.name.lower().endswith("_net.txt"):

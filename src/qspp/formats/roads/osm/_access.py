@@ -68,9 +68,9 @@ TRAVELLERS = {
 _WAY_KEYS = (
     "highway route railway public_transport man_made ferry area service junction motorroad "
     "duration oneway maxspeed cycleway access vehicle motor_vehicle motorcar bicycle foot hov "
-    "smoothness impassable status construction sac_scale opening_hours seasonal tunnel"
+    "smoothness(?==[iI]m) impassable status construction sac_scale opening_hours seasonal tunnel"
 )
-"""Those that this module and ``_pace`` read."""
+"""Patterns for those that this module and ``_pace`` read. Other smoothness is all alike."""
 
 _VALUES = {
     word: access
@@ -211,9 +211,10 @@ def _first(tags: Tags, keys: list[str], names: Container[str] = ()) -> Access | 
     A value that is among the traveller's own `names`, as in ``access=foot``, opens the way.
     """
     for key in keys:
-        words = map(str.strip, (tags.get(key) or tags.get(f"access:{key}", "")).split(";"))
-        if known := [Access.OPEN if w in names else _VALUES[w] for w in words if w in _VALUES]:
-            return max(known)
+        if value := tags.get(key) or tags.get(f"access:{key}"):
+            words = map(str.strip, value.split(";"))
+            if known := [Access.OPEN if w in names else _VALUES[w] for w in words if w in _VALUES]:
+                return max(known)
     return None
 
 
