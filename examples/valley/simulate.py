@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 
 LINKS = [  # The ends, the road, its metres and its usual speed.
     ("Home", "Ramp", "Hill Lane", 1500, 45),
-    ("Ramp", "Exit", "Motorway", 14000, 105),
+    ("Ramp", "Exit", "Motorway", 13000, 110),
     ("Exit", "Work", "Dock Road", 2000, 40),
     ("Home", "Mill", "Old Road", 6500, 54),
     ("Mill", "Work", "Old Road", 7500, 54),
@@ -28,7 +28,7 @@ def readings(rng: random.Random) -> list[tuple[str, str, int]]:
     rows = []
     for day in (FIRST_DAY + timedelta(days=count) for count in range(DAYS)):
         weather = 1 - 0.1 * rng.random()
-        jam = 0.3 + 0.2 * rng.random() if rng.random() < 0.25 and day.weekday() < 5 else 1
+        jam = 0.4 + 0.15 * rng.random() if rng.random() < 0.2 and day.weekday() < 5 else 1
         for hour in HOURS:
             for number, (_, _, road, _, usual) in enumerate(LINKS, 1):
                 slowed = jam if road == "Motorway" and 7 <= hour < 9 else 1

@@ -111,3 +111,39 @@ def test_warnings_name_the_flag_and_the_check_file(route):
     assert "only be lucky; --check-samples tries" in route(*TRIP, "--cvar", 0.5).err
     Path("june.csv").write_text("day,bridge,tunnel\n1,7,12\n2,,13\n")
     assert "june.csv: blank sample cells: 1 of 4" in route(*TRIP, "--check-samples", "june.csv").err
+
+
+VALLEY = Path(__file__).parents[2] / "examples/valley"
+MORNINGS = [
+    *(VALLEY / "links.csv", "--samples", VALLEY / "export.csv", "--timezone", "Europe/Paris"),
+    *("--days", "mon-fri", "--between", "07:00-09:00", "--bin", "30min", "--cvar", 0.9),
+]
+
+
+def test_check_dates_are_kept_out_of_the_choice(cli):
+    def answer(*flags):
+        ran = cli("route", *MORNINGS, "--from", "Home", "--to", "Work", "--json", *flags)
+        return json.loads(ran.out)
+
+    checked = answer("--check-dates", "2025-03-31..2025-04-13")
+    march, april = answer("--dates", "..2025-03-30"), answer("--dates", "2025-03-31..")
+    assert (checked["cost"], checked["days"], checked["observations"]) == (march["cost"], 20, 80)
+    assert (checked["check"]["days"], checked["fastest"]["check"]["mean"]) == (
+        10,
+        pytest.approx(april["fastest"]["mean"]),
+    )
+    other_file = ["--check-samples", VALLEY / "export.csv", "--dates", "..2025-03-30"]
+    assert answer(*other_file)["check"]["days"] == 30
+    empty = cli("route", *MORNINGS, "--from", "Home", "--to", "Work", "--check-dates", "2026-01-01")
+    assert (
+        "--check-dates 2026-01-01" in empty.err and "covers 2025-03-03 to 2025-04-13" in empty.err
+    )
+
+
+def test_a_table_of_routes_says_what_was_observed_and_what_held(cli, tmp_path):
+    (queries := tmp_path / "queries.csv").write_text("from,to\nHome,Work\n")
+    ran = cli("route", *MORNINGS, "--cross-check", "--queries", queries, "-o", "-", "--threads", 1)
+    one = cli("route", *MORNINGS, "--cross-check", "--from", "Home", "--to", "Work", "--json")
+    [row], route = csv.DictReader(ran.out.splitlines()), json.loads(one.out)
+    assert float(row["observed_share"]) == route["observed_share"] < 1
+    assert float(row["cross_check_gain"]) == route["cross_check"]["gain"] > 0

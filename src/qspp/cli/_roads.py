@@ -86,6 +86,7 @@ network = group(
     option("--dates", metavar="FIRST..LAST", help="Keep those of these dates, as 2025-03-31."),
     option("--bin", metavar="15min", help="Average each link's samples within such periods."),
     option("--timezone", metavar="ZONE", help="The clock for stamps that have an offset."),
+    option("--gaps", metavar="mean|scaled", default="mean", help="What fills a missing sample."),
     option("--covariance", metavar="FILE", help="Square, or link1,link2,covariance."),
     option("--sd", metavar="COLUMN", help="Each link's sd. The weight gives the means."),
     option("--variance", metavar="COLUMN", help="The same for each link's variance."),

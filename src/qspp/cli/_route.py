@@ -35,6 +35,7 @@ from qspp.cli import _options, _roads
 @click.option("--frontier", is_flag=True, help="List the routes that are best for some L.")
 @click.option("--check-samples", metavar="FILE", help="Judge the routes on these other times too.")
 @click.option("--check-dates", metavar="FIRST..LAST", help="Keep these dates for such a check.")
+@click.option("--cross-check", is_flag=True, help="Test the gain on days left out of the choice.")
 @_options.time_limit
 @_options.gap
 @_options.threads

@@ -6,3 +6,4 @@ from ._router import Router as Router
 from .batches._batch import route_many as route_many
 from .batches._matrix import Matrix as Matrix
 from .network._network import Network as Network
+from .objectives._check import CrossCheck as CrossCheck

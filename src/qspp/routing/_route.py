@@ -1,7 +1,7 @@
 """What a query on a road network returns."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,8 @@ from qspp.model._listing import listed
 from qspp.model._result import Status, Summary, method_line, status_lines
 from qspp.model._types import Floats, Label
 from qspp.routing.network._shapes import Shapes
+from qspp.routing.network._times import Samples
+from qspp.routing.objectives._check import CrossCheck
 from qspp.routing.objectives._objective import Objective, RouteTimes
 from qspp.routing.trips._roadside import part_of_line
 from qspp.routing.trips._snapping import End
@@ -24,6 +26,8 @@ class Check:
     mean: float
     sd: float
     p95: float
+    days: int | None = None
+    observed_share: float | None = None
     quantile: float | None = None
     cvar: float | None = None
     late_share: float | None = None
@@ -63,8 +67,10 @@ class Route(Summary):
         Of the travel time, with samples or a covariance. The mean includes the turn costs.
     p95
         With samples, the 95th percentile of the route's observed times.
-    observations
-        With samples, how many there are.
+    observations, days
+        With samples, how many there are, and on how many dates if they have stamps.
+    observed_share
+        With samples, the share of the route's total time that was measured, and not filled in.
     quantile, cvar, late_share
         The route's value under the router's `quantile`, `cvar` or `deadline`. The fastest route
         has it too.
@@ -73,6 +79,8 @@ class Route(Summary):
         otherwise in the coordinates' unit.
     check
         With `check_samples`, the same figures on those.
+    cross_check
+        If the router has that option, whether the gain over the fastest route held on other days.
     fastest
         Under any objective but the mean, the route with the least mean, for comparison.
     names
@@ -90,6 +98,8 @@ class Route(Summary):
     sd: float | None = None
     p95: float | None = None
     observations: int | None = None
+    days: int | None = None
+    observed_share: float | None = None
     quantile: float | None = None
     cvar: float | None = None
     late_share: float | None = None
@@ -102,6 +112,7 @@ class Route(Summary):
     rank: int | None = None
     overlap: float | None = None
     check: Check | None = None
+    cross_check: CrossCheck | None = None
     fastest: "Route | None" = field(default=None, repr=False)
     names: list[str] | None = field(default=None, repr=False)
     _path: tuple[int, ...] = field(default=(), repr=False)
@@ -112,6 +123,8 @@ class Route(Summary):
     def __str__(self) -> str:
         lines = status_lines(self, 12, has_path=bool(self.vertices))
         lines += [*_reason(self.reason), *_setting(self)]
+        if self.observed_share is not None:
+            lines.append(f"observed  {_percent(self.observed_share)} of the route's time")
         if self.late_share is not None and self.observations:
             late = round(self.late_share * self.observations)
             lines.append(f"late      in {late:,} of {self.observations:,} observations")
@@ -128,7 +141,7 @@ class Route(Summary):
                 lines.append(f"names     {listed(' -> ', self.names)}")
             lines.append(f"links     {listed(', ', _links(self))}")
         lines.append(method_line(self))
-        return _joined(lines + _comparison(self))
+        return _joined(lines + _comparison(self) + _cross_check(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,6 +181,7 @@ class Alternatives:
         if self.bound == math.inf:
             lines[0] += ": there is no other route"
         figures = [_ranked_figures(route, self.routes[0]) for route in self.routes]
+        figures = _with_shares(figures, self.routes)
         rows = [[str(k), *map(_number, row.values())] for k, row in enumerate(figures, 1)]
         for row, route in zip(rows, self.routes, strict=True):
             row.append("-" if route.overlap is None else f"{route.overlap:.2f}")
@@ -177,7 +191,7 @@ class Alternatives:
         for route in self.routes:
             lines.append(f"{route.rank:<5}   {_stops(route)}")
             lines += [f"        links {listed(', ', _links(route))}"] * parallel
-        return _joined(lines)
+        return _joined(lines + _cross_check(self.routes[0]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,11 +229,13 @@ class Frontier:
         if self.status is Status.LIMIT:
             lines[0] += f": proved complete only for L below {self.complete_up_to:.4g}"
         if self.routes:
-            rows = [["from L", *_listed_figures(self.routes[0])]]
-            for L, route in zip(self.variance_weights, self.routes, strict=True):
-                rows.append([f"{L:.4g}", *map(_number, _listed_figures(route).values())])
+            figures = _with_shares(list(map(_listed_figures, self.routes)), self.routes)
+            rows = [["from L", *figures[0]]]
+            for L, row in zip(self.variance_weights, figures, strict=True):
+                rows.append([f"{L:.4g}", *map(_number, row.values())])
             stops = ["vertices", *map(_stops, self.routes)]
-            lines += [f"weight    {self.routes[0].weight}", *_moves(self.routes[0]), ""]
+            first = self.routes[0]
+            lines += [f"weight    {first.weight}", *_samples(first), *_moves(first), ""]
             lines += [f"{row}  {text}" for row, text in zip(_aligned(rows), stops, strict=True)]
         return _joined(lines)
 
@@ -268,7 +284,7 @@ def doubts_of(route: Route) -> list[str]:
 def figures_of(times: RouteTimes, objective: Objective | None) -> dict[str, Any]:
     """The fields that a `Route` and a `Check` share."""
     figures: dict[str, Any] = {"mean": times.mean}
-    if times.variance >= 0:
+    if times.variance >= 0 and (times.totals is None or len(times.totals) > 1):
         figures["sd"] = math.sqrt(times.variance)
     if times.totals is not None:
         figures["p95"] = float(np.percentile(times.totals, 95))
@@ -278,6 +294,12 @@ def figures_of(times: RouteTimes, objective: Objective | None) -> dict[str, Any]
     return figures
 
 
+def coverage_of(samples: Samples, measured: float, mean: float) -> dict[str, Any]:
+    """More fields that they share, given how much of a route's `mean` was `measured`."""
+    share = round(min(measured / mean, 1.0), 14) if mean else 1.0
+    return {"days": samples.day_count, "observed_share": share}
+
+
 def _reason(reason: str | None) -> list[str]:
     return [f"reason    {reason}"] * bool(reason)
 
@@ -285,8 +307,23 @@ def _reason(reason: str | None) -> list[str]:
 def _setting(route: Route) -> list[str]:
     """The lines on what was asked for."""
     lines = [f"objective {route.objective}"] * (route.objective != route.weight)
-    lines += [f"weight    {route.weight}", *_moves(route)]
+    lines += [f"weight    {route.weight}", *_samples(route), *_moves(route)]
     return lines + [f"via       {listed(', ', route.via or ())}"] * bool(route.via)
+
+
+def _samples(route: Route) -> list[str]:
+    return [] if route.observations is None else [f"samples   {_counted(route, 'observation')}"]
+
+
+def _counted(figures: Route | Check, noun: str) -> str:
+    count, days = figures.observations, figures.days
+    dated = "" if days is None else f" on {days:,} day{'s' * (days != 1)}"
+    return f"{count:,} {noun}{'s' * (count != 1)}{dated}"
+
+
+def _percent(share: float) -> str:
+    """It is rounded down, so that 100% is all."""
+    return f"{math.floor(round(1000 * share, 6)) / 10:g}%"
 
 
 def _links(route: Route) -> list[str]:
@@ -311,15 +348,45 @@ def _comparison(route: Route) -> list[str]:
     if timed := {name: each for name, each in shown.items() if each.mean is not None}:
         lines += ["", *_table(timed, objective)]
     if checks := {name: each.check for name, each in shown.items() if each.check is not None}:
-        count = next(iter(checks.values())).observations
-        lines += ["", f"On the {count:,} check observations:", *_table(checks, objective)]
+        count = _counted(next(iter(checks.values())), "check observation")
+        lines += ["", f"On the {count}:", *_table(checks, objective)]
     if same:
         return [*lines, "", "This is also the fastest route."]
     return lines if fastest is None else [*lines, "", f"fastest   {_stops(fastest)}"]
 
 
+def _cross_check(route: Route) -> list[str]:
+    if (check := route.cross_check) is None:
+        return []
+    changes = np.subtract(check.costs, check.fastest_costs).tolist()
+    rows = [["part", *map(str, range(1, len(changes) + 1)), "mean"]]
+    for name, costs in {"chosen": check.costs, "fastest": check.fastest_costs}.items():
+        rows.append([name, *map(_number, [*costs, float(np.mean(costs))])])
+    rows.append(["change", *(_number(change, "+") for change in [*changes, 0 - check.gain])])
+    verdict = "The gain holds" if check.holds else "No gain holds, so prefer the fastest route"
+    better = f"better in {sum(change < 0 for change in changes)} of {len(changes)} parts"
+    limited = "" if check.proved else " A limit stopped some of these searches."
+    split = "days" if check.by_days else "observations"
+    return [
+        "",
+        f"Cross-check, on each part of the {split} with routes chosen on the others:",
+        *_aligned(rows),
+        f"{verdict}: {better}. This route was chosen for {check.same_route} of them.{limited}",
+    ]
+
+
+def _with_shares(
+    figures: list[dict[str, float | None]], routes: Iterable[Route | Check]
+) -> list[dict[str, float | None]]:
+    """With one more column, unless every route was measured in full."""
+    shares = [100 * route.observed_share for route in routes if route.observed_share is not None]
+    if min(shares, default=100) == 100:
+        return figures
+    return [row | {"% observed": share} for row, share in zip(figures, shares, strict=True)]
+
+
 def _table(shown: Mapping[str, Route | Check], objective: Objective | None) -> list[str]:
-    figures = [_figures(each, objective) for each in shown.values()]
+    figures = _with_shares([_figures(each, objective) for each in shown.values()], shown.values())
     rows = [["", *figures[0]]]
     rows += [[name, *map(_number, row.values())] for name, row in zip(shown, figures, strict=True)]
     if len(figures) > 1:

@@ -4,10 +4,10 @@ import json
 import logging
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +16,18 @@ from qspp._digest import digest
 from qspp.model._errors import InputError
 from qspp.model._result import Progress, Status, shared_fields
 from qspp.model._types import Floats, Label
-from qspp.routing._luck import LuckWarning
+from qspp.routing._cross_check import CrossChecker
 from qspp.routing._route import (
     Alternatives,
     Check,
     Frontier,
     Route,
     arc_numbers,
+    coverage_of,
     figures_of,
     line_of,
 )
+from qspp.routing._warnings import SampleWarnings
 from qspp.routing.batches._cells import Cells
 from qspp.routing.batches._matrix import Matrix, MatrixEnds, as_within, fill, matrix_ends
 from qspp.routing.network._data import NetworkData
@@ -47,6 +49,11 @@ from qspp.routing.trips._snapping import Ends, Point
 from qspp.routing.turns._turns import TurnRules, price_turns
 from qspp.solvers.driver._drive import Finish
 from qspp.solvers.driver._settings import Settings
+
+_Trip = tuple[object, object, object, object, object, object]
+"""A query's ends, stops, closed links, closed nodes and budgets, as they were given."""
+
+_NOT_FOR_PARTS = ("self", "network", "check_samples", "cross_check")
 
 
 class Router:
@@ -92,6 +99,12 @@ class Router:
     check_samples
         Other observations, on which each route is judged but not chosen: an array as for
         `Network.with_samples`, or the same network read with other samples.
+    cross_check
+        Also choose each route on three quarters of the days and score it on the rest, four times
+        over, to see whether its gain over the fastest route lasts.
+    gaps
+        What a gap in the samples counts as. "mean" is its link's mean. "scaled" multiplies that by
+        how slow the measured links were in the same observation.
 
     Examples
     --------
@@ -126,13 +139,22 @@ class Router:
         deadline: float | None = None,
         max_sd: float | None = None,
         check_samples: ArrayLike | Network | None = None,
+        cross_check: bool = False,
+        gaps: str = "mean",
     ) -> None:
+        options = {name: given for name, given in locals().items() if name not in _NOT_FOR_PARTS}
         if not isinstance(network, Network):
             kind = type(network).__name__
             raise InputError(f"a router takes a Network, not {kind}; see qspp.read_network")
         if time_unit is not None and time_unit not in SECONDS:
             raise InputError(f"the time unit must be 's', 'min' or 'h', not {time_unit!r:.40}")
-        self._public, self._network = network, network_data(network)
+        self._public, self._network = network, network_data(network).with_gaps(gaps)
+        if (
+            gaps != "mean"
+            and check_samples is None
+            and not isinstance(self._network.times, Samples)
+        ):
+            raise InputError("`gaps` goes with `samples`")
         self._objective = as_objective(
             self._network.times,
             variance_weight=variance_weight,
@@ -154,7 +176,7 @@ class Router:
         costs = link_costs(self._network, weight)
         self._check = None
         if check_samples is not None:
-            self._check = CheckSamples(check_samples, self._network, costs)
+            self._check = CheckSamples(check_samples, self._network, costs, gaps)
         rules = TurnRules(left, right, back, ban_unlisted, time_unit)
         zoned = _zoned(self._network, through_zones)
         arcs = price_turns(zoned, costs, rules)
@@ -163,7 +185,15 @@ class Router:
         self._costs = costs.values
         self._arcs, self._dijkstra, self._simple = arcs, Dijkstra(arcs), simple
         self._times = LinkTimes(arcs.network.times)
-        self._luck = LuckWarning(self._objective, arcs.network.times, checked=bool(self._check))
+        checked = cross_check or self._check is not None
+        self._warnings = SampleWarnings(self._objective, arcs.network.times, checked=checked)
+        self._cross: CrossChecker[Router] | None = None
+        if cross_check:
+            self._cross = CrossChecker(
+                network_data(network),
+                self._objective,
+                lambda known, other: Router(known, check_samples=other, **options),
+            )
 
     @property
     def network(self) -> Network:
@@ -204,13 +234,8 @@ class Router:
         settings = Settings(
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
-        query = self._query(origin, destination, via, avoid_links, avoid_nodes, budgets, settings)
-        fastest, objective = self._described(query, query.fastest, None), self._objective
-        if objective is None:
-            return fastest
-        best = self._described(query, query.best(objective), objective)
-        self._luck.note(best)
-        return replace(best, fastest=fastest)
+        trip = _reusable(origin, destination, via, avoid_links, avoid_nodes, budgets)
+        return self._best(trip, settings)
 
     def routes(
         self,
@@ -245,7 +270,8 @@ class Router:
         settings = Settings(
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
-        query = self._query(origin, destination, via, avoid_links, avoid_nodes, budgets, settings)
+        trip = _reusable(origin, destination, via, avoid_links, avoid_nodes, budgets)
+        query = self._query(*trip, settings)
         finish, routes = alternatives(query, self._objective, int(k), max_overlap), list[Route]()
         ways = [query.graph.steps.take(path) for path in finish.paths]
         for way, cost, overlap in zip(ways, finish.costs, overlaps(query.graph, ways), strict=True):
@@ -253,9 +279,7 @@ class Router:
             own = replace(finish, status=status, lower_bound=finish.bound, history=[])
             rank = {"rank": len(routes) + 1, "overlap": overlap}
             routes.append(self._described(query, Found(own, way), self._objective, rank))
-        if routes and self._objective is not None:
-            self._luck.note(routes[0])
-            routes[0] = replace(routes[0], fastest=self._described(query, query.fastest, None))
+        routes[:1] = [self._compared(route, query, trip) for route in routes[:1]]
         return Alternatives(routes=routes, bound=finish.bound, **_ending(query, finish))
 
     def frontier(
@@ -364,6 +388,22 @@ class Router:
         shapes = self._network.shapes
         return None if shapes is None or not route.vertices else line_of(shapes, route)
 
+    def _best(self, trip: _Trip, settings: Settings) -> Route:
+        query, objective = self._query(*trip, settings), self._objective
+        found = query.fastest if objective is None else query.best(objective)
+        return self._compared(self._described(query, found, objective), query, trip)
+
+    def _compared(self, best: Route, query: Query, trip: _Trip) -> Route:
+        """The best route, with the fastest and the cross-check beside it."""
+        if self._objective is not None:
+            best = replace(best, fastest=self._described(query, query.fastest, None))
+        self._warnings.note(best)
+        if self._cross is None or not best.vertices or best.interrupted:
+            return best
+        limits, shown = query.limits, (best.cost, best.lower_bound)
+        best = self._cross.checked(best, lambda other: other._best(trip, limits.settings(shown)))
+        return replace(best, seconds=limits.seconds)
+
     def _query(
         self,
         origin: object,
@@ -408,9 +448,13 @@ class Router:
                 times = self._times.of_route(way, np.arange(len(arcs)))._replace(mean=cost)
                 fields |= figures_of(times, self._objective)
                 cost = cost if objective is None else objective.cost(times)
-            if self._check is not None:
-                checked = self._check.route_times(arcs, way.part, turn_cost)
-                fields["check"] = Check(**figures_of(checked, self._objective))
+            if isinstance(samples := self._network.times, Samples):
+                fields |= coverage_of(samples, samples.measured(way.link, way.part), fields["mean"])
+            if (check := self._check) is not None:
+                checked = check.route_times(arcs, way.part, turn_cost)
+                measured = check.scale * check.samples.measured(arcs, way.part)
+                coverage = coverage_of(check.samples, measured, checked.mean)
+                fields["check"] = Check(**figures_of(checked, self._objective), **coverage)
         bound = cost
         if finish.status is Status.LIMIT:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
@@ -425,6 +469,13 @@ class Router:
             _objective=self._objective,
             _ends=ends,
         )
+
+
+def _reusable(*trip: object) -> _Trip:
+    """A cross-check puts the query again, so an iterator must become a list."""
+    return cast(
+        _Trip, tuple(list(given) if isinstance(given, Iterator) else given for given in trip)
+    )
 
 
 def _in_ids(query: Query, way: TripSteps) -> dict[str, Any]:
@@ -478,6 +529,7 @@ def fingerprint(router: Router) -> str:
     network, turns, arcs = router._network, router._arcs.turns, slice(router._arcs.reached)
     words = [network.nodes.written, network.links.written, router._weight, goal, router._simple]
     words += [router._snap] * (router._snap != "node")
+    words += ["cross_check"] * (router._cross is not None)
     arrays: list[Any] = [np.frombuffer(json.dumps(words).encode(), np.uint8)]
     arrays += [network.tail[arcs], network.head[arcs], network.link[arcs], network.zones]
     arrays.append(router._arcs.costs[arcs])
@@ -502,3 +554,11 @@ def extra_figures(router: Router) -> tuple[list[str], bool]:
     """The figures that its routes have besides the usual ones, and whether they have a check."""
     figure = router._objective and router._objective.figure
     return [figure] if figure else [], router._check is not None
+
+
+def evidence_fields(router: Router) -> list[list[str]]:
+    """The fields that lead to what its routes tell of gaps in the samples, and of a cross-check."""
+    times = network_data(router.network).times
+    gaps = isinstance(times, Samples) and not times.complete
+    fields = [["observed_share"], ["fastest", "observed_share"]] * gaps
+    return fields + [["cross_check", "gain"]] * (router._cross is not None)

@@ -27,6 +27,7 @@ _PROPERTIES = [
     "mean",
     "sd",
     "p95",
+    "observed_share",
 ]
 
 _Points = list[list[float]]

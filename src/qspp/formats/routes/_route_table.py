@@ -23,7 +23,7 @@ from qspp.formats.tables._table import safe_cell
 from qspp.model._errors import InputError, one_line
 from qspp.model._result import Status
 from qspp.routing._route import Alternatives, Route, doubts_of
-from qspp.routing._router import Router, checked_trip, extra_figures, fingerprint
+from qspp.routing._router import Router, checked_trip, evidence_fields, extra_figures, fingerprint
 from qspp.routing.batches._batch import route_many
 from qspp.routing.network._network import network_data
 
@@ -73,14 +73,10 @@ class RouteTable:
         """How many queries have a route."""
         self._path, self._router, self._time_limit, self._gap = path, router, time_limit, gap
         self._queries, self._rows, self._trip = queries, iter(queries), dict(trip or {})
-        self._figures = _figure_columns(router, queries)
         self._ranked = "k" in self._trip
         uses = [_USE + name for name in checked_trip(router, self._trip)]
-        self._results = [*_RANKS * self._ranked, *self._figures, *uses, *_TEXTS]
-        self._results += [GEOMETRY] * geometry
-        ours = {"from", "to", "status", *self._results, "setup"}
-        others = [f"query_{name}" if name in ours else name for name in queries.others]
-        self._header = _line(["from", "to", "status", *self._results, *others, "setup"])
+        self._last_columns = [*uses, *_TEXTS, *[GEOMETRY] * geometry]
+        self._lay_out(evidence_fields(router))
         self._identity = fingerprint(router)
         self._limits = f"{math.inf if time_limit is None else float(time_limit)} {float(gap)}"
 
@@ -119,6 +115,14 @@ class RouteTable:
                 yield
         finally:
             answers.close()
+
+    def _lay_out(self, evidence: list[list[str]]) -> None:
+        self._figures = _figure_columns(self._router, self._queries)
+        self._figures |= {"_".join(names): names for names in evidence}
+        self._results = [*_RANKS * self._ranked, *self._figures, *self._last_columns]
+        ours = {"from", "to", "status", *self._results, "setup"}
+        others = [f"query_{name}" if name in ours else name for name in self._queries.others]
+        self._header = _line(["from", "to", "status", *self._results, *others, "setup"])
 
     def _options(self, row: QueryRow) -> dict[str, Any]:
         own = self._queries.trip(row, network_data(self._router.network))
@@ -171,6 +175,8 @@ class RouteTable:
                 if not whole and (file.read(1) or _ROW_END.search(record)):
                     raise self._refusal("a row is damaged", line)
                 if not kept:
+                    if whole and record != self._header:
+                        self._lay_out([])  # Those columns are optional.
                     if not self._header.startswith(record.rstrip(b"\0") or record):
                         raise self._refusal("the file exists, and is not this table of routes")
                 elif whole:

@@ -109,6 +109,14 @@ class NetworkData:
         samples = columns_by_link(samples, self.links)
         return replace(self, times=as_samples(samples, self.links.labels, self.link))
 
+    def with_gaps(self, gaps: object) -> "NetworkData":
+        """The network whose samples have their gaps filled by this rule."""
+        if gaps not in ("mean", "scaled"):
+            raise InputError(f"`gaps` must be mean or scaled, not {gaps!r:.40}")
+        if gaps == "mean" or not isinstance(self.times, Samples):
+            return self
+        return replace(self, times=self.times.with_scaled_gaps())
+
     def with_covariance(self, covariance: object) -> "NetworkData":
         covariance = square_by_link(covariance, self.links)
         return replace(self, times=as_covariance(covariance, self.links.labels, self.link))

@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,13 +54,24 @@ class Samples:
         """The number of observations."""
         return int(self.times.shape[1])
 
+    @cached_property
+    def day_count(self) -> int | None:
+        """How many dates the observations have, if they have any."""
+        return len(np.unique(self.days.number)) if self.days and self.days.dated else None
+
     def of(self, arcs: Ints) -> "Samples":
         coverage = self.coverage._replace(column=self.coverage.column[arcs])
         return replace(self, mean=self.mean[arcs], times=self.times[arcs], coverage=coverage)
 
-    def measured(self, arcs: Ints) -> Floats:
-        """The part of each arc's mean that was measured, and not filled in."""
-        return self.coverage.total[self.coverage.column[arcs]] / self.count
+    def measured(self, arcs: Ints, parts: Floats) -> float:
+        """How much of a route's mean was measured, and not filled in."""
+        totals = self.coverage.total[self.coverage.column[arcs]]
+        return math.fsum((totals / self.count * parts).tolist())
+
+    @property
+    def complete(self) -> bool:
+        """Whether every arc has a measurement in every observation."""
+        return bool((np.bitwise_count(self.coverage.bits).sum(axis=1) == self.count).all())
 
     def during(self, chosen: Bools) -> "Samples":
         """Some of the observations, whose gaps take their own mean, if they have one."""
@@ -67,7 +79,8 @@ class Samples:
         counts, sums = seen.sum(axis=1), times.sum(axis=1, where=seen)
         mean = np.where(counts, sums / np.maximum(counts, 1), self.mean)
         np.copyto(times, np.nan_to_num(mean)[:, None], where=~seen)
-        coverage = Coverage(np.arange(len(mean)), np.packbits(seen, axis=1), sums)
+        _, first, column = np.unique(self.coverage.column, return_index=True, return_inverse=True)
+        coverage = Coverage(column, np.packbits(seen[first], axis=1), sums[first])
         days = self.days and self.days._replace(number=self.days.number[chosen])
         return Samples(mean, times, coverage, self.unit, days)
 

@@ -59,7 +59,8 @@ def _sample_means(network: NetworkData, samples: Samples, weight: str | None) ->
     mean = np.where(closed, np.inf, samples.mean)
     unseen = np.isnan(mean)
     count = len(np.unique(network.link[unseen]))
-    if not count:
+    # Route tables know a router by the name of its costs, which counts links that a weight closes.
+    if not count and (name is None or (network.closed | ~np.isnan(samples.mean)).all()):
         if name is not None:
             _log.info(f"every link has samples, so their means are used and not {name!r:.60}")
         return ArcCosts("sample mean", samples.unit, mean)
@@ -69,7 +70,9 @@ def _sample_means(network: NetworkData, samples: Samples, weight: str | None) ->
             f"no samples for {count:,} of the links, such as {first!r:.60}; name a weight "
             "column (`weight`) in the samples' unit to give them a fixed time"
         )
-    _log.warning(f"no samples for {count:,} of the links: they take {name!r:.60}, with no variance")
+    if count:
+        fixed = f"they take {name!r:.60}, with no variance"
+        _log.warning(f"no samples for {count:,} of the links: {fixed}")
     costs = np.where(unseen, _in_unit_of(samples, network, name), mean)
     unit = samples.unit or network.notes.unit(name)
     return ArcCosts(f"sample mean, or else {name}", unit, _checked(network, name, costs))

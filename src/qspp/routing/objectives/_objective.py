@@ -198,6 +198,8 @@ def as_objective(times: Samples | Covariance | None, **options: float | None) ->
 def required(times: Samples | Covariance | None) -> Samples | Covariance:
     if times is None:
         raise InputError("a reliable route needs travel times: give `samples` or `covariance`")
+    if isinstance(times, Samples) and times.count < 2:
+        raise InputError("a reliable route needs at least 2 observations, and there is only one")
     return times
 
 

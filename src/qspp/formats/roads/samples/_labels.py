@@ -22,7 +22,7 @@ from qspp.formats.tables._dates import (
     stamp_in,
     weekday_in,
 )
-from qspp.formats.tables._numbering import Numbering
+from qspp.formats.tables._numbering import Numbering, first_seen
 from qspp.formats.tables._numbers import BLANKS, plain_number
 from qspp.formats.tables._table import Table
 from qspp.model._types import Bools, Ints
@@ -71,6 +71,7 @@ class LabelColumn:
         self._key = name_key(re.sub(r"(?<=.)[(\[].*", "", self.name))
         self._unread: dict[str, int] = {}
         self._codes = Numbering(self._code, remember=_REMEMBERED)
+        self._texts = first_seen()
         ticks = table.ticks(at)
         self.zone: tzinfo | str | None = ticks and ticks.zone
         cells = table.first_texts(at, _FIRST_CELLS) if ticks is None else []
@@ -92,6 +93,8 @@ class LabelColumn:
             return LabelCells(counts * size, value, tag)
         codes = table.numbered(self.at, self._codes)
         cells = LabelCells(codes, codes >> _TAG_BITS, codes & ((1 << _TAG_BITS) - 1))
+        if self.part == "clock":  # Two periods may start together.
+            return cells._replace(key=table.numbered(self.at, self._texts))
         if self.part != "stamp":
             return cells
         nanoseconds = (cells.value - cells.offset) * 10**6

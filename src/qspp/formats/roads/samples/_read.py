@@ -51,7 +51,7 @@ def add_samples(network: NetworkData, source: TableLike, options: SampleOptions)
 
 def _read(network: NetworkData, source: Sheet | Body, options: SampleOptions) -> Measured:
     names = ArcNames(network)
-    for keys in ([LINK], _OSM_ENDS, [FROM, TO], [_PLAIN_ID]):
+    for keys in ([LINK], [FROM, TO], _OSM_ENDS, [_PLAIN_ID]):
         body = search_body(source, keys, likely_only=True)
         if body is None or len(body.header) < 2:  # That would be a title.
             continue
