@@ -362,3 +362,15 @@ def test_lists_and_constraints_agree_with_enumeration(acyclic, walk, monkeypatch
         c, F = random_numbers(rng, len(case.tail), KINDS[seed % len(KINDS)])
         case = case._replace(c=c - seed % 3, Q=F @ F.T)
         check_ranking(case, "variance search", seed, Q=qspp.Factor(F))
+
+
+@pytest.mark.slow
+def test_a_long_list_within_a_budget_agrees_with_enumeration():
+    rng = np.random.default_rng(0)
+    town = grid(8, rng, two_way=False, columns=20)
+    use, routes = rng.integers(1, 11, len(town.tail)), list(map(list, town.routes()))
+    costs = sorted(town.cost(route) for route in routes if use[route].sum() <= 70)
+    rows = use, -np.inf, 70
+    instance = qspp.Instance(*town[1:4], qspp.Factor(town.F), 0, town.n - 1, constraints=rows)
+    assert 300 < len(costs) < len(routes) / 2
+    assert search(instance, "variance search", k=300).costs == pytest.approx(costs[:300])

@@ -18,7 +18,6 @@ from qspp.structure._covariance import shifted_factor
 MAX_COVARIANCE_LINKS = 10_000
 """For a dense matrix."""
 _FILLED = 200  # With more entries than this for each link, a sparse matrix is better factored.
-_FEW_LINKS = 2000  # The same for one with negative entries, on up to so many links.
 
 
 class Covariance(ABC):
@@ -119,8 +118,7 @@ def _as_sparse(values: Any, ids: list[Label], link: Ints) -> Covariance:
     cause = "but differs the other way round: it must be symmetric"
     refuse(skew, np.abs(skew.data) > 1e-6 * sd[skew.row] * sd[skew.col], cause)
     _report_excess(entries, sd, ids)
-    signed = C.data.min(initial=0.0) < 0 and len(ids) <= _FEW_LINKS
-    if signed or (C.nnz > _FILLED * len(ids) and len(ids) <= MAX_COVARIANCE_LINKS):
+    if C.nnz > _FILLED * len(ids) and len(ids) <= MAX_COVARIANCE_LINKS:
         return as_covariance(C.toarray(), ids, link)
     return SparseCovariance(sparse.csr_array((C + C.T) / 2).sorted_indices()).of(link)
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.model._constraints import Budgets
-from qspp.model._rounding import TOLERANCE, error
+from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._protocol import Explore
 from qspp.solvers.risk._narrowing import SMALLER, RegionExplorer, Verdict
@@ -68,11 +68,7 @@ class MomentExplorer(RegionExplorer):
 
     def __init__(self, search: MomentSearch, columns: int = 0) -> None:
         super().__init__(search.steps, search.steps.table(), search.budgets, columns)
-        self.table, self.level, self._adverse = search.table, search.level, None
-        if (table := self.table) is not None and (table.signed or self.sign < 0):
-            self._repeats = self.steps.repeats(len(table.variances))
-            self._adverse = table.of_sign(-self.sign)
-            self._sizes = abs(table.matrix) @ self._repeats
+        self.table, self.level = search.table, search.level
 
     @abstractmethod
     def lines(self, runs: Runs, y: Floats) -> _Lines: ...
@@ -82,8 +78,10 @@ class MomentExplorer(RegionExplorer):
         return least
 
     def narrow(self, region: Region, y: Floats) -> Verdict:
-        rows, keep = np.arange(len(region))[:, None], np.zeros(len(region), np.bool_)
-        runs = Runs(region, rows, self._own_variances(region), region, self.budgets)
+        runs, keep = (
+            Runs.of(region, self.budgets, self.table, self.sign),
+            np.zeros(len(region), bool),
+        )
         best, before, idle = -math.inf, -math.inf, 0
         for passes_left in range(_MOST_PASSES, -1, -1):
             lines = self.lines(runs, y)
@@ -103,13 +101,13 @@ class MomentExplorer(RegionExplorer):
             if not passes_left:
                 break
             smaller = runs.only(live)
-            if longer and smaller is not None and self.table is not None:
-                smaller = smaller.longer(self.table, self.sign)
+            if longer and smaller is not None:
+                smaller = smaller.longer()
             if smaller is None:
                 return Verdict(self.bound(best), keep)
             runs = smaller
         keep[runs.rows[live, -1]] = True
-        if self._adverse is not None and keep.mean() < SMALLER:  # Less is then charged in advance.
+        if runs.charges and keep.mean() < SMALLER:  # Less is then charged in advance.
             return Verdict(self.bound(best), keep)
         shares = lines.shares
         if shares is not None:
@@ -126,17 +124,6 @@ class MomentExplorer(RegionExplorer):
         """Of a path, exactly."""
         assert self.table is not None
         return self.table.variance(region.link[rows], region.part[rows])
-
-    def _own_variances(self, region: Region) -> Floats:
-        if self.table is None:
-            return np.zeros(len(region))
-        link, part, own = region.link, region.part, self.table.variances[region.link]
-        if self._adverse is None:
-            return np.asarray(part * part * own)
-        present = self._repeats * (np.bincount(link, part, len(self._repeats)) > 0)
-        charge = (self._adverse @ present)[link] - own * (self.sign < 0)
-        charge += error(region.vertices + 64, 2 * self._sizes[link])
-        return np.asarray(part * (part * own - 2 * self.sign * charge))
 
     def _is_understated(self, runs: Runs, lines: _Lines) -> bool:
         """Whether longer runs may raise the bound by much, and would fit."""
@@ -257,10 +244,10 @@ class SeekingExplorer(MomentExplorer):
 
     def lines(self, runs: Runs, y: Floats) -> _Lines:
         region = runs.graph
-        deadline, *_, K = RiskSeeking(self.level).thresholds(self.cutoff, 0)
+        K = RiskSeeking(self.level).thresholds(self.cutoff, 0).score
         if not y[0]:
             y[0] = math.sqrt(runs.variance[region.shortest(region.mean)].sum()) or 1.0
-        slope, constant = -K / (2 * y[0]), -(K * y[0] / 2 + deadline) * (1 + TOLERANCE)
+        slope, constant = -K / (2 * y[0]), -(K * y[0] / 2 + self.level)
         survey = self.surveyed(region, region.mean + slope * runs.variance, constant)
         y[0] = math.sqrt(max(runs.variance[survey.rows].sum(), 0.0)) or y[0]
         return _Lines(region, [survey], [0.0] * len(self.budgets.limit) + [slope], None)

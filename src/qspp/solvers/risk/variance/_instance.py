@@ -22,7 +22,7 @@ def prepare(data: InstanceData, core: Core, run: Run) -> VarianceSearch:
     table = new_table(core.arcs, number[core.tail], number[core.head])[np.argsort(core.arcs)]
     steps = Steps(graph.tail, graph.head, np.arange(m), np.ones(m), mean, graph.head, np.zeros(m))
     budgets = no_budgets(m) if rows is None else rows.budgets(np.arange(m))
-    risk = Risk(VARIANCE, 1.0)
+    risk, run.strays = Risk(VARIANCE, 1.0), False  # A walk soon finds good paths.
     return VarianceSearch(steps, table, budgets, link_factor(F), risk, understatement)
 
 

@@ -34,6 +34,7 @@ from qspp.solvers.risk.variance._mixture import (
 
 _OVERHEAD = 100_000  # The steps that Python takes to build a subgraph.
 _STIFFNESS = 4.0  # In units of a route's cost over the square of its use of the budget.
+_BOLDER = 1.003  # Each node that is not walked widens the gaps that are.
 _LENIENT = 1e-9  # The share of its terms by which a walk may understate a route's cost.
 
 
@@ -103,6 +104,7 @@ class SubgraphExplorer(Splitter):
         fields = steps.mean, steps.link, steps.part, steps.resource
         self.costs = LinkCosts._make((*fields, *terms, search.understatement))
         self.holder = np.full(steps.resource.max(initial=0) + 1, -1, np.int64)
+        self._walkable = math.inf
 
     def reported(self, path: Ints) -> Ints:
         offered = self.search.offered
@@ -127,7 +129,11 @@ class SubgraphExplorer(Splitter):
             if state == PRUNED or node.bound >= self.cutoff:
                 break
             if state == SETTLED:
-                if not alone and not self._nearer(node, before) and self._walked(region, work):
+                if (
+                    not alone
+                    and not self._nearer(node, before)
+                    and self._finished(node, region, work)
+                ):
                     break
                 if alone or not self._nearer(node, before):
                     return self._children(node, graph, work, mix)
@@ -152,6 +158,16 @@ class SubgraphExplorer(Splitter):
         state, node.bound, node.rounds, found = tighten(self.costs, graph, mix, work, start, pause)
         self.spent += (node.rounds - before + 1) * steps
         return state, found
+
+    def _finished(self, node: Node, region: Region, work: Work) -> bool:
+        """Whether a walk finishes the node. It is tried on gaps that walks have closed."""
+        if (gap := self.cutoff - node.bound) > self._walkable:
+            self._walkable *= _BOLDER
+            return False
+        done = self._walked(region, work)
+        if self.cutoff - node.bound > 0.95 * gap:  # A walk that lowers the cutoff is never wasted.
+            self._walkable = max(self._walkable, 1.2 * gap) if done else 0.6 * gap
+        return done
 
     def _walked(self, region: Region, work: Work) -> bool:
         """Walk under the last prices. A whole route is tested by its sum of the factor's rows."""
