@@ -57,7 +57,7 @@ def test_no_row_cuts_off_a_tour():
             prices, x = finish(lp.solve(math.inf))
             bounds.append(prices.bound)
             finish(separate(program, lp, x, parity=parity))
-            rows = stacked(lp.rows, program.pair_rows)
+            rows = stacked(lp.rows, program.pool)
             assert (rows.matrix @ tours.T <= rows.limit[:, None]).all()
         assert max(bounds) <= min(costs) + 1e-12
         rises.append(bounds[-1] - bounds[8])

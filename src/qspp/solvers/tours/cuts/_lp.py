@@ -8,7 +8,7 @@ import numpy as np
 
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.tours.cuts._program import Priced, TourProgram, priced
-from qspp.solvers.tours.cuts._rows import WholeRows, degree_rows, stacked
+from qspp.solvers.tours.cuts._rows import Rows, degree_rows, stacked
 
 _T = TypeVar("_T")
 Work: TypeAlias = Generator[int, None, _T]
@@ -38,7 +38,7 @@ class Part(NamedTuple):
     """Where a linear program starts. Its rows hold for the tours of `allowed` variables."""
 
     allowed: Bools
-    rows: WholeRows
+    rows: Rows
     """The degree equations come first."""
     variables: Ints
     basis: Ints
@@ -60,7 +60,7 @@ def first_part(program: TourProgram) -> Part:
         rank = np.arange(len(order)) - np.searchsorted(end[order], end[order])
         chosen[order[rank < _FIRST_CHOICES]] = True
     chosen = np.concatenate([chosen, program.costs.pair < 0])
-    paying = program.pair_rows.take(program.pair_rows.limit == 0)
+    paying = program.pool.take(program.pool.limit == 0)
     rows = stacked(degree_rows(graph, len(program.cost)), paying)
     return Part(program.cost < np.inf, rows, np.flatnonzero(chosen), np.empty(0, np.int64))
 
@@ -103,7 +103,7 @@ class LinearProgram:
             self._highs.addCols(count, cost, np.zeros(count), self._upper(variables), *entries)
             self._variables = np.concatenate([self._variables, variables])
 
-    def add_rows(self, rows: WholeRows) -> None:
+    def add_rows(self, rows: Rows) -> None:
         """Add these, and drop those that have been slack for a while."""
         if (idle := self._idle >= _IDLE).any():
             self._highs.deleteRows(int(idle.sum()), np.flatnonzero(idle))

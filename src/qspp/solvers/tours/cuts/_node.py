@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.driver._cost_function import CostFunction
+from qspp.solvers.driver._protocol import Incumbents
 from qspp.solvers.tours.cuts._branching import PseudoCosts
 from qspp.solvers.tours.cuts._lp import LinearProgram, Part, Work
 from qspp.solvers.tours.cuts._program import TourProgram
@@ -28,14 +28,19 @@ class WarmStart(NamedTuple):
 
 
 class CutNode:
-    """The tours that keep to some decisions. The caller may lower `cutoff` at any pause."""
+    """The tours that keep to some decisions. The caller may replace `incumbents` at any pause."""
 
-    def __init__(
-        self, program: TourProgram, problem: CostFunction, decisions: Ints, cutoff: float
-    ) -> None:
-        self._program, self._problem, self._decisions = program, problem, decisions
-        self.cutoff, self.bound = cutoff, -math.inf
-        self.path: Ints | None = None
+    def __init__(self, program: TourProgram, decisions: Ints, incumbents: Incumbents) -> None:
+        self._program, self._decisions, self.incumbents = program, decisions, incumbents
+        self._cutoff, self.bound = incumbents.cutoff, -math.inf
+        self.tour: Ints | None = None
+        """One that the incumbents have kept."""
+
+    @property
+    def cutoff(self) -> float:
+        """The lowest that the incumbents have had."""
+        self._cutoff = min(self._cutoff, self.incumbents.cutoff)
+        return self._cutoff
 
     def expand(self, start: WarmStart, pseudo: PseudoCosts) -> Work[list[tuple[Ints, WarmStart]]]:
         """The decisions of the children, with their starts."""
@@ -55,13 +60,19 @@ class CutNode:
         if len(decisions):
             pseudo.learn(decisions[-1], start.distance, min(self.bound, self.cutoff) - start.bound)
         split = np.empty(0, np.int64) if x is None else fractional(program, x)
+        path = None
         if x is not None and not len(split):
-            self._keep(x[: len(program.graph.tail)] > 0.5)
+            path = self._offer(x[: len(program.graph.tail)] > 0.5)
         if self.bound >= self.cutoff:
             return []
         cutoff = self.cutoff
         if x is not None:
             part = lp.part(prices, cutoff)
+        if path is not None and part.allowed[path].all():
+            # Any other path leaves this one at a first column (Lawler, 1972).
+            path = path[self._undecided(part.allowed)[path]]
+            rest = WarmStart(part, cutoff, self.bound)
+            return [(np.r_[decisions, 2 * path[:k] + 1, 2 * e], rest) for k, e in enumerate(path)]
         split = split[self._undecided(part.allowed)[split]]
         if x is not None and len(split):
             column = yield from pseudo.choose(lp, split, x, self.bound, cutoff)
@@ -85,16 +96,17 @@ class CutNode:
         """A column to branch on if rounding hides the answer; or -1, with one cover at most."""
         columns = np.flatnonzero(self._undecided(allowed))
         if not len(columns):
-            self._keep(allowed[: len(self._program.graph.tail)])
+            self._offer(allowed[: len(self._program.graph.tail)])
             return -1
         if x is None:
             return int(columns[0])
         return int(columns[np.argmax(x[columns] * (1 + (self._program.graph.arcs[columns] >= 0)))])
 
-    def _keep(self, used: Bools) -> None:
+    def _offer(self, used: Bools) -> Ints | None:
+        """If these columns are a cover, offer its path and return the columns of that."""
         graph, cover = self._program.graph, np.flatnonzero(used)
         if not graph.is_cover(cover):
-            return
-        path = graph.path_of(cover)
-        if (cost := self._problem.cost(path)) < self.cutoff:
-            self.path, self.cutoff = path, min(cost, self._problem.cutoff(path))
+            return None
+        if self.incumbents.offer(path := graph.path_of(cover)):
+            self.tour = graph.tour_of(path)
+        return np.asarray(cover[np.isin(graph.arcs[cover], path)])

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qspp.model._constraints import Constraints
 from qspp.model._rounding import error
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.tours._successors import ColumnCosts, Successors
-from qspp.solvers.tours.cuts._rows import WholeRows, pair_rows
+from qspp.solvers.tours.cuts._rows import Rows, constraint_rows, pair_rows, stacked
 
+_MOST_CAPACITIES = 4
 _LARGEST_REWARD, _LARGEST_COST = 1e8, 1e11
 """In units. A cost that is cut off there weakens the bounds, but they stay valid."""
 
@@ -17,7 +19,10 @@ _LARGEST_REWARD, _LARGEST_COST = 1e8, 1e11
 class TourProgram(NamedTuple):
     graph: Successors
     costs: ColumnCosts
-    pair_rows: WholeRows
+    pool: Rows
+    """The rows of the pairs and the constraints. Each joins a linear program when violated."""
+    capacities: Rows
+    """Some constraints without a negative entry, from which capacity cuts are made."""
     cost: Floats
     """Of each variable. It is inf for a forbidden pair."""
     scaled: Floats
@@ -40,7 +45,7 @@ class TourProgram(NamedTuple):
         return allowed
 
 
-def program_of(graph: Successors, costs: ColumnCosts) -> TourProgram:
+def program_of(graph: Successors, costs: ColumnCosts, constraints: Constraints | None = None) -> TourProgram:
     cost = np.concatenate([costs.own, costs.pair])
     scaled, offset = cost.copy(), float(cost[: graph.first[1]].min())
     scaled[: graph.first[1]] -= offset
@@ -48,7 +53,14 @@ def program_of(graph: Successors, costs: ColumnCosts) -> TourProgram:
     usual = max(float(np.median(sizes)), 1e-300) if len(sizes) else 1.0
     unit = float(np.clip(-scaled.min() / _LARGEST_REWARD, usual / 16, usual * 100))
     scaled = np.clip(scaled, -_LARGEST_REWARD * unit, _LARGEST_COST * unit) / unit
-    return TourProgram(graph, costs, pair_rows(graph, costs), cost, scaled, offset, unit)
+    pool = pair_rows(graph, costs)
+    capacities = pool.take(np.empty(0, np.int64))
+    if constraints is not None:
+        rows = constraint_rows(graph, constraints, len(cost))
+        entries = np.diff(rows.matrix.indptr) * ((rows.matrix < 0).sum(axis=1) == 0)
+        fullest = np.argsort(-entries, kind="stable")[:_MOST_CAPACITIES]
+        pool, capacities = stacked(pool, rows), rows.take(fullest[entries[fullest] >= graph.n])
+    return TourProgram(graph, costs, pool, capacities, cost, scaled, offset, unit)
 
 
 class Priced(NamedTuple):
@@ -64,7 +76,7 @@ class Priced(NamedTuple):
         return self.reduced < room + error(2, abs(room))
 
 
-def priced(cost: Floats, rows: WholeRows, duals: Floats, allowed: Bools) -> Priced:
+def priced(cost: Floats, rows: Rows, duals: Floats, allowed: Bools) -> Priced:
     """The Lagrangian bound over ``0 <= x <= allowed``. Only equations may have positive duals.
 
     It does not trust the solver that proposed the duals: poor ones only make it weak.

@@ -43,7 +43,7 @@ def cut_root(program: TourProgram, tour: Ints, run: Run) -> CutRoot:
             break
         if len(bounds) == _FIRST_ATTEMPT:
             runner.improve(prices, attempt_budget(program) // 4)
-        last = len(bounds) == _MOST_ROUNDS or _stalled(bounds, run.cost)
+        last = len(bounds) == _MOST_ROUNDS or _stalled(bounds, run.to_beat)
         if last or not runner.finish(separate(program, lp, x, parity=True)):
             part = lp.part(prices, math.inf)
             runner.improve(prices, attempt_budget(program))

@@ -1,7 +1,7 @@
-"""Rows with whole coefficients, and those that tie a pair's variable to its arcs.
+"""Rows of the linear program: the degrees, the ties of a pair to its arcs, and the constraints.
 
 The *variables* are the columns of the `Successors`, and then one for each pair, which is 1 if the
-tour has both of its columns. Every row holds for every tour, in exact arithmetic.
+tour has both of its columns. Every row holds for every feasible tour, in exact arithmetic.
 """
 
 from typing import NamedTuple
@@ -9,31 +9,41 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from qspp.model._constraints import Constraints
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.tours._successors import ColumnCosts, Successors
 
+_BLOCK = 2_000_000  # Entries of the constraints that are held densely at a time.
 
-class WholeRows(NamedTuple):
+
+class Rows(NamedTuple):
     """``matrix @ x <= limit``."""
 
     matrix: sparse.csr_array
     limit: Floats
 
-    def take(self, rows: Ints | Bools) -> "WholeRows":
-        return WholeRows(self.matrix[rows], self.limit[rows])
+    def take(self, rows: Ints | Bools) -> "Rows":
+        return Rows(self.matrix[rows], self.limit[rows])
 
-    def among(self, variables: Bools) -> "WholeRows":
+    def among(self, variables: Bools) -> "Rows":
         """The same rows where all other variables are 0."""
         matrix = self.matrix
         kept = np.flatnonzero(variables[matrix.indices])
         entries = matrix.data[kept], matrix.indices[kept], np.searchsorted(kept, matrix.indptr)
-        return WholeRows(sparse.csr_array(entries, shape=matrix.shape), self.limit)
+        return Rows(sparse.csr_array(entries, shape=matrix.shape), self.limit)
+
+    def whole(self) -> Bools:
+        """Which rows have only whole numbers."""
+        broken = np.flatnonzero(self.matrix.data != np.rint(self.matrix.data))
+        whole = self.limit == np.rint(self.limit)
+        whole[np.searchsorted(self.matrix.indptr, broken, "right") - 1] = False
+        return np.asarray(whole)
 
     def excess(self, x: Floats) -> Floats:
         return np.asarray(self.matrix @ x - self.limit)
 
 
-def stacked(*parts: WholeRows) -> WholeRows:
+def stacked(*parts: Rows) -> Rows:
     matrices = [part.matrix for part in parts]
     starts = np.cumsum([0, *(matrix.nnz for matrix in matrices)])
     entries = (
@@ -42,25 +52,42 @@ def stacked(*parts: WholeRows) -> WholeRows:
         np.concatenate([[0], *(a.indptr[1:] + k for a, k in zip(matrices, starts, strict=False))]),
     )
     limit = np.concatenate([part.limit for part in parts])
-    return WholeRows(sparse.csr_array(entries, shape=(len(limit), matrices[0].shape[1])), limit)
+    return Rows(sparse.csr_array(entries, shape=(len(limit), matrices[0].shape[1])), limit)
 
 
-def rows_of(limit: Floats, width: int, *terms: tuple[Ints, Ints, float]) -> WholeRows:
+def rows_of(limit: Floats, width: int, *terms: tuple[Ints, Ints, float]) -> Rows:
     """Each term gives rows, their variables, and the coefficient that these have."""
     rows, variables = (np.concatenate([term[k] for term in terms]) for k in (0, 1))
     values = np.concatenate([np.full(len(term[0]), term[2], np.float64) for term in terms])
-    return WholeRows(
+    return Rows(
         sparse.csr_array((values, (rows, variables)), shape=(len(limit), width)), limit
     )
 
 
-def degree_rows(graph: Successors, width: int) -> WholeRows:
+def degree_rows(graph: Successors, width: int) -> Rows:
     """One column out of each vertex, and one into it. These hold with equality."""
     columns, n = np.arange(len(graph.tail)), graph.n
     return rows_of(np.ones(2 * n), width, (graph.tail, columns, 1), (n + graph.head, columns, 1))
 
 
-def pair_rows(graph: Successors, costs: ColumnCosts) -> WholeRows:
+def constraint_rows(graph: Successors, constraints: Constraints, width: int) -> Rows:
+    """A row for each finite limit, scaled by a power of two so that its entries are at most 1."""
+    columns, parts = np.flatnonzero(graph.arcs >= 0), []
+    size = max(1, _BLOCK // constraints.A.shape[1])
+    for start in range(0, len(constraints), size):
+        at = slice(start, start + size)
+        block = Constraints(constraints.A[at], constraints.lower[at], constraints.upper[at])
+        use, limit = block.budgets(graph.arcs[columns])
+        digits, exponent = np.frexp(np.abs(use).max(axis=1).clip(1e-200))
+        scale = np.ldexp(1.0, (digits == 0.5) - exponent)
+        A = sparse.csr_array(use * scale[:, None])
+        entries = A.data, columns[A.indices], A.indptr
+        limit = (limit * scale).clip(-graph.n - 1, graph.n + 1)  # No tour comes further.
+        parts.append(Rows(sparse.csr_array(entries, shape=(len(limit), width)), limit))
+    return stacked(*parts)
+
+
+def pair_rows(graph: Successors, costs: ColumnCosts) -> Rows:
     """The linearization, strengthened by the degree equations.
 
     A *star* is a column e with those of its partners f that share a tail, or a head. A tour has at

@@ -10,8 +10,7 @@ import numpy as np
 from qspp.model._data import InstanceData
 from qspp.model._types import Ints
 from qspp.solvers._allowance import Allowance
-from qspp.solvers.driver._cost_function import CostFunction
-from qspp.solvers.driver._protocol import Explore, Outcome, Subtree
+from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.tours._successors import column_costs, successors_of
 from qspp.solvers.tours.cuts._branching import PseudoCosts
@@ -56,7 +55,6 @@ class Memory(Generic[_T]):
 
 @dataclass(frozen=True)
 class CutSearch:
-    problem: CostFunction
     program: TourProgram
     root: CutRoot
     improver: Improver
@@ -72,14 +70,13 @@ class CutSearch:
 class _Explorer:
     def __init__(self, search: CutSearch) -> None:
         self._search, self._tour = search, search.root.tour
-        self._cost = search.problem.cost(search.program.graph.path_of(self._tour))
         self._allowance, self._credit = Allowance(1), 0
         self._attempt: Work[Ints | None] | None = None
 
-    def explore(self, subtree: Subtree, cutoff: float, budget: int) -> Outcome:
+    def explore(self, subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
         """Bounds one node at most. Its children keep their warm starts in the cache."""
         search, spent = self._search, 0
-        node, work = self._node(subtree.data, cutoff)
+        node, work = self._node(subtree.data, incumbents)
         nodes, rest = 0, []
         try:
             while spent < max(budget, _LEAST_BUDGET):
@@ -89,34 +86,34 @@ class _Explorer:
         except StopIteration as stop:
             nodes = 1
             for decisions, start in stop.value:
-                search.starts.put(decisions, start, start.part.bytes // 2)
+                search.starts.put(decisions, start, start.part.bytes // len(stop.value))
                 rest.append(Subtree(node.bound, decisions))
-        if node.path is not None:
-            self._keep(node.path)
-        found = self._improve(spent, subtree.data) if node.path is None else None
-        return Outcome(nodes, node.path if found is None else found, rest)
+        if node.tour is not None:
+            self._tour, node.tour = node.tour, None
+        self._improve(spent, subtree.data, incumbents)
+        return Explored(nodes, rest)
 
-    def _node(self, decisions: Ints, cutoff: float) -> _Paused:
+    def _node(self, decisions: Ints, incumbents: Incumbents) -> _Paused:
         """The paused node, or a new one. A warm start made under a lower cutoff is not used."""
-        search = self._search
+        search, cutoff = self._search, incumbents.cutoff
         paused, start = search.paused.take(decisions), search.starts.take(decisions)
         if paused is not None and cutoff <= paused[0].cutoff:
-            paused[0].cutoff = cutoff
+            paused[0].incumbents = incumbents
             return paused
         if start is None or cutoff > start.cutoff:
             part, prices = search.root.part, search.root.prices
             part = part._replace(allowed=part.allowed & prices.affordable(cutoff))
             start = WarmStart(part, cutoff, prices.bound)
-        node = CutNode(search.program, search.problem, decisions, cutoff)
+        node = CutNode(search.program, decisions, incumbents)
         return node, node.expand(start, search.pseudo)
 
-    def _improve(self, spent: int, seed: Ints) -> Ints | None:
-        """Go on with local search for its share of the steps. Returns a path if a new best."""
+    def _improve(self, spent: int, seed: Ints, incumbents: Incumbents) -> None:
+        """Go on with local search for its share of the steps."""
         program = self._search.program
         self._credit += self._allowance.earn(spent // 2)
         if self._attempt is None:
             if self._credit < _LEAST_BUDGET:
-                return None
+                return
             random = np.random.default_rng([self._credit, *seed.tolist()])
             self._attempt = self._search.improver.attempt(
                 self._tour, attempt_budget(program), random
@@ -125,24 +122,18 @@ class _Explorer:
             while self._credit > 0:
                 self._credit -= next(self._attempt)
         except StopIteration as stop:
-            path = None if stop.value is None else program.graph.path_of(stop.value)
-            improved = path is not None and self._keep(path)
-            self._attempt = None
-            self._allowance.report(improved=improved)
-            return path if improved else None
-        return None
-
-    def _keep(self, path: Ints) -> bool:
-        if improved := (cost := self._search.problem.cost(path)) < self._cost:
-            self._tour, self._cost = self._search.program.graph.tour_of(path), cost
-        return improved
+            tour, self._attempt = stop.value, None
+            kept = tour is not None and incumbents.offer(program.graph.path_of(tour))
+            if tour is not None and (kept or incumbents.best_only):
+                self._tour = tour
+            self._allowance.report(improved=kept)
 
 
 def prepare(data: InstanceData, core: Core, run: Run) -> CutSearch:
     graph = successors_of(core)
-    program = program_of(graph, column_costs(data, graph))
+    program = program_of(graph, column_costs(data, graph), data.constraints)
     plain = core.arcs[shortest_path(core, np.maximum(data.linear[core.arcs], 0.0))]
     root = cut_root(program, graph.tour_of(plain), run)
     memories = Memory[WarmStart](_STARTS_BYTES), Memory[_Paused](4 * run.threads)
     helpers = Improver(program, root.prices), PseudoCosts(len(graph.tail))
-    return CutSearch(run.problem, program, root, *helpers, *memories)
+    return CutSearch(program, root, *helpers, *memories)

@@ -7,8 +7,9 @@ from qspp.solvers.tours.cuts._lp import LinearProgram, Work
 from qspp.solvers.tours.cuts._parity import parity_cuts
 from qspp.solvers.tours.cuts._program import TourProgram
 from qspp.solvers.tours.cuts._rows import stacked
-from qspp.solvers.tours.cuts._subtours import subtour_cuts
+from qspp.solvers.tours.cuts._subtours import capacity_cuts, subtour_cuts
 
+CAP = 1
 _WHOLE = 1e-5
 _VIOLATED = 1e-3
 
@@ -21,12 +22,14 @@ def fractional(program: TourProgram, x: Floats) -> Ints:
 
 def separate(program: TourProgram, lp: LinearProgram, x: Floats, *, parity: bool) -> Work[bool]:
     """Add rows that x violates, and say whether there were any."""
-    found, excess = [subtour_cuts(program.graph, x)], program.pair_rows.excess(x)
+    found, excess = [subtour_cuts(program.graph, x)], program.pool.excess(x)
     if len(violated := np.flatnonzero(excess > _VIOLATED)):
         worst = np.argsort(-excess[violated], kind="stable")[: 4 * program.graph.n]
-        found.append(pairs := program.pair_rows.take(violated[worst]))
+        found.append(pairs := program.pool.take(violated[worst]))
         variables = np.unique(pairs.matrix.indices).astype(np.int64)
         lp.add_variables(variables[variables >= len(program.graph.tail)])
+    for row in range(len(program.capacities.limit) * CAP):
+        found.append(capacity_cuts(program.graph, program.capacities.take(np.array([row])), x))
     if parity and (split := len(fractional(program, x))):
         found.append(parity_cuts(lp.rows, x))
         yield 5 * lp.steps() + 20 * split**2

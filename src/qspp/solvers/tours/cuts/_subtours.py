@@ -1,13 +1,15 @@
-"""Cuts against subtours: a tour leaves a set without vertex 0 if it visits a vertex k in it."""
+"""Cuts on sets of vertices without vertex 0, found by maximum flows."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from qspp._jit import kernel
+from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
 from qspp.solvers.tours._successors import Successors
-from qspp.solvers.tours.cuts._rows import WholeRows, rows_of
+from qspp.solvers.tours.cuts._rows import Rows, rows_of
 
 _LEAST_EXCESS = 0.02
 _ZERO = 1e-6
@@ -22,26 +24,57 @@ class _Residual(NamedTuple):
     room: Floats
 
 
-def subtour_cuts(graph: Successors, x: Floats) -> WholeRows | None:
-    """Cuts that x violates, if there are any."""
-    n, used = graph.n, np.flatnonzero(x[: len(graph.tail)] > _ZERO)
-    used = used[graph.arcs[used] >= 0]
+def subtour_cuts(graph: Successors, x: Floats) -> Rows | None:
+    """Violated cuts, if any, which say that a tour leaves a set if it visits a vertex in it."""
+    flow = x[: len(graph.tail)] * (graph.arcs >= 0)
+    owner = _stranded(graph, flow, np.bincount(graph.tail, flow, graph.n), together=False)
+    return _cuts_of(graph, owner, len(x)) if owner.any() else None
+
+
+def capacity_cuts(graph: Successors, capacity: Rows, x: Floats) -> Rows | None:
+    """Violated cuts, if any, which say that each visit to a set keeps a row with no negative entry.
+
+    A visit uses the arcs that touch the set, and at least the least that any arc before it and
+    after it would. These are the generalized large multistars of Letchford and Salazar.
+    """
+    tail, head, arcs, limit = graph.tail, graph.head, graph.arcs >= 0, float(capacity.limit[0])
+    use, flow = capacity.matrix.toarray()[0, : len(tail)], x[: len(tail)] * arcs
+    least = np.full((2, graph.n), max(limit, 0.0))
+    least[:, 0] = 0.0
+    np.minimum.at(least[0], head[arcs], use[arcs])
+    np.minimum.at(least[1], tail[arcs], use[arcs])
+    before, after = least[0, tail], least[1, head]
+    load = np.bincount(head, (use + before) * flow) - np.bincount(tail, before * flow)
+    room = (limit - use - before - after).clip(0) * flow
+    owner = _stranded(graph, room, load, together=True)
+    inside = owner == np.unique(owner)[1:, None]
+    leaves, enters = inside[:, tail] & arcs, inside[:, head] & arcs
+    entries = use * (leaves | enters) + (before - limit) * (enters > leaves) + after * (leaves > enters)
+    matrix = sparse.csr_array(entries)
+    matrix.resize(len(entries), len(x))
+    cuts = Rows(matrix, np.full(len(entries), error(4 * graph.n, abs(limit) + 1)))
+    violated = cuts.excess(x) > _LEAST_EXCESS * limit
+    return cuts.take(violated) if violated.any() else None
+
+
+def _stranded(graph: Successors, room: Floats, load: Floats, *, together: bool) -> Ints:
+    """Sets from which the load cannot flow to vertex 0: the owner of each vertex's set, or 0."""
+    used = np.flatnonzero(room > _ZERO)
     tail, head = graph.tail[used], graph.head[used]
     tails, heads = np.concatenate([tail, head]), np.concatenate([head, tail])
     order = np.argsort(tails, kind="stable")
     residual = _Residual(
-        np.searchsorted(tails[order], np.arange(n + 1)),
+        np.searchsorted(tails[order], np.arange(graph.n + 1)),
         heads[order],
         np.argsort(order)[order - len(used)],
-        np.concatenate([x[used], np.zeros(len(used))])[order],
+        np.concatenate([room[used], np.zeros(len(used))])[order],
     )
-    visit = np.bincount(tail, x[used], n).astype(np.float64)
-    owner, via, queue = np.full((3, n), -1)
-    _find_sets(residual, visit, np.argsort(-visit, kind="stable"), owner, via, queue)
-    return _cuts_of(graph, owner, len(x)) if owner.any() else None
+    owner, via, queue = np.full((3, graph.n), -1)
+    _find_sets(residual, load, np.argsort(-load, kind="stable"), together, (owner, via, queue))
+    return np.asarray(owner.clip(0))
 
 
-def _cuts_of(graph: Successors, owner: Ints, width: int) -> WholeRows:
+def _cuts_of(graph: Successors, owner: Ints, width: int) -> Rows:
     """A row for each set. By the degree equations, it may count the columns of the smaller side."""
     centres, row, size = np.unique(owner, return_inverse=True, return_counts=True)
     row, centres, size = row - 1, centres[1:], size[1:]
@@ -66,17 +99,19 @@ def _cuts_of(graph: Successors, owner: Ints, width: int) -> WholeRows:
 
 @kernel
 def _find_sets(
-    residual: _Residual, visit: Floats, order: Ints, owner: Ints, via: Ints, queue: Ints
+    residual: _Residual, load: Floats, order: Ints, together: bool, out: tuple[Ints, Ints, Ints]
 ) -> None:
-    """Send each vertex's `visit` to vertex 0. Where that fails, it owns the vertices it reaches.
+    """Send each vertex's load to vertex 0. Where that fails, it owns the vertices it reaches.
 
-    The most visited go first. A violated set then holds no earlier vertex, so each of those can
-    take the flow in vertex 0's place, which keeps the paths short. They have an `owner` from 0 up.
+    The largest go first. Unless the loads must flow `together`, a violated set then holds no
+    earlier vertex, so each of those can take the flow in vertex 0's place, which keeps the paths
+    short. They have an owner from 0 up.
     """
     first, head, reverse, room = residual.first, residual.head, residual.reverse, residual.room
+    owner, via, queue = out
     owner[0] = 0
     for k in order:
-        missing = visit[k]
+        missing = load[k]
         while owner[k] < 0 and missing > _LEAST_EXCESS:
             queue[0], done, size, sink = k, 0, 1, -1
             while done < size and sink < 0:
@@ -84,7 +119,7 @@ def _find_sets(
                     v = head[a]
                     if room[a] > _ZERO and via[v] < 0 and v != k:
                         via[v], queue[size], size = a, v, size + 1
-                        sink = v if owner[v] >= 0 else sink
+                        sink = v if v == 0 or (owner[v] >= 0 and not together) else sink
                 done += 1
             flow, v = missing, sink
             while v >= 0 and v != k:
@@ -98,4 +133,4 @@ def _find_sets(
                 via[queue[place]] = -1
                 if sink < 0:
                     owner[queue[place]] = k
-        owner[k] = max(owner[k], 0)
+        owner[k] = owner[k] if together else max(owner[k], 0)
