@@ -30,6 +30,7 @@ SEARCHES = {
     "signed search": "qspp.solvers.tours.signed._search",
     "sparse search": "qspp.solvers.sparse._root",
     "variance search": "qspp.solvers.risk.variance._instance",
+    "walk search": "qspp.solvers.tours.walks._search",
 }
 """The module whose ``prepare(data, core, run)`` builds each search. It is imported if tried.
 
@@ -37,7 +38,7 @@ Under constraints, a search gets arc costs with the rows priced in. Its module m
 ``heuristic(data, core, run)`` by which to find the prices.
 """
 
-_TAKE_ROWS = {"cut search", "sparse search", "variance search"}
+_TAKE_ROWS = {"cut search", "sparse search", "variance search", "walk search"}
 """The searches that make better use of the constraints themselves."""
 
 

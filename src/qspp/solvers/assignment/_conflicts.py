@@ -18,7 +18,7 @@ CONFLICTING = -1
 
 
 @dataclass(frozen=True)
-class Conflicts:
+class ConflictSearch:
     """A free choice pays its pairs with the prefix, and half of its least with each free location.
 
     Until the prefix has a conflict, the least that one adds to this is still to come.
@@ -73,7 +73,7 @@ def _repeats(facilities: list[int]) -> bool:
     return len(set(facilities)) < len(facilities)
 
 
-def conflicts_of(data: InstanceData, layout: Ints, budgets: Budgets) -> Conflicts | None:
+def conflicts_of(data: InstanceData, layout: Ints, budgets: Budgets) -> ConflictSearch | None:
     """None if every conflict is forbidden."""
     n, each = len(layout), np.arange(len(layout))
     least, conflict = np.zeros((2, n, n, n))
@@ -86,4 +86,4 @@ def conflicts_of(data: InstanceData, layout: Ints, budgets: Budgets) -> Conflict
         return None
     lowest = np.r_[data.linear[layout].min(axis=1), least.min(axis=2).ravel()]
     slack = error(n * n, -2 * float(lowest[lowest < 0].sum()))
-    return Conflicts(data, layout, budgets, least[::-1].cumsum(axis=0)[::-1], excess, slack)
+    return ConflictSearch(data, layout, budgets, least[::-1].cumsum(axis=0)[::-1], excess, slack)

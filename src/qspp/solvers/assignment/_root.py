@@ -1,12 +1,13 @@
 """The first assignment and the bound at the root, found side by side."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from qspp.model._data import InstanceData
 from qspp.model._rounding import error
-from qspp.model._types import Ints
+from qspp.model._types import Floats, Ints
 from qspp.solvers.assignment._ascent import Form, ascend, evaluate, new_form, new_scaling, reduce
 from qspp.solvers.assignment._symmetry import Symmetries, symmetries_of
 from qspp.solvers.assignment._tabu import SwapCosts, Tabu
@@ -82,6 +83,21 @@ def prepare_root(data: InstanceData, layout: Ints, run: Run, ceiling: float) -> 
     return Root(layout, constant, form, symmetries, costs, best)
 
 
+def surcharged_tabu(data: InstanceData, layout: Ints, run: Run) -> Callable[[Floats], list[Ints]]:
+    """Tabu search with a surcharge on the arcs, to find the prices of constraints."""
+    costs, each = _first_form(data, layout, run)[2], np.arange(len(layout))
+    found = [each]
+
+    def search(surcharge: Floats) -> list[Ints]:
+        linear = costs.linear + surcharge[layout] / costs.unit
+        tabu = Tabu(costs._replace(linear=linear), found[-1], len(found))
+        if (better := tabu.attempt(min(_ATTEMPT, 200 * len(each) ** 4))) is not None:
+            found.append(better)
+        return [layout[each, found[-1]]]
+
+    return search
+
+
 def _first_form(data: InstanceData, layout: Ints, run: Run) -> tuple[float, Form, SwapCosts]:
     """Move the least cost of each location, and of each two locations, to the constant."""
     n = len(layout)
@@ -98,7 +114,7 @@ def _first_form(data: InstanceData, layout: Ints, run: Run) -> tuple[float, Form
         block[:, each, each] = lowest[-1][:, None]
         form.pairs[j, :, :, :n] = 2 * (block - lowest[-1][:, None, None])
     scale = max(float(form.linear.max()), *run.map(lambda j: form.pairs[j].max(), range(n))) or 1.0
-    costs = SwapCosts(form.linear[:, :n] / scale, np.zeros((n, n, n, n), np.float32))
+    costs = SwapCosts(form.linear[:, :n] / scale, np.zeros((n, n, n, n), np.float32), scale)
     for j in range(n):
         run.check()
         costs.pairs[j] = form.pairs[j, :, :, :n].transpose(2, 0, 1) / scale

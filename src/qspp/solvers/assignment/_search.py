@@ -4,6 +4,7 @@ A subtree's data lists choices ``j * n + i``. One that starts with -1 holds path
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,8 +24,14 @@ from qspp.solvers.assignment._ascent import (
     new_scaling,
     restrict,
 )
-from qspp.solvers.assignment._conflicts import CONFLICTING, Conflicts, conflicts_of
-from qspp.solvers.assignment._root import LARGEST_ASCENT, MOST_NODE_ROUNDS, Root, prepare_root
+from qspp.solvers.assignment._conflicts import CONFLICTING, ConflictSearch, conflicts_of
+from qspp.solvers.assignment._root import (
+    LARGEST_ASCENT,
+    MOST_NODE_ROUNDS,
+    Root,
+    prepare_root,
+    surcharged_tabu,
+)
 from qspp.solvers.assignment._symmetry import mirrored
 from qspp.solvers.assignment._tabu import Tabu
 from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Subtree
@@ -44,7 +51,7 @@ class AssignmentSearch:
     root: Root
     budgets: Budgets
     """With a row of ``use[:, j, i]`` for each choice."""
-    conflicts: Conflicts | None
+    conflicts: ConflictSearch | None
 
     def explorer(self) -> Explore:
         return _Explorer(self).explore
@@ -177,10 +184,19 @@ def _new_memory(k: int) -> tuple[Form, Scaling]:
     return new_form(k, pairs=pairs), new_scaling(k, pairs=pairs)
 
 
-def prepare(data: InstanceData, core: Core, run: Run) -> AssignmentSearch:
+def _layout(data: InstanceData, core: Core, run: Run) -> Ints:
     layout = (assignment_layout if run.best_only else facility_layout)(data, core)
     if layout is None:
         raise ValueError("the assignment search needs a quadratic assignment problem")
+    return layout
+
+
+def heuristic(data: InstanceData, core: Core, run: Run) -> Callable[[Floats], list[Ints]]:
+    return surcharged_tabu(data, _layout(data, core, run), run)
+
+
+def prepare(data: InstanceData, core: Core, run: Run) -> AssignmentSearch:
+    layout = _layout(data, core, run)
     n, rows = len(layout), data.constraints
     use, limit = (np.zeros(0), np.zeros(0)) if rows is None else rows.budgets(layout.ravel())
     budgets = Budgets(use.reshape(len(limit), n, n), limit)

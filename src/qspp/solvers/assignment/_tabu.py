@@ -15,6 +15,7 @@ class SwapCosts(NamedTuple):
     linear: Floats
     pairs: NDArray[np.float32]
     """``pairs[j, i, l, k]`` is the cost of facility i at j together with k at l."""
+    unit: float
 
 
 class _TabuState(NamedTuple):

@@ -1,15 +1,20 @@
 """Simulated annealing for a dense Q. A move replaces a stretch of the path by a random detour."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qspp._jit import inline, kernel
+from qspp.model._constraints import Budgets
 from qspp.model._data import InstanceData
 from qspp.model._interactions import DenseInteractions
 from qspp.model._types import Floats, Ints
 from qspp.solvers._allowance import Allowance
+from qspp.solvers._budgets import fullest
+from qspp.solvers.driver._protocol import Incumbents
 from qspp.solvers.driver._run import Run
 from qspp.structure._core import Core, shortest_path
 
@@ -17,6 +22,7 @@ MODULUS = 2**31 - 1
 _ATTEMPT = 30_000_000
 _HEAT = 0.0, 2.5  # Powers of two, times the roughness.
 _LONGEST_DETOUR = 40
+_FINE = 3.0  # In heats, for exceeding a budget by its largest entry. It grows as the path cools.
 _FORBIDDEN = 1e150  # In place of inf, so that fewer forbidden pairs count as better.
 
 
@@ -31,6 +37,8 @@ class DenseCore(NamedTuple):
     """With Q's diagonal."""
     Q: Floats
     at: Ints
+    budgets: Budgets
+    """Each row is scaled so that its largest entry is about 1."""
 
 
 def dense_core(data: InstanceData, core: Core) -> DenseCore:
@@ -40,7 +48,12 @@ def dense_core(data: InstanceData, core: Core) -> DenseCore:
         Q, at = data.Q.Q, arcs
     else:
         Q, at = np.ascontiguousarray(data.Q.rows(arcs, arcs)), np.arange(len(arcs))
-    return DenseCore(arcs, core.tail, core.head, core.first, data.linear[arcs], Q, at)
+    use, limit = np.empty((0, len(arcs))), np.empty(0)
+    if data.constraints is not None:
+        use, limit = fullest(data.constraints).budgets(arcs)
+    size = np.ldexp(1.0, np.frexp(np.abs(use).max(axis=1))[1])
+    budgets = Budgets(use / size[:, None], limit / size)
+    return DenseCore(arcs, core.tail, core.head, core.first, data.linear[arcs], Q, at, budgets)
 
 
 def first_path(dense: DenseCore, core: Core, run: Run) -> Ints:
@@ -58,6 +71,21 @@ def first_path(dense: DenseCore, core: Core, run: Run) -> Ints:
 
     run.map(improve, range(2))
     return plain if run.path is None else run.path
+
+
+def heuristic(data: InstanceData, core: Core, run: Run) -> Callable[[Floats], list[Ints]]:
+    """Annealing with a surcharge on the arcs in place of the budgets, to find their prices."""
+    dense = dense_core(replace(data, constraints=None), core)
+    paths = [core.arcs[shortest_path(core, np.maximum(dense.c, 0.0))]]
+
+    def anneal(surcharge: Floats) -> list[Ints]:
+        annealer = DetourAnnealer(dense._replace(c=dense.c + surcharge[dense.arcs]), paths[-1])
+        budget = min(_ATTEMPT // 3, len(core.arcs) * len(paths[-1]) ** 2 * 5)
+        found = (annealer.attempt(budget, [len(paths), attempt]) for attempt in range(2))
+        paths.extend(path for path in found if path is not None)
+        return paths
+
+    return anneal
 
 
 class _Walker(NamedTuple):
@@ -78,14 +106,12 @@ class DetourAnnealer:
         self._best = order[np.searchsorted(dense.arcs[order], path)]
         self._cost, self._rough = self._cost_of(self._best), self._roughness()
 
-    def take_turn(self, spent: int, seed: Ints) -> Ints | None:
+    def take_turn(self, spent: int, seed: Ints, incumbents: Incumbents) -> None:
         """Count a budget spent on the tree, and make an attempt if that has earned one."""
-        if not (budget := self._allowance.earn(spent)):
-            return None
-        self._attempts += 1
-        path = self.attempt(budget, [self._attempts, *seed.tolist()])
-        self._allowance.report(improved=path is not None)
-        return path
+        if budget := self._allowance.earn(spent):
+            self._attempts += 1
+            path = self.attempt(budget, [self._attempts, *seed.tolist()])
+            self._allowance.report(improved=path is not None and incumbents.offer(path))
 
     def attempt(self, budget: int, seed: list[int]) -> Ints | None:
         """Heat the best path and cool it again. Returns a path if it is a new best."""
@@ -113,8 +139,11 @@ class DetourAnnealer:
         spread = pairs.std(axis=1) * math.sqrt(len(c)) + np.abs(c - np.median(c))
         return float(np.median(spread[(spread > 0) & (spread < _FORBIDDEN / 1e6)].tolist() or [0]))
 
-    def _cost_of(self, path: Ints) -> float:
-        return float(self._dense.c[path].sum() + self._pairs(path).sum())
+    def _cost_of(self, path: Ints) -> tuple[float, float]:
+        """By how much the path exceeds the budgets, and then its cost."""
+        use, limit = self._dense.budgets
+        excess = float((use[:, path].sum(axis=1) - limit).clip(0).sum())
+        return excess, float(self._dense.c[path].sum() + self._pairs(path).sum())
 
     def _pairs(self, path: Ints) -> Floats:
         at = self._dense.at[path]
@@ -135,7 +164,10 @@ def _anneal(dense: DenseCore, walker: _Walker, heat: float, state: int, budget: 
         left -= work
         if j < 0 or (count > j - i + 4 and state & 28):  # Long detours seldom pay, and cost time.
             continue
-        rise = _stretch_cost(dense, path[:length], i, j, detour[:count])
+        overrun = _overrun(dense.budgets, path[:length], i, j, detour[:count])
+        left -= length * len(dense.budgets.limit)
+        rise = _FINE * heat * overrun * budget / max(left, budget / 20)
+        rise += _stretch_cost(dense, path[:length], i, j, detour[:count])
         rise -= _stretch_cost(dense, path[:length], i, j, path[i:j])
         left -= 2 * length * (count + j - i)
         state = draw(state)
@@ -180,6 +212,22 @@ def _wander(dense: DenseCore, walker: _Walker, i: int, state: int) -> tuple[int,
     for k in range(count - (j >= 0)):
         place[head[detour[k]]] = -1
     return j, count, state, work
+
+
+@inline
+def _overrun(budgets: Budgets, path: Ints, i: int, j: int, arcs: Ints) -> float:
+    """How much further the path exceeds the budgets with these in place of its arcs i to j - 1."""
+    total = 0.0
+    for row in range(len(budgets.limit)):
+        use, excess, more = budgets.use[row], -budgets.limit[row], 0.0
+        for e in path:
+            excess += use[e]
+        for e in path[i:j]:
+            more -= use[e]
+        for e in arcs:
+            more += use[e]
+        total += max(0.0, excess + more) - max(0.0, excess)
+    return total
 
 
 @kernel

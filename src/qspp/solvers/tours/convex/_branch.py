@@ -11,8 +11,8 @@ import numpy as np
 
 from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
-from qspp.solvers.tours._prefixes import Branches, insert, new_branches
-from qspp.solvers.tours._successors import Successors
+from qspp.solvers._budgets import PrefixBudgets
+from qspp.solvers.tours._prefixes import Branches, insert, new_branches, spend
 from qspp.solvers.tours.convex._relax import (
     FLOOR,
     LINEAR,
@@ -37,43 +37,47 @@ class ConvexStack(NamedTuple):
     stepper: Stepper
 
 
-def new_stack(graph: Successors) -> ConvexStack:
-    n, m = graph.n, len(graph.tail)
+def new_stack(costs: ConvexCosts, budgets: PrefixBudgets) -> ConvexStack:
+    n, m = costs.graph.n, len(costs.H)
     levels = np.zeros((n + 1, 4, m)), np.zeros((n + 1, n), np.int64)
-    return ConvexStack(*levels, np.zeros(n, np.int64), new_branches(n, m), new_stepper(graph))
+    branches = new_branches(n, m, budgets)
+    return ConvexStack(*levels, np.zeros(n, np.int64), branches, new_stepper(costs.graph))
 
 
 @kernel
 def branch(
-    costs: ConvexCosts, stack: ConvexStack, given: int, cutoff: float, budget: int
-) -> tuple[int, int, int]:
+    costs: ConvexCosts, stack: ConvexStack, given: int, waiting: int, cutoff: float, budget: int
+) -> tuple[int, int, int, int]:
     """Search below the first `given` arcs of the prefix, as `DepthFirstSearch` describes."""
     graph, branches, n, m = costs.graph, stack.branches, len(stack.reached), len(costs.H)
-    _copy(costs.root, stack.points[0])
-    for v in range(n):
-        stack.stepper.cover.dual[v] = 0.0
-    nodes = waiting = end = depth = 0
-    least = _FIRST_STEPS
+    if not waiting:
+        _copy(costs.root, stack.points[0])
+        for v in range(n):
+            stack.stepper.cover.dual[v], stack.settled[0, v] = 0.0, 0
+    nodes = end = depth = 0
+    least = _LEAST_STEPS if waiting else _FIRST_STEPS
     while True:
         if depth >= given:
-            point, nodes = stack.points[depth], nodes + 1
-            _cut_off(costs, stack, depth, end, cutoff)
+            point, siblings = stack.points[depth], waiting
+            if depth or not waiting:  # Otherwise this call goes on from the last.
+                nodes += 1
+                _cut_off(costs, stack, depth, end, cutoff)
             if depth and not end:
-                if _tour_bound(costs, stack, depth, cutoff) < cutoff:
-                    return nodes, waiting, depth
-            else:
+                if _tour_bound(costs, stack, depth) < cutoff:
+                    return nodes, waiting, budget, depth
+            elif depth or not waiting:
                 bound, steps = tighten(costs, stack.stepper, point, cutoff, least, MOST_STEPS)
-                budget -= (steps + 2) * m * (30 + n // 4)
-                least, siblings = _LEAST_STEPS, waiting
+                budget, least = budget - (steps + 2) * m * (30 + n // 4), _LEAST_STEPS
                 for e in range(graph.first[end], graph.first[end + 1]):
-                    if bound < cutoff and point[FLOOR, e] < cutoff and point[LINEAR, e] < np.inf:
-                        insert(branches, siblings, waiting, depth, e, max(bound, point[FLOOR, e]))
-                        waiting += 1
+                    floor = max(bound, point[FLOOR, e])
+                    if floor < cutoff and point[LINEAR, e] < np.inf:
+                        waiting = insert(branches, siblings, waiting, depth, e, floor)
             if waiting == 0 or budget <= 0:
-                return nodes, waiting, 0
+                return nodes, waiting, budget, 0
             waiting -= 1
             depth = branches.depth[waiting]
             branches.prefix[depth] = branches.arc[waiting]
+        spend(branches, depth)
         _copy(stack.points[depth], stack.points[depth + 1])
         for v in range(n):
             stack.settled[depth + 1, v] = stack.settled[depth, v]
@@ -118,7 +122,7 @@ def _cut_off(costs: ConvexCosts, stack: ConvexStack, depth: int, end: int, cutof
 
 
 @inline
-def _tour_bound(costs: ConvexCosts, stack: ConvexStack, depth: int, cutoff: float) -> float:
+def _tour_bound(costs: ConvexCosts, stack: ConvexStack, depth: int) -> float:
     """What the prefix costs at least, once it is a whole path."""
     graph, tour, linear = costs.graph, stack.reached, stack.points[depth, LINEAR]
     for v in range(len(tour)):

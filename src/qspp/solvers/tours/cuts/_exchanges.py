@@ -26,6 +26,8 @@ class Neighbourhood(NamedTuple):
     first_pair: Ints
     partner: Ints
     pair: Floats
+    use: Floats
+    """Of each budget, by each column."""
 
 
 class Cover(NamedTuple):
@@ -38,10 +40,15 @@ class Cover(NamedTuple):
     best: Ints
     """The cheapest tour met."""
     totals: Floats
-    """The numbers below. `PENALTY` is the price of a subtour, and `STRAY` a vertex on one."""
+    """The numbers below. `PENALTY` is the price of a subtour, and `STRAY` a vertex on one.
+
+    `FINE` is the price of exceeding a budget by 1.
+    """
+    excess: Floats
+    """What the cover uses of each budget, less the limit."""
 
 
-COST, BEST_COST, SUBTOURS, PENALTY, STRAY, HEAT = range(6)
+COST, BEST_COST, SUBTOURS, PENALTY, STRAY, HEAT, FINE = range(7)
 
 
 class ExchangeTree(NamedTuple):
@@ -73,7 +80,8 @@ def anneal(moves: Neighbourhood, cover: Cover, tree: ExchangeTree, state: int, b
             totals[STRAY] = head[out[start]]
         state = draw(state)
         allowed, goal = -totals[HEAT] * math.log(state / MODULUS), head[out[start]]
-        most = allowed + (totals[PENALTY] if stray else 0.0)
+        overrun = _overrun(cover.excess)
+        most = allowed + (totals[PENALTY] if stray else 0.0) + totals[FINE] * min(overrun, 1.0)
         queue[0], rise[start], done, size = start, 0.0, 0, 1
         while done < min(size, _WIDEST):
             a, done = queue[done], done + 1
@@ -98,9 +106,11 @@ def anneal(moves: Neighbourhood, cover: Cover, tree: ExchangeTree, state: int, b
                     via[b], rise[b], queue[size], size = e, after, b, size + 1
         for k in range(size):
             via[queue[k]] = -1
-        # The price of a subtour settles where about half of the covers are tours.
+        # The price of a subtour settles where about half of the covers are tours, and so on.
         change = _ADAPTATION if totals[SUBTOURS] else -_ADAPTATION
         totals[PENALTY] = max(0.0, totals[PENALTY] + change * totals[HEAT])
+        fine = totals[FINE] * (1 + _ADAPTATION / 2 if overrun else 1 - _ADAPTATION / 2)
+        totals[FINE] = min(max(fine, totals[HEAT] / 10), totals[HEAT] * 1000)
         budget -= 60
 
 
@@ -110,20 +120,21 @@ def _exchange(
 ) -> tuple[bool, int]:
     """Make the exchange that ends at `start` if its whole rise is allowed. Also count the work."""
     tail, out, old, totals = moves.tail, cover.out, tree.old, cover.totals
-    count, v, dearer, rise, work = 0, start, 0.0, 0.0, 0
+    count, v, dearer, rise, work = 0, start, 0.0, -totals[FINE] * _overrun(cover.excess), 0
     while count == 0 or v != start:
         e, v = tree.via[v], tail[tree.via[v]]
         old[count], count = out[v], count + 1
         rise += cover.guide[e] - cover.guide[out[v]]
         dearer += _replace(moves, cover, e)
         work += 60 + 8 * (moves.first_pair[e + 1] - moves.first_pair[e])
-    rise += dearer - totals[PENALTY] * totals[SUBTOURS]
+    overrun = _overrun(cover.excess)
+    rise += dearer - totals[PENALTY] * totals[SUBTOURS] + totals[FINE] * overrun
     if rise <= allowed:
         subtours, stray = _subtours(moves.head, out, tree.seen)
         work += 6 * len(out)
         if rise + totals[PENALTY] * subtours <= allowed:
             totals[COST], totals[SUBTOURS], totals[STRAY] = totals[COST] + dearer, subtours, stray
-            if not subtours and totals[COST] < totals[BEST_COST]:
+            if not subtours and not overrun and totals[COST] < totals[BEST_COST]:
                 totals[BEST_COST] = totals[COST]
                 for v in range(len(out)):
                     cover.best[v] = out[v]
@@ -143,8 +154,18 @@ def _replace(moves: Neighbourhood, cover: Cover, new: int) -> float:
         field[partner[k]] -= pair[k]
     for k in range(moves.first_pair[new], moves.first_pair[new + 1]):
         field[partner[k]] += pair[k]
+    for row in range(len(cover.excess)):
+        cover.excess[row] += moves.use[row, new] - moves.use[row, old]
     cover.out[moves.tail[new]] = new
     return float(field[new] - field[old])
+
+
+@inline
+def _overrun(excess: Floats) -> float:
+    total = 0.0
+    for amount in excess:
+        total += amount if amount > 1e-9 else 0.0
+    return total
 
 
 @inline

@@ -13,6 +13,7 @@ from qspp.solvers.tours._detours import MODULUS
 from qspp.solvers.tours.cuts._exchanges import (
     BEST_COST,
     COST,
+    FINE,
     HEAT,
     PENALTY,
     SUBTOURS,
@@ -50,26 +51,33 @@ class Improver:
         choice = order[(rank < _CHOICES) | (graph.arcs[order] < 0)]
         first = np.searchsorted(graph.tail[choice], np.arange(graph.n + 1))
         partners = pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64), pairs.data
-        self._moves = Neighbourhood(graph.tail, graph.head, first, choice, *partners)
+        self._moves = Neighbourhood(
+            graph.tail, graph.head, first, choice, *partners, program.budgets.use
+        )
+        self._budgets = program.budgets
         near = self._reduced[order[rank < _CHOICES // 2]]
         self._typical = float(np.median(near[(near > 1e-6) & (near < _LARGEST)].tolist() or [1.0]))
 
     def attempt(self, tour: Ints, budget: int, random: np.random.Generator) -> Work[Ints | None]:
         """Heat a tour and cool it again. Returns the best one met, if that seems cheaper."""
-        graph, out, best, totals = self._graph, tour.copy(), tour.copy(), np.zeros(6)
+        graph, out, best, totals = self._graph, tour.copy(), tour.copy(), np.zeros(7)
         queue, via, old, seen = np.full((4, graph.n), -1)
         tree = ExchangeTree(queue, via, np.zeros(graph.n), old, seen)
         heats = np.geomspace(_HOT, _COLD, _STAGES) * self._typical * 2 ** random.uniform(-1, 1)
         truth = np.exp(random.uniform(*np.log(_TRUTH)))
         truths = np.append(np.geomspace(truth, min(1.0, 4 * truth), _STAGES - 1), 1.0)
         totals[BEST_COST], penalty = self._cost(tour)[0] - 1e-9, _FIRST_PENALTY
+        use, limit = self._budgets
+        if (use[:, tour].sum(axis=1) > limit).any():
+            totals[BEST_COST] = np.inf
+        totals[FINE] = 10 * heats[0] / truths[0]
         for truth, heat in zip(truths, heats / truths, strict=True):
             if penalty > _STUCK:  # No exchange joins some subtour to the path, so give it up.
                 out, totals[SUBTOURS], penalty = graph.tour_of(graph.path_of(out)), 0, _STUCK / 2
             totals[COST], field = self._cost(out)
             totals[HEAT], totals[PENALTY] = heat, penalty * heat
             into, guide = out[np.argsort(graph.head[out])], self._reduced * (1 / truth - 1)
-            cover = Cover(out, into, field, guide, best, totals)
+            cover = Cover(out, into, field, guide, best, totals, use[:, out].sum(axis=1) - limit)
             anneal(self._moves, cover, tree, int(random.integers(1, MODULUS)), budget // _STAGES)
             penalty = totals[PENALTY] / heat
             yield budget // _STAGES

@@ -74,9 +74,7 @@ def parity_cuts(rows: Rows, x: Floats) -> Rows | None:
     cut, member = np.nonzero(members[:, len(split) :].view(np.bool_))
     entries = (np.ones(len(cut)), tight[member], np.searchsorted(cut, np.arange(len(best) + 1)))
     chosen = sparse.csr_array(entries, shape=(len(best), len(slack)))
-    return _deepest(
-        _halved(Rows(chosen @ rows.matrix, np.asarray(chosen @ rows.limit)), high), x
-    )
+    return _deepest(_halved(Rows(chosen @ rows.matrix, np.asarray(chosen @ rows.limit)), high), x)
 
 
 def _halved(sums: Rows, high: Floats) -> Rows:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._constraints import Constraints
+from qspp.model._constraints import Budgets, Constraints
 from qspp.model._rounding import error
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.tours._successors import ColumnCosts, Successors
 from qspp.solvers.tours.cuts._rows import Rows, constraint_rows, pair_rows, stacked
 
-_MOST_CAPACITIES = 4
+_MOST_BUDGETS = 8
 _LARGEST_REWARD, _LARGEST_COST = 1e8, 1e11
 """In units. A cost that is cut off there weakens the bounds, but they stay valid."""
 
@@ -21,8 +21,8 @@ class TourProgram(NamedTuple):
     costs: ColumnCosts
     pool: Rows
     """The rows of the pairs and the constraints. Each joins a linear program when violated."""
-    capacities: Rows
-    """Some constraints without a negative entry, from which capacity cuts are made."""
+    budgets: Budgets
+    """The constraints with the most entries, on the columns. They guide cuts and local search."""
     cost: Floats
     """Of each variable. It is inf for a forbidden pair."""
     scaled: Floats
@@ -45,7 +45,9 @@ class TourProgram(NamedTuple):
         return allowed
 
 
-def program_of(graph: Successors, costs: ColumnCosts, constraints: Constraints | None = None) -> TourProgram:
+def program_of(
+    graph: Successors, costs: ColumnCosts, constraints: Constraints | None = None
+) -> TourProgram:
     cost = np.concatenate([costs.own, costs.pair])
     scaled, offset = cost.copy(), float(cost[: graph.first[1]].min())
     scaled[: graph.first[1]] -= offset
@@ -54,13 +56,13 @@ def program_of(graph: Successors, costs: ColumnCosts, constraints: Constraints |
     unit = float(np.clip(-scaled.min() / _LARGEST_REWARD, usual / 16, usual * 100))
     scaled = np.clip(scaled, -_LARGEST_REWARD * unit, _LARGEST_COST * unit) / unit
     pool = pair_rows(graph, costs)
-    capacities = pool.take(np.empty(0, np.int64))
+    budgets = Budgets(np.empty((0, len(graph.tail))), np.empty(0))
     if constraints is not None:
         rows = constraint_rows(graph, constraints, len(cost))
-        entries = np.diff(rows.matrix.indptr) * ((rows.matrix < 0).sum(axis=1) == 0)
-        fullest = np.argsort(-entries, kind="stable")[:_MOST_CAPACITIES]
-        pool, capacities = stacked(pool, rows), rows.take(fullest[entries[fullest] >= graph.n])
-    return TourProgram(graph, costs, pool, capacities, cost, scaled, offset, unit)
+        pool = stacked(pool, rows)
+        rows = rows.take(np.argsort(-np.diff(rows.matrix.indptr), kind="stable")[:_MOST_BUDGETS])
+        budgets = Budgets(rows.matrix[:, : len(graph.tail)].toarray(), rows.limit)
+    return TourProgram(graph, costs, pool, budgets, cost, scaled, offset, unit)
 
 
 class Priced(NamedTuple):

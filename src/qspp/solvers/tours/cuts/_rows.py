@@ -59,9 +59,7 @@ def rows_of(limit: Floats, width: int, *terms: tuple[Ints, Ints, float]) -> Rows
     """Each term gives rows, their variables, and the coefficient that these have."""
     rows, variables = (np.concatenate([term[k] for term in terms]) for k in (0, 1))
     values = np.concatenate([np.full(len(term[0]), term[2], np.float64) for term in terms])
-    return Rows(
-        sparse.csr_array((values, (rows, variables)), shape=(len(limit), width)), limit
-    )
+    return Rows(sparse.csr_array((values, (rows, variables)), shape=(len(limit), width)), limit)
 
 
 def degree_rows(graph: Successors, width: int) -> Rows:
@@ -75,8 +73,7 @@ def constraint_rows(graph: Successors, constraints: Constraints, width: int) -> 
     columns, parts = np.flatnonzero(graph.arcs >= 0), []
     size = max(1, _BLOCK // constraints.A.shape[1])
     for start in range(0, len(constraints), size):
-        at = slice(start, start + size)
-        block = Constraints(constraints.A[at], constraints.lower[at], constraints.upper[at])
+        block = constraints.only(np.arange(start, min(len(constraints), start + size)))
         use, limit = block.budgets(graph.arcs[columns])
         digits, exponent = np.frexp(np.abs(use).max(axis=1).clip(1e-200))
         scale = np.ldexp(1.0, (digits == 0.5) - exponent)

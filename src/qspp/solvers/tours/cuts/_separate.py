@@ -9,7 +9,6 @@ from qspp.solvers.tours.cuts._program import TourProgram
 from qspp.solvers.tours.cuts._rows import stacked
 from qspp.solvers.tours.cuts._subtours import capacity_cuts, subtour_cuts
 
-CAP = 1
 _WHOLE = 1e-5
 _VIOLATED = 1e-3
 
@@ -28,8 +27,9 @@ def separate(program: TourProgram, lp: LinearProgram, x: Floats, *, parity: bool
         found.append(pairs := program.pool.take(violated[worst]))
         variables = np.unique(pairs.matrix.indices).astype(np.int64)
         lp.add_variables(variables[variables >= len(program.graph.tail)])
-    for row in range(len(program.capacities.limit) * CAP):
-        found.append(capacity_cuts(program.graph, program.capacities.take(np.array([row])), x))
+    for use, limit in zip(*program.budgets, strict=True):
+        if limit > 0 and use.min() >= 0:
+            found.append(capacity_cuts(program.graph, use, float(limit), x))
     if parity and (split := len(fractional(program, x))):
         found.append(parity_cuts(lp.rows, x))
         yield 5 * lp.steps() + 20 * split**2

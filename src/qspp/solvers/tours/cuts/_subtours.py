@@ -31,15 +31,14 @@ def subtour_cuts(graph: Successors, x: Floats) -> Rows | None:
     return _cuts_of(graph, owner, len(x)) if owner.any() else None
 
 
-def capacity_cuts(graph: Successors, capacity: Rows, x: Floats) -> Rows | None:
+def capacity_cuts(graph: Successors, use: Floats, limit: float, x: Floats) -> Rows | None:
     """Violated cuts, if any, which say that each visit to a set keeps a row with no negative entry.
 
     A visit uses the arcs that touch the set, and at least the least that any arc before it and
     after it would. These are the generalized large multistars of Letchford and Salazar.
     """
-    tail, head, arcs, limit = graph.tail, graph.head, graph.arcs >= 0, float(capacity.limit[0])
-    use, flow = capacity.matrix.toarray()[0, : len(tail)], x[: len(tail)] * arcs
-    least = np.full((2, graph.n), max(limit, 0.0))
+    tail, head, arcs = graph.tail, graph.head, graph.arcs >= 0
+    flow, least = x[: len(tail)] * arcs, np.full((2, graph.n), limit)
     least[:, 0] = 0.0
     np.minimum.at(least[0], head[arcs], use[arcs])
     np.minimum.at(least[1], tail[arcs], use[arcs])
@@ -49,10 +48,12 @@ def capacity_cuts(graph: Successors, capacity: Rows, x: Floats) -> Rows | None:
     owner = _stranded(graph, room, load, together=True)
     inside = owner == np.unique(owner)[1:, None]
     leaves, enters = inside[:, tail] & arcs, inside[:, head] & arcs
-    entries = use * (leaves | enters) + (before - limit) * (enters > leaves) + after * (leaves > enters)
+    entries = (
+        use * (leaves | enters) + (before - limit) * (enters > leaves) + after * (leaves > enters)
+    )
     matrix = sparse.csr_array(entries)
     matrix.resize(len(entries), len(x))
-    cuts = Rows(matrix, np.full(len(entries), error(4 * graph.n, abs(limit) + 1)))
+    cuts = Rows(matrix, np.full(len(entries), error(4 * graph.n, limit + 1)))
     violated = cuts.excess(x) > _LEAST_EXCESS * limit
     return cuts.take(violated) if violated.any() else None
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
-from qspp.solvers.tours._prefixes import Branches, insert, new_branches
+from qspp.solvers._budgets import PrefixBudgets
+from qspp.solvers.tours._prefixes import Branches, insert, new_branches, spend
 from qspp.solvers.tours.signed._graph import Indices, SignedGraph
 from qspp.solvers.tours.signed._relax import Remaining, measure, new_remaining
 from qspp.solvers.tours.signed._underestimate import OwnCosts
@@ -39,43 +40,45 @@ class Levels(NamedTuple):
     """The live arcs of the longest prefix."""
 
 
-def new_levels(graph: SignedGraph) -> Levels:
-    n, m = graph.n, len(graph.arcs)
+def new_levels(tables: SignedTables, budgets: PrefixBudgets) -> Levels:
+    n, m = tables.graph.n, len(tables.graph.arcs)
     room = min(n + 1, 100) * m
     live = np.zeros(n + 2, np.int64), np.empty(room, np.uint32), np.empty(room)
-    return Levels(np.zeros(n + 1), *live, new_branches(n, m), new_remaining(n, m))
+    return Levels(np.zeros(n + 1), *live, new_branches(n, m, budgets), new_remaining(n, m))
 
 
 @kernel
 def branch(
-    tables: SignedTables, levels: Levels, given: int, cutoff: float, budget: int
-) -> tuple[int, int, int]:
+    tables: SignedTables, levels: Levels, given: int, waiting: int, cutoff: float, budget: int
+) -> tuple[int, int, int, int]:
     """Search below the first `given` arcs of the prefix, as `DepthFirstSearch` describes."""
     graph, branches, stop = tables.graph, levels.branches, levels.stop
-    groups = _begin(tables, levels)
+    groups = (0, 0) if waiting else _begin(tables, levels)
     # A literal 0 would make Numba compile each callee once more.
-    nodes = waiting = end = depth = int(np.int64(0))
+    nodes = end = depth = int(np.int64(0))
     while True:
         if depth < given:
             to = stop[depth]  # Nothing returns to this level, so it is overwritten.
         else:
-            nodes, base = nodes + 1, levels.cost[depth] - tables.slack
-            if end < graph.n - 1:
-                hopeful, work = measure(levels.remaining, groups, end, base, cutoff)
-                budget -= work
-                if hopeful:
-                    waiting = _sift(levels, depth, end, cutoff, waiting)
-            elif base < cutoff:
-                return nodes, waiting, depth
+            if depth or not waiting:  # Otherwise this call goes on from the last.
+                nodes, base = nodes + 1, levels.cost[depth] - tables.slack
+                if end < graph.n - 1:
+                    hopeful, work = measure(levels.remaining, groups, end, base, cutoff)
+                    budget -= work
+                    if hopeful:
+                        waiting = _sift(levels, depth, end, cutoff, waiting)
+                elif base < cutoff:
+                    return nodes, waiting, budget, depth
             if waiting == 0 or budget <= 0:
-                return nodes, waiting, 0
+                return nodes, waiting, budget, 0
             depth = branches.depth[waiting - 1]
             to = stop[depth + 1]
             if to + len(graph.tail) > len(levels.live):
-                return nodes, waiting, 0
+                return nodes, waiting, budget, 0
             waiting -= 1
             branches.prefix[depth] = branches.arc[waiting]
         budget -= 50 + graph.n // 4 + 3 * (stop[depth + 1] - stop[depth])
+        spend(branches, depth)
         groups = _extend(tables, levels, depth, to)
         end, depth = int(np.int64(graph.head[branches.prefix[depth]])), depth + 1
 
@@ -105,8 +108,7 @@ def _sift(levels: Levels, depth: int, end: int, cutoff: float, waiting: int) -> 
         live[kept], w[kept] = f, w[start + k]
         kept += np.uint64((bound < cutoff) & (tail[k] != end))
         if tail[k] == end and bound < cutoff:
-            insert(levels.branches, siblings, waiting, depth, f, bound)
-            waiting += 1
+            waiting = insert(levels.branches, siblings, waiting, depth, f, bound)
     levels.stop[depth + 1] = kept
     return waiting
 

@@ -4,13 +4,16 @@ import numpy as np
 
 from qspp.model._data import InstanceData
 from qspp.model._rounding import error
+from qspp.solvers._budgets import prefix_budgets
 from qspp.solvers.driver._run import Run
-from qspp.solvers.tours._detours import dense_core, first_path
+from qspp.solvers.tours._detours import dense_core, first_path, heuristic
 from qspp.solvers.tours._prefixes import DepthFirstSearch
 from qspp.solvers.tours.signed._branch import SignedTables, branch, new_levels
 from qspp.solvers.tours.signed._graph import SignedGraph, in_sweep_order
 from qspp.solvers.tours.signed._underestimate import OwnCosts, rounds
 from qspp.structure._core import Core
+
+__all__ = ["heuristic", "prepare"]
 
 _COPIED_ARCS = 5000  # Up to here, two more matrices the size of Q are kept: 400 MB.
 _MOST_ROUNDS = 10
@@ -23,12 +26,13 @@ def prepare(data: InstanceData, core: Core, run: Run) -> DepthFirstSearch:
     path = first_path(dense, core, run)
     graph = in_sweep_order(dense, copy=m <= _COPIED_ARCS)
     count = min(_MOST_ROUNDS, 2 + m // _ARCS_PER_ROUND, _ROUNDS_WORK // m**2)
-    levels = new_levels(graph)
+    budgets = prefix_budgets(data, core, graph.arcs)
     for own in rounds(graph, run, count if m <= _COPIED_ARCS else 1, rewards=data.Q.least < 0):
         tables = SignedTables(graph, own, _slack(graph, own))
-        _, waiting, _ = branch(tables, levels, 0, np.inf, 1)
+        levels = new_levels(tables, budgets)
+        waiting = branch(tables, levels, 0, 0, np.inf, 1)[1]
         run.raise_bound(float(levels.branches.bound[:waiting].min(initial=np.inf)))
-    return DepthFirstSearch(branch, new_levels, tables, dense, path)
+    return DepthFirstSearch(branch, new_levels, tables, graph.arcs, budgets, (dense, path))
 
 
 def _slack(graph: SignedGraph, own: OwnCosts) -> float:

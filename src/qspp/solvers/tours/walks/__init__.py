@@ -1,0 +1,1 @@
+"""Linear costs under constraints, bounded by a table of walks within a budget."""
