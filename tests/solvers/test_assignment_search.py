@@ -132,6 +132,18 @@ def test_lists_and_constraints_reach_the_paths_with_conflicts(kind):
         check_ranking(case, METHOD, seed + seed // 3)
 
 
+def test_forbidden_choices_leave_it_an_assignment_problem():
+    for seed in range(16):
+        instance = from_qap(*random_qap(seed, 4))
+        banned = np.random.default_rng(seed).random((4, 4)) < 0.6
+        banned[range(4), banned.argmin(axis=1)] = False
+        c = np.where(banned.ravel(), np.inf, instance.c)
+        case = Case(instance.tail, instance.head, c, instance.Q, 0, 4)
+        assert layout_of(case.instance()) is not None
+        end = search(case.instance(), METHOD)
+        assert_solved(case, end.status, end.cost, end.path)
+
+
 def test_a_list_holds_mirror_images():
     x, y = np.divmod(np.arange(4), 2)
     for seed in range(6):

@@ -5,7 +5,7 @@ import numpy as np
 from qspp.model._data import InstanceData
 from qspp.model._rounding import error
 from qspp.model._types import Ints
-from qspp.structure._core import Core
+from qspp.structure._core import Core, find_core
 
 
 def assignment_layout(data: InstanceData, core: Core) -> Ints | None:
@@ -13,7 +13,7 @@ def assignment_layout(data: InstanceData, core: Core) -> Ints | None:
 
     The core must be a chain of n layers (locations) of n parallel arcs (facilities). Arcs of one
     facility *conflict*, and conflicts must provably cost so much that some optimal path has none.
-    All other pairs must be allowed.
+    All other pairs must be allowed. Arcs that are forbidden count as if they were not.
     """
     layout = facility_layout(data, core)
     return layout if layout is not None and _conflicts_never_pay(data, layout) else None
@@ -21,7 +21,11 @@ def assignment_layout(data: InstanceData, core: Core) -> Ints | None:
 
 def facility_layout(data: InstanceData, core: Core) -> Ints | None:
     """The same, whatever conflicts cost."""
-    n = len(core.vertices) - 1
+    graph, n = data.graph, len(core.vertices) - 1
+    if len(core.arcs) < n * n == len(data.c):
+        ends, every = (data.source, data.target), np.ones(n * n, np.bool_)
+        core = find_core(len(graph.labels), graph.tail, graph.head, *ends, every)
+        n = len(core.vertices) - 1
     if n < 2 or len(core.arcs) != n * n:
         return None
     if (core.tail != np.arange(n * n) // n).any() or (core.head != core.tail + 1).any():
@@ -57,10 +61,11 @@ def _conflicts_never_pay(data: InstanceData, layout: Ints) -> bool:
         return False
     excess = (conflict - least)[np.triu_indices(n, 1)].min()
     linear = data.linear[layout]
+    linear = np.where(linear < np.inf, linear, linear.min(axis=1, keepdims=True))
     spread = most - least
     exchange = (np.ptp(linear, axis=1) + (spread + spread.T).sum(axis=1)).max()
     lowest = np.concatenate([linear.min(axis=1), least.ravel()])
-    known = data.cost(layout.diagonal())
+    known = min(data.cost(layout.diagonal()), 1e300)
     bound = known - lowest.sum() + error(n * n, abs(known) + np.abs(lowest).sum())
     needed = min(exchange, bound)
     return bool(excess >= needed + error(2 * n, needed))

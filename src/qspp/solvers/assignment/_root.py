@@ -68,6 +68,8 @@ def prepare_root(data: InstanceData, layout: Ints, run: Run, ceiling: float) -> 
     improve()
     for rounds in range(done + 1, _MOST_ROUNDS + 1):
         unit = (data.cost(layout[each, best]) - bound) / n**2
+        if unit == np.inf:
+            break
         temperature *= _COOLING
         if temperature > 2 * _HOT * unit:  # At the start, or after a far better assignment.
             constant, temperature = constant + reduce(form, scaling), _HOT * unit
@@ -113,7 +115,9 @@ def _first_form(data: InstanceData, layout: Ints, run: Run) -> tuple[float, Form
         lowest.append(block.min(axis=(1, 2)))
         block[:, each, each] = lowest[-1][:, None]
         form.pairs[j, :, :, :n] = 2 * (block - lowest[-1][:, None, None])
-    scale = max(float(form.linear.max()), *run.map(lambda j: form.pairs[j].max(), range(n))) or 1.0
+    dearest = run.map(lambda j: form.pairs[j].max(), range(n))
+    scale = max(float(form.linear[form.linear < np.inf].max()), *dearest) or 1.0
+    form.linear[form.linear == np.inf] = n * n * scale  # More than any allowed assignment costs.
     costs = SwapCosts(form.linear[:, :n] / scale, np.zeros((n, n, n, n), np.float32), scale)
     for j in range(n):
         run.check()

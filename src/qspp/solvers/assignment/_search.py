@@ -200,7 +200,9 @@ def prepare(data: InstanceData, core: Core, run: Run) -> AssignmentSearch:
     n, rows = len(layout), data.constraints
     use, limit = (np.zeros(0), np.zeros(0)) if rows is None else rows.budgets(layout.ravel())
     budgets = Budgets(use.reshape(len(limit), n, n), limit)
-    conflicts = None if run.best_only else conflicts_of(data, layout, budgets)
+    if not (allowed := data.linear[layout] < np.inf).all():
+        budgets = Budgets(np.concatenate([budgets.use, [~allowed]]), np.append(limit, 0.0))
+    conflicts = None if run.best_only and allowed.all() else conflicts_of(data, layout, budgets)
     root = prepare_root(data, layout, run, np.inf if conflicts is None else conflicts.bound)
     for j, k in np.argwhere(np.tri(n, k=-1)) if not run.best_only and n <= LARGEST_ASCENT else ():
         swapped = root.best.copy()

@@ -8,7 +8,7 @@ import numpy as np
 
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.tours.cuts._program import Priced, TourProgram, priced
-from qspp.solvers.tours.cuts._rows import Rows, degree_rows, stacked
+from qspp.solvers.tours.cuts._rows import LinearRows, degree_rows, stacked
 
 _T = TypeVar("_T")
 Work: TypeAlias = Generator[int, None, _T]
@@ -38,7 +38,7 @@ class Part(NamedTuple):
     """Where a linear program starts. Its rows hold for the tours of `allowed` variables."""
 
     allowed: Bools
-    rows: Rows
+    rows: LinearRows
     """The degree equations come first."""
     variables: Ints
     basis: Ints
@@ -103,7 +103,7 @@ class LinearProgram:
             self._highs.addCols(count, cost, np.zeros(count), self._upper(variables), *entries)
             self._variables = np.concatenate([self._variables, variables])
 
-    def add_rows(self, rows: Rows) -> None:
+    def add_rows(self, rows: LinearRows) -> None:
         """Add these, and drop those that have been slack for a while."""
         if (idle := self._idle >= _IDLE).any():
             self._highs.deleteRows(int(idle.sum()), np.flatnonzero(idle))

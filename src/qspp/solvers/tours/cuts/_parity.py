@@ -13,7 +13,7 @@ from scipy import sparse
 
 from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
-from qspp.solvers.tours.cuts._rows import Rows
+from qspp.solvers.tours.cuts._rows import LinearRows
 
 _Bits: TypeAlias = NDArray[np.uint64]
 
@@ -38,7 +38,7 @@ class _Sums(NamedTuple):
     """Lower for a deeper cut."""
 
 
-def parity_cuts(rows: Rows, x: Floats) -> Rows | None:
+def parity_cuts(rows: LinearRows, x: Floats) -> LinearRows | None:
     """Deep cuts that x violates and that differ from each other, if any are found."""
     high, slack = (x > 0.5).astype(np.float64), np.maximum(-rows.excess(x), 0.0)
     distance = np.abs(x - high)
@@ -74,19 +74,21 @@ def parity_cuts(rows: Rows, x: Floats) -> Rows | None:
     cut, member = np.nonzero(members[:, len(split) :].view(np.bool_))
     entries = (np.ones(len(cut)), tight[member], np.searchsorted(cut, np.arange(len(best) + 1)))
     chosen = sparse.csr_array(entries, shape=(len(best), len(slack)))
-    return _deepest(_halved(Rows(chosen @ rows.matrix, np.asarray(chosen @ rows.limit)), high), x)
+    return _deepest(
+        _halved(LinearRows(chosen @ rows.matrix, np.asarray(chosen @ rows.limit)), high), x
+    )
 
 
-def _halved(sums: Rows, high: Floats) -> Rows:
+def _halved(sums: LinearRows, high: Floats) -> LinearRows:
     """Make each odd coefficient even with ``x <= 1`` if x is `high`, or else with ``-x <= 0``."""
     matrix = sums.matrix
     before = matrix @ high
     matrix.data = np.floor((matrix.data + high[matrix.indices]) / 2)
     matrix.eliminate_zeros()
-    return Rows(matrix, np.floor((sums.limit + 2 * (matrix @ high) - before) / 2))
+    return LinearRows(matrix, np.floor((sums.limit + 2 * (matrix @ high) - before) / 2))
 
 
-def _deepest(cuts: Rows, x: Floats) -> Rows | None:
+def _deepest(cuts: LinearRows, x: Floats) -> LinearRows | None:
     block = cuts.matrix[:, np.flatnonzero(x > _ZERO)].toarray()
     norm = np.sqrt(np.maximum((block * block).sum(axis=1), 1.0))
     depth = cuts.excess(x) / norm

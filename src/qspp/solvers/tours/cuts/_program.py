@@ -9,7 +9,7 @@ from qspp.model._constraints import Budgets, Constraints
 from qspp.model._rounding import error
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers.tours._successors import ColumnCosts, Successors
-from qspp.solvers.tours.cuts._rows import Rows, constraint_rows, pair_rows, stacked
+from qspp.solvers.tours.cuts._rows import LinearRows, constraint_rows, pair_rows, stacked
 
 _MOST_BUDGETS = 8
 _LARGEST_REWARD, _LARGEST_COST = 1e8, 1e11
@@ -19,7 +19,7 @@ _LARGEST_REWARD, _LARGEST_COST = 1e8, 1e11
 class TourProgram(NamedTuple):
     graph: Successors
     costs: ColumnCosts
-    pool: Rows
+    pool: LinearRows
     """The rows of the pairs and the constraints. Each joins a linear program when violated."""
     budgets: Budgets
     """The constraints with the most entries, on the columns. They guide cuts and local search."""
@@ -78,7 +78,7 @@ class Priced(NamedTuple):
         return self.reduced < room + error(2, abs(room))
 
 
-def priced(cost: Floats, rows: Rows, duals: Floats, allowed: Bools) -> Priced:
+def priced(cost: Floats, rows: LinearRows, duals: Floats, allowed: Bools) -> Priced:
     """The Lagrangian bound over ``0 <= x <= allowed``. Only equations may have positive duals.
 
     It does not trust the solver that proposed the duals: poor ones only make it weak.

@@ -16,21 +16,21 @@ from qspp.solvers.tours._successors import ColumnCosts, Successors
 _BLOCK = 2_000_000  # Entries of the constraints that are held densely at a time.
 
 
-class Rows(NamedTuple):
+class LinearRows(NamedTuple):
     """``matrix @ x <= limit``."""
 
     matrix: sparse.csr_array
     limit: Floats
 
-    def take(self, rows: Ints | Bools) -> "Rows":
-        return Rows(self.matrix[rows], self.limit[rows])
+    def take(self, rows: Ints | Bools) -> "LinearRows":
+        return LinearRows(self.matrix[rows], self.limit[rows])
 
-    def among(self, variables: Bools) -> "Rows":
+    def among(self, variables: Bools) -> "LinearRows":
         """The same rows where all other variables are 0."""
         matrix = self.matrix
         kept = np.flatnonzero(variables[matrix.indices])
         entries = matrix.data[kept], matrix.indices[kept], np.searchsorted(kept, matrix.indptr)
-        return Rows(sparse.csr_array(entries, shape=matrix.shape), self.limit)
+        return LinearRows(sparse.csr_array(entries, shape=matrix.shape), self.limit)
 
     def whole(self) -> Bools:
         """Which rows have only whole numbers."""
@@ -43,7 +43,7 @@ class Rows(NamedTuple):
         return np.asarray(self.matrix @ x - self.limit)
 
 
-def stacked(*parts: Rows) -> Rows:
+def stacked(*parts: LinearRows) -> LinearRows:
     matrices = [part.matrix for part in parts]
     starts = np.cumsum([0, *(matrix.nnz for matrix in matrices)])
     entries = (
@@ -52,23 +52,25 @@ def stacked(*parts: Rows) -> Rows:
         np.concatenate([[0], *(a.indptr[1:] + k for a, k in zip(matrices, starts, strict=False))]),
     )
     limit = np.concatenate([part.limit for part in parts])
-    return Rows(sparse.csr_array(entries, shape=(len(limit), matrices[0].shape[1])), limit)
+    return LinearRows(sparse.csr_array(entries, shape=(len(limit), matrices[0].shape[1])), limit)
 
 
-def rows_of(limit: Floats, width: int, *terms: tuple[Ints, Ints, float]) -> Rows:
+def rows_of(limit: Floats, width: int, *terms: tuple[Ints, Ints, float]) -> LinearRows:
     """Each term gives rows, their variables, and the coefficient that these have."""
     rows, variables = (np.concatenate([term[k] for term in terms]) for k in (0, 1))
     values = np.concatenate([np.full(len(term[0]), term[2], np.float64) for term in terms])
-    return Rows(sparse.csr_array((values, (rows, variables)), shape=(len(limit), width)), limit)
+    return LinearRows(
+        sparse.csr_array((values, (rows, variables)), shape=(len(limit), width)), limit
+    )
 
 
-def degree_rows(graph: Successors, width: int) -> Rows:
+def degree_rows(graph: Successors, width: int) -> LinearRows:
     """One column out of each vertex, and one into it. These hold with equality."""
     columns, n = np.arange(len(graph.tail)), graph.n
     return rows_of(np.ones(2 * n), width, (graph.tail, columns, 1), (n + graph.head, columns, 1))
 
 
-def constraint_rows(graph: Successors, constraints: Constraints, width: int) -> Rows:
+def constraint_rows(graph: Successors, constraints: Constraints, width: int) -> LinearRows:
     """A row for each finite limit, scaled by a power of two so that its entries are at most 1."""
     columns, parts = np.flatnonzero(graph.arcs >= 0), []
     size = max(1, _BLOCK // constraints.A.shape[1])
@@ -80,11 +82,11 @@ def constraint_rows(graph: Successors, constraints: Constraints, width: int) -> 
         A = sparse.csr_array(use * scale[:, None])
         entries = A.data, columns[A.indices], A.indptr
         limit = (limit * scale).clip(-graph.n - 1, graph.n + 1)  # No tour comes further.
-        parts.append(Rows(sparse.csr_array(entries, shape=(len(limit), width)), limit))
+        parts.append(LinearRows(sparse.csr_array(entries, shape=(len(limit), width)), limit))
     return stacked(*parts)
 
 
-def pair_rows(graph: Successors, costs: ColumnCosts) -> Rows:
+def pair_rows(graph: Successors, costs: ColumnCosts) -> LinearRows:
     """The linearization, strengthened by the degree equations.
 
     A *star* is a column e with those of its partners f that share a tail, or a head. A tour has at

@@ -9,7 +9,7 @@ from qspp._jit import kernel
 from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
 from qspp.solvers.tours._successors import Successors
-from qspp.solvers.tours.cuts._rows import Rows, rows_of
+from qspp.solvers.tours.cuts._rows import LinearRows, rows_of
 
 _LEAST_EXCESS = 0.02
 _ZERO = 1e-6
@@ -24,14 +24,15 @@ class _Residual(NamedTuple):
     room: Floats
 
 
-def subtour_cuts(graph: Successors, x: Floats) -> Rows | None:
+def subtour_cuts(graph: Successors, x: Floats) -> LinearRows | None:
     """Violated cuts, if any, which say that a tour leaves a set if it visits a vertex in it."""
     flow = x[: len(graph.tail)] * (graph.arcs >= 0)
-    owner = _stranded(graph, flow, np.bincount(graph.tail, flow, graph.n), together=False)
+    visit = np.bincount(graph.tail, flow, graph.n).astype(np.float64)
+    owner = _stranded(graph, flow, visit, together=False)
     return _cuts_of(graph, owner, len(x)) if owner.any() else None
 
 
-def capacity_cuts(graph: Successors, use: Floats, limit: float, x: Floats) -> Rows | None:
+def capacity_cuts(graph: Successors, use: Floats, limit: float, x: Floats) -> LinearRows | None:
     """Violated cuts, if any, which say that each visit to a set keeps a row with no negative entry.
 
     A visit uses the arcs that touch the set, and at least the least that any arc before it and
@@ -45,15 +46,15 @@ def capacity_cuts(graph: Successors, use: Floats, limit: float, x: Floats) -> Ro
     before, after = least[0, tail], least[1, head]
     load = np.bincount(head, (use + before) * flow) - np.bincount(tail, before * flow)
     room = (limit - use - before - after).clip(0) * flow
-    owner = _stranded(graph, room, load, together=True)
+    owner = _stranded(graph, room, load.astype(np.float64), together=True)
     inside = owner == np.unique(owner)[1:, None]
     leaves, enters = inside[:, tail] & arcs, inside[:, head] & arcs
     entries = (
         use * (leaves | enters) + (before - limit) * (enters > leaves) + after * (leaves > enters)
     )
-    matrix = sparse.csr_array(entries)
-    matrix.resize(len(entries), len(x))
-    cuts = Rows(matrix, np.full(len(entries), error(4 * graph.n, limit + 1)))
+    A = sparse.csr_array(entries)
+    matrix = sparse.csr_array((A.data, A.indices, A.indptr), shape=(len(entries), len(x)))
+    cuts = LinearRows(matrix, np.full(len(entries), error(4 * graph.n, limit + 1)))
     violated = cuts.excess(x) > _LEAST_EXCESS * limit
     return cuts.take(violated) if violated.any() else None
 
@@ -75,7 +76,7 @@ def _stranded(graph: Successors, room: Floats, load: Floats, *, together: bool) 
     return np.asarray(owner.clip(0))
 
 
-def _cuts_of(graph: Successors, owner: Ints, width: int) -> Rows:
+def _cuts_of(graph: Successors, owner: Ints, width: int) -> LinearRows:
     """A row for each set. By the degree equations, it may count the columns of the smaller side."""
     centres, row, size = np.unique(owner, return_inverse=True, return_counts=True)
     row, centres, size = row - 1, centres[1:], size[1:]

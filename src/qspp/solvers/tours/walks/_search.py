@@ -21,7 +21,7 @@ _DEFLECTION = 0.7  # The last direction's share in the next.
 
 
 class _Ascent:
-    """Subgradient steps on a price for each visit to a vertex, and for each of the other budgets."""
+    """Subgradient steps on a price for a visit to each vertex, and one for each other budget."""
 
     def __init__(self, data: InstanceData, core: Core, run: Run) -> None:
         m, self._core, self._run = len(core.arcs), core, run

@@ -66,9 +66,9 @@ def level_graph(core: Core, budgets: Budgets) -> tuple[LevelGraph, Budgets]:
     level = np.floor(use / unit).astype(np.int64)
     free = np.flatnonzero(level == 0)
     free = free[np.argsort(core.head[free], kind="stable")]
-    frees = free, np.searchsorted(core.head[free], np.arange(n + 1))
+    first_free = np.searchsorted(core.head[free], np.arange(n + 1))
     amounts = use, limit, unit, math.floor(max(-1, min(spare, limit / unit)))
-    graph = LevelGraph(core.tail, core.head, core.first, level, *frees, *amounts)
+    graph = LevelGraph(core.tail, core.head, core.first, level, free, first_free, *amounts)
     return graph, Budgets(uses[kept], limits[kept])
 
 
