@@ -38,6 +38,9 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     few = partners <= max(10, m / 100)
     filled = isinstance(Q, DenseInteractions) or 10 * partners >= m
     expandable = m <= _EXPANDED_ARCS or (filled and not few and m <= MAX_DENSE_ARCS)
+    if data.constraints is not None and not Q.pair_count:
+        cuts = Candidate("cut search", 1e9 + 3e6 * n, sampled=False)
+        return [Candidate("walk search"), cuts][: 1 + (n <= _CUT_VERTICES and m <= _CUT_ARCS)]
     covariance = _is_covariance(data, core)
     if not covariance and expandable and assignment_layout(data, core) is not None:
         return [Candidate("assignment search")]

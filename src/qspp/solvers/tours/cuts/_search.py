@@ -28,7 +28,7 @@ _T = TypeVar("_T")
 _Paused: TypeAlias = tuple[CutNode, Work[list[tuple[Ints, WarmStart]]]]
 
 
-class Memory(Generic[_T]):
+class _Cache(Generic[_T]):
     """A cache by decisions. The oldest go when their sizes pass the room; none is pickled."""
 
     def __init__(self, room: int) -> None:
@@ -36,7 +36,7 @@ class Memory(Generic[_T]):
         self._entries: OrderedDict[bytes, tuple[_T, int]] = OrderedDict()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Memory, (self._room,)
+        return _Cache, (self._room,)
 
     def put(self, decisions: Ints, entry: _T, size: int) -> None:
         self.take(decisions)
@@ -59,8 +59,8 @@ class CutSearch:
     root: CutRoot
     improver: Improver
     pseudo: PseudoCosts
-    starts: Memory[WarmStart]
-    paused: Memory[_Paused]
+    starts: _Cache[WarmStart]
+    paused: _Cache[_Paused]
     """Nodes whose budget ran out. Any thread can take one up again."""
 
     def explorer(self) -> Explore:
@@ -134,6 +134,6 @@ def prepare(data: InstanceData, core: Core, run: Run) -> CutSearch:
     program = program_of(graph, column_costs(data, graph), data.constraints)
     plain = core.arcs[shortest_path(core, np.maximum(data.linear[core.arcs], 0.0))]
     root = cut_root(program, graph.tour_of(plain), run)
-    memories = Memory[WarmStart](_STARTS_BYTES), Memory[_Paused](4 * run.threads)
+    memories = _Cache[WarmStart](_STARTS_BYTES), _Cache[_Paused](4 * run.threads)
     helpers = Improver(program, root.prices), PseudoCosts(len(graph.tail))
     return CutSearch(program, root, *helpers, *memories)
