@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from qspp.routing._route import Route
     from qspp.routing._router import Router
+    from qspp.routing.batches._matrix import Matrix
 
 _SUFFIXES = [".png", ".svg", ".pdf"]
 
@@ -64,6 +65,13 @@ def save_route_plot(
             draw_frontier(panels[1], routes)
         elif timed:
             plot_times(router, routes[0], ax=panels[1])
+
+
+def save_reach_plot(path: str | os.PathLike[str], router: "Router", matrix: "Matrix") -> None:
+    from qspp.plotting._reach import plot_reach
+
+    with _panels(path, 1) as panels:
+        plot_reach(router, matrix, ax=panels[0])
 
 
 @contextmanager

@@ -373,7 +373,7 @@ class Router:
             limits=Settings(time_limit=time_limit, gap=gap, threads=1),
         )
         cost, bound, mean, sd = fill(cells, settings, lambda: fingerprint(self), progress)
-        return Matrix(ends[0].names, ends[1].names, cost, bound, mean, sd, cells.within)
+        return Matrix(ends[0].names, ends[1].names, cost, bound, mean, sd, cells.within, ends)
 
     def sampled_times(self, route: Route) -> Floats | None:
         """The route's time in each observation, turn costs included. None without samples."""
@@ -548,6 +548,11 @@ def checked_trip(router: Router, trip: Mapping[str, Any]) -> list[str]:
     for stop in as_stops(trip.get("via")):
         router._ends.find("stop", stop)
     return [budget.name for budget in as_budgets(router._network, trip.get("budgets"))]
+
+
+def cost_words(router: Router) -> str:
+    """What a route's cost is, as `Route.objective` says it."""
+    return router._weight if router._objective is None else router._objective.words
 
 
 def extra_figures(router: Router) -> tuple[list[str], bool]:

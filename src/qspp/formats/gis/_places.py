@@ -158,7 +158,8 @@ def _ids(layer: Layer, column: str | None) -> list[Label]:
         for at in _ID.matches(layer.header)[:1]:
             if len(set(table.texts(at, blank=True)) - {""}) == len(table):
                 column = layer.header[at]
-        chosen = "numbered from 1" if column in (None, "gid") else f"named by {column!r:.60}"
+        chosen = "numbered from 1" if column is None else f"named by {column!r:.60}"
+        chosen = "numbered as the features are" if column == "gid" else chosen
         _log.info(f"{layer.path}: its places are {chosen}; `id_column` chooses a column")
     if column is None:
         return list(range(1, len(table) + 1))

@@ -1,18 +1,32 @@
 """A table of a matrix's origins or destinations: nodes or points, with or without names."""
 
+from pathlib import Path
 from typing import Any
 
 from qspp.formats._text import PathLike, file_error, naming, read_text
+from qspp.formats.gis._gdal import is_layer_file
+from qspp.formats.gis._layer import SHAPE
 from qspp.formats.tables._columns import Column, X, Y
 from qspp.formats.tables._records import Sheet
 from qspp.formats.tables._sources import open_table, search_body
-from qspp.formats.tables._table import read_table
+from qspp.formats.tables._table import blocks_of, read_table
 from qspp.routing.network._data import NetworkData
 from qspp.routing.trips._snapping import is_point, point_in
 
 _NODE = Column("node", "node_id vertex vertex_id", "from to origin destination osmid")
 _NAME = Column("id", "", "zone zone_id taz taz_id | name label")
 _POINT = Column("point", "geometry geom wkt")
+
+
+def holds_places(path: PathLike) -> bool:
+    """Whether a file is a map layer: a GIS's own, GeoParquet, or a table of polygons as WKT."""
+    if is_layer_file(path) or not Path(path).is_file():
+        return is_layer_file(path)
+    opened = open_table(path)
+    if search_body(opened, [_NODE]) is not None or (body := search_body(opened, [SHAPE])) is None:
+        return False
+    table = next(blocks_of(body), None)
+    return table is not None and bool(table.crs or not point_in(table.texts(SHAPE, blank=True)[0]))
 
 
 def read_ends(path: PathLike, network: NetworkData) -> list[Any] | dict[str, Any]:

@@ -22,7 +22,8 @@ def matrix_writer(path: PathLike) -> Callable[[Matrix, PathLike], None]:
     """By the file's ending. This fails at once if the library for it is missing."""
     suffix = Path(path).suffix.lower()
     if suffix not in _WRITERS:
-        raise file_error(path, f"a matrix is written as {', '.join(_WRITERS)}, not {suffix!r:.20}")
+        formats = ", ".join([*_WRITERS, ".gpkg", ".geojson"])
+        raise file_error(path, f"a matrix is written as {formats}, not {suffix!r:.20}")
     writer, package, extra = _WRITERS[suffix]
     try:
         importlib.import_module(package)
@@ -41,7 +42,7 @@ def ids_of(ends: list[Any]) -> list[int] | list[str]:
     return ["POINT ({} {})".format(*end) if isinstance(end, tuple) else str(end) for end in ends]
 
 
-def _blocks(matrix: Matrix) -> Iterator[list[Any]]:
+def cell_blocks(matrix: Matrix) -> Iterator[list[Any]]:
     """Columns of some pairs: positions of the ends and the status, and then the figures.
 
     Pairs that cost more than `within` are left out. A figure that is not finite becomes NaN.
@@ -65,7 +66,7 @@ def _write_csv(matrix: Matrix, path: PathLike) -> None:
     with text_output(path) as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["from", "to", "status", *FIGURES])
-        for block in _blocks(matrix):
+        for block in cell_blocks(matrix):
             columns = [names[at] for names, at in zip(words, block, strict=False)]
             columns += [np.where(np.isnan(each), None, each) for each in block[3:]]  # type: ignore[call-overload]
             table.writerows(zip(*(column.tolist() for column in columns), strict=True))
@@ -83,7 +84,7 @@ def _write_parquet(matrix: Matrix, path: PathLike) -> None:
         temporary.open("wb") as file,
         parquet.ParquetWriter(file, schema) as table,
     ):
-        for block in _blocks(matrix):
+        for block in cell_blocks(matrix):
             columns = [names.take(at) for names, at in zip(words, block, strict=False)]
             columns += [arrow.array(each, mask=np.isnan(each)) for each in block[3:]]
             table.write_table(arrow.table(columns, schema=schema))

@@ -1,7 +1,7 @@
 """The best routes' costs between all of some origins and destinations."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from numbers import Real
@@ -51,6 +51,7 @@ class Matrix:
     mean: Floats
     sd: Floats
     within: float = math.inf
+    _sides: Sequence["Side"] = ()
 
     @property
     def status(self) -> NDArray[np.object_]:
@@ -73,23 +74,34 @@ class Side(NamedTuple):
 
     names: list[Any]
     ends: list[End]
+    given: list[Any]
+    """The node or point of each."""
+    source: Mapping[Any, Any] | None
+    """All of them as they were passed, if in a mapping. A layer's has their shapes."""
+
+
+def sides_of(matrix: Matrix) -> Sequence[Side]:
+    return matrix._sides
 
 
 def matrix_ends(network: NetworkData, finder: Ends, origins: Any, destinations: Any) -> list[Side]:
-    rows = _named("origins", network, origins)
-    columns = rows if destinations is None else _named("destinations", network, destinations)
+    rows = named_ends("origins", network, origins)
+    columns = rows if destinations is None else named_ends("destinations", network, destinations)
     if (cells := len(rows[0]) * len(columns[0])) > MAX_CELLS:
         raise InputError(
             f"{len(rows[0]):,} origins and {len(columns[0]):,} destinations make {cells:,} pairs, "
             f"over the limit of {MAX_CELLS:,}; take some of the origins at a time"
         )
+    passed = origins, origins if destinations is None else destinations
+    sources = [each if isinstance(each, Mapping) else None for each in passed]
+    sides = zip(("origin", "destination"), (rows, columns), sources, strict=True)
     return [
-        Side(names, [finder.find(role, end) for end in given])
-        for role, (names, given) in (("origin", rows), ("destination", columns))
+        Side(names, [finder.find(role, end) for end in given], given, source)
+        for role, (names, given), source in sides
     ]
 
 
-def _named(role: str, network: NetworkData, given: Any) -> tuple[list[Any], list[Any]]:
+def named_ends(role: str, network: NetworkData, given: Any) -> tuple[list[Any], list[Any]]:
     """The names of a matrix's origins or destinations, and the node or point of each."""
     if isinstance(given, Mapping):
         names, ends = list(given), list(given.values())

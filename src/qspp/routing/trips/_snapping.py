@@ -85,7 +85,7 @@ class Ends:
         """`role` is "origin", "stop" or "destination"."""
         if not is_point(self._network, given):
             return self._at(self._network.nodes.number(role, given))
-        x, y = _as_point(role, given)
+        x, y = as_point(role, given)
         shapes, name = self._shapes(), f"the {role} {x:.10g},{y:.10g}"
         if not _fits(shapes, x, y):
             hint = "; the two numbers look swapped" if _fits(shapes, y, x) else ""
@@ -276,7 +276,7 @@ def _mainland(parts: Ints, is_open: Bools) -> Bools:
     return np.asarray(is_open & (size > min(LARGEST_ISLAND, size.max() / 2)))
 
 
-def _as_point(role: str, given: Any) -> Point:
+def as_point(role: str, given: Any) -> Point:
     if isinstance(given, str):
         given = point_in(given) or given
     numbers = [n for n in given if isinstance(n, Real) and not isinstance(n, bool)]
