@@ -1,6 +1,6 @@
 """Time reliable routes on Chicago with simulated days, beside SciPy's Dijkstra and SCIP.
 
-    QSPP_DATA=FOLDER python benchmarks reliability [memory] [speed] [scip] [options]
+    QSPP_DATA=FOLDER python benchmarks reliability [memory] [speed] [pairs] [scip] [options]
 
 FOLDER holds tntp/ChicagoRegional and tntp/ChicagoSketch, with their node and flow files.
 `solve_with` runs SCIP or Gurobi on any router's query, for other comparisons.
@@ -11,6 +11,7 @@ import math
 import multiprocessing
 import os
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -22,7 +23,7 @@ from typing import Any
 import numpy as np
 from common.peers import Answer
 from common.release import peak_megabytes
-from scenarios import daily_minutes
+from scenarios import daily_minutes, spillback
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -229,6 +230,28 @@ def speed(options: argparse.Namespace) -> None:
         )
 
 
+def table_of_pairs(options: argparse.Namespace) -> None:
+    stem = Path(os.environ["QSPP_DATA"]) / "tntp" / "ChicagoRegional"
+    pairs = sparse.triu(spillback(stem)).tocoo()
+    with tempfile.TemporaryDirectory() as folder:
+        table, rows = Path(folder, "pairs.csv"), np.c_[pairs.row + 1, pairs.col + 1, pairs.data]
+        np.savetxt(table, rows, "%d,%d,%.12g", header="link1,link2,covariance", comments="")
+        start = time.process_time()
+        network = qspp.read_network(f"{stem}_net.tntp", covariance=table)
+    print(f"Chicago Regional with {pairs.nnz:,} pairs: read in {time.process_time() - start:.1f} s")
+    print(f"{'One thread':40}{'median':>10}{'slowest':>10}{'proved':>8}", flush=True)
+    for rules in ({}, {"u_turn": "ban"}):
+        for objective in ({"variance_weight": 1}, {"on_time": 0.95}):
+            router, times, proved = Router(network, **objective, **rules), [], 0
+            router.route(*HARD[0])
+            for pair in zone_pairs(options):
+                start = time.process_time()
+                proved += router.route(*pair, threads=1, time_limit=options.time_limit).gap == 0
+                times.append(time.process_time() - start)
+            words = ", ".join(f"{name} {level}" for name, level in (objective | rules).items())
+            print(f"{words:40}{np.median(times):8.3f} s{max(times):8.3f} s{proved:8}", flush=True)
+
+
 def memory(options: argparse.Namespace) -> None:
     print("Chicago Regional, mean + variance, in a new process that also holds the samples")
     print(f"{'days':>6}{'samples':>11}{'peak':>11}{'median query':>15}{'proved':>8}")
@@ -262,7 +285,7 @@ def scip(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {"memory": memory, "speed": speed, "scip": scip}
+    parts = {"memory": memory, "speed": speed, "pairs": table_of_pairs, "scip": scip}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--pairs", type=int, default=60)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from qspp.generators._draws import draw
 from qspp.model._types import Floats
@@ -56,6 +57,19 @@ def daily_minutes(stem: Path, days: int, seed: int = 1) -> Floats:
         load = flow * np.exp(shock) / links.capacity
         minutes[day] = np.round(links.free_flow_time * (1 + links.b * load**links.power), 4)
     return minutes
+
+
+def spillback(stem: Path, seed: int = 1) -> sparse.csr_array:
+    """A covariance in which a link feels its own shock, and half of that of each one it joins."""
+    links = Links(*columns(stem, "net", len(Links._fields)))
+    tail, head, m = links.tail.astype(int), links.head.astype(int), len(links.tail)
+    leaving = sparse.csr_array((np.ones(m), (tail, np.arange(m))), (max(*tail, *head) + 1, m))
+    before, after = leaving[head].nonzero()
+    onward = head[after] != tail[before]
+    joins = sparse.csr_array((np.ones(onward.sum()), (before[onward], after[onward])), (m, m))
+    scale = np.sqrt(links.free_flow_time) * (1 + draw(seed, 0, np.arange(m)) % 10) / 10
+    shocks = (0.5 * (joins + joins.T > 0) + sparse.identity(m)).multiply(scale[:, None])
+    return sparse.csr_array(shocks @ shocks.T)
 
 
 def _exposure(links: Links, places: Floats, seed: int) -> Floats:

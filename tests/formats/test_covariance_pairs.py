@@ -2,6 +2,8 @@
 
 import json
 import math
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -123,3 +125,19 @@ def test_there_is_no_limit_on_the_links():
     network = ladder.with_covariance(sparse.diags([np.tile([4.0, 0.25], n // 2)], [0]))
     router = Router(network, weight="time", variance_weight=1)
     assert [route.cost for route in route_many(router, [(0, n // 2)])] == [1.25 * n / 2]
+
+
+@pytest.mark.slow
+def test_chicago_with_queues_that_spill_back(data):
+    scenarios = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "scenarios.py"))
+    covariance = scenarios["spillback"](data / "tntp" / "ChicagoRegional")
+    network = qspp.read_network(data / "tntp" / "ChicagoRegional_net.tntp", covariance=covariance)
+    router = Router(network, variance_weight=1)
+    for pair, cost in {
+        (902, 1086): 123.850762,
+        (1201, 5): 132.343547,
+        (342, 1168): 74.644486,
+    }.items():
+        route = router.route(*pair, threads=1)
+        assert (route.status, route.cost) == ("optimal", pytest.approx(cost, abs=1e-6))
+        assert route.nodes < 200

@@ -29,7 +29,7 @@ def run_route(options: Options, order: list[str]) -> int:
     _check_options(request)
     flags, trip = objective_flags(options), _trip(request, order)
     beyond_dijkstra = request.samples or request.covariance or request.simple
-    beyond_dijkstra = beyond_dijkstra or "k" in trip or "budgets" in trip
+    beyond_dijkstra = beyond_dijkstra or flags or "k" in trip or "budgets" in trip
     with nullcontext() if request.queries or beyond_dijkstra else only_search():
         router = build_router(options)
     if network_data(router.network).times is not None and not flags:

@@ -75,7 +75,9 @@ def new_mixture(share: Floats, columns: int, multipliers: Floats) -> Mixture:
     mean, pull, rows = np.zeros(SLOTS), np.zeros(SLOTS), len(multipliers)
     z, gram, excess = (np.zeros((SLOTS, width)) for width in (columns, SLOTS, rows))
     priced = np.zeros(SLOTS) if rows else mean
-    return Mixture(share, mean, z, gram, pull, excess, priced, *np.tile(multipliers, (2, 1)))
+    return Mixture(
+        share, mean, z, gram, pull, excess, priced, multipliers.copy(), multipliers.copy()
+    )
 
 
 @kernel

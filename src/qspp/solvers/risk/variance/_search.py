@@ -65,6 +65,8 @@ def with_shared_links(search: VarianceSearch) -> VarianceSearch:
     The link is then priced once, and can be branched on whatever the turn before it.
     """
     steps, m = search.steps, len(search.steps.tail)
+    if np.bincount(steps.link).max() < 2:
+        return search
     states = int(max(steps.tail.max(), steps.head.max())) + 1
     example = np.zeros(states, np.int64)
     example[steps.head] = np.arange(m)
