@@ -103,10 +103,6 @@ class Samples:
         factor /= math.sqrt(max(self.count - 1, 1))
         return factor
 
-    def variance(self, arcs: Ints) -> float:
-        z = self.of(arcs).factor().sum(axis=0)
-        return float(z @ z)
-
     def totals(
         self,
         arcs: Ints,
@@ -119,9 +115,6 @@ class Samples:
         unseen = np.where(np.isnan(self.mean[arcs]), costs[arcs], 0.0) * parts
         observed = (self.times[arcs] * np.reshape(parts, (-1, 1))).sum(axis=0)
         return np.asarray(observed * scale + math.fsum([*unseen.tolist(), turn_cost]))
-
-    def variances(self, arcs: Ints) -> Floats:
-        return np.asarray(np.square(self.of(arcs).factor()).sum(axis=1))
 
     def _seen(self) -> Bools:
         bits = self.coverage.bits[self.coverage.column]

@@ -169,7 +169,9 @@ class Query:
         c = np.where(np.where(tail == origin, is_copy, network.zones[tail]), np.inf, costs)
         Q = sparse.csr_array(pairs, shape=(len(tail),) * 2)
         instance = Instance(tail, network.head, c, Q, origin, destination)
-        finish = drive(InstanceProblem(data_of(instance), "sparse search"), self.limits.settings())
+        problem = InstanceProblem(data_of(instance), "sparse search")
+        problem.stops_promptly = True
+        finish = drive(problem, self.limits.settings())
         finish, steps = (
             replace(finish, lower_bound=max(finish.lower_bound, bound)),
             self.graph.steps,
