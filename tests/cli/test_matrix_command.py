@@ -126,9 +126,9 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
 STALLING = """
 import sys, time
 from qspp.cli._main import run
-from qspp.routing.batches._cells import Cells
-work = Cells.__call__
-Cells.__call__ = lambda *a: work(*a) if a[1].origin < 1 else time.sleep(600)
+from qspp.routing.batches._cells import CellSolver
+work = CellSolver.__call__
+CellSolver.__call__ = lambda *a: work(*a) if a[1].origin < 1 else time.sleep(600)
 run(sys.argv[1:])
 """
 

@@ -190,8 +190,10 @@ def test_a_checkpoint_serves_only_its_own_matrix(tmp_path):
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path, monkeypatch):
     file = shutil.copy(Path(__file__).with_name("matrix_v1.partial"), tmp_path)
-    pieces, work = [], _cells.Cells.__call__
-    monkeypatch.setattr(_cells.Cells, "__call__", lambda *a: pieces.append(a[1].origin) or work(*a))
+    pieces, work = [], _cells.CellSolver.__call__
+    monkeypatch.setattr(
+        _cells.CellSolver, "__call__", lambda *a: pieces.append(a[1].origin) or work(*a)
+    )
     router = Router(qspp.routing.Network(["a", "b"], ["b", "c"], {"minutes": [4, 3]}))
     cost = router.matrix("all", checkpoint=file, threads=1).cost.tolist()
     assert (cost, pieces) == ([[0, 4, 7], [math.inf, 0, 3], [math.inf, math.inf, 0]], [2])

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _OUTPUTS = ".csv, .parquet or .omx. For one origin or destination also .gpkg or .geojson."
 
 
-@click.command("matrix")
+@click.command("matrix", cls=_roads.Command)
 @click.option("--origins", metavar="ENDS", required=True, help="Where the trips start.")
 @click.option("--destinations", metavar="ENDS", help="Where they end. Default: the origins.")
 @click.option("--within", type=float, metavar="COST", help="Leave out the pairs that cost more.")

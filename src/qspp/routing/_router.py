@@ -28,7 +28,7 @@ from qspp.routing._route import (
     line_of,
 )
 from qspp.routing._warnings import SampleWarnings
-from qspp.routing.batches._cells import Cells
+from qspp.routing.batches._cells import CellSolver
 from qspp.routing.batches._matrix import Matrix, MatrixEnds, as_within, fill, matrix_ends
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, network_data
@@ -365,7 +365,7 @@ class Router:
             time_limit=time_limit, gap=gap, threads=threads, checkpoint=checkpoint, client=client
         )
         ends = matrix_ends(self._network, self._ends, origins, destinations)
-        cells = Cells(
+        cells = CellSolver(
             *(self._arcs, self._dijkstra, self._times, self._objective, self._simple),
             origins=ends[0].ends,
             destinations=ends[1].ends,

@@ -37,7 +37,7 @@ COST, BOUND, MEAN, DEVIATION = range(4)
 _WAYS = 512  # Traced at a time.
 
 
-class Piece(NamedTuple):
+class RowPart(NamedTuple):
     """An origin, and a range of the destinations."""
 
     origin: int
@@ -55,7 +55,7 @@ class _Steps(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellSolver:
     """Works out the pieces of one matrix, on any thread or worker."""
 
     arcs: PricedArcs
@@ -76,7 +76,7 @@ class Cells:
             return len(self.destinations)
         return 8 if self._convex is None else 128
 
-    def __call__(self, piece: Piece, poll: Poll) -> Floats:
+    def __call__(self, piece: RowPart, poll: Poll) -> Floats:
         ended, ends = self._ended, self._ended.ends[piece.start : piece.stop]
         radius = self._radius if self._mean_is_bound else math.inf
         tree = self.dijkstra.tree(ended.graph, int(ended.starts[piece.origin]), radius)
@@ -99,7 +99,9 @@ class Cells:
             cells[COST, beyond], cells[BOUND, beyond] = np.inf, math.nextafter(self.within, np.inf)
         return cells
 
-    def _by_tree(self, piece: Piece, tree: Tree, reached: Ints, cells: Floats) -> dict[int, float]:
+    def _by_tree(
+        self, piece: RowPart, tree: Tree, reached: Ints, cells: Floats
+    ) -> dict[int, float]:
         """Returns the cells that are left, each with the seconds that it has had."""
         checked, left = self.simple and self.arcs.turns is not None, {}
         if self.times.times is None and not checked:
@@ -123,7 +125,7 @@ class Cells:
         return left
 
     def _by_prices(
-        self, piece: Piece, tree: Tree, reached: Ints, cells: Floats, poll: Poll
+        self, piece: RowPart, tree: Tree, reached: Ints, cells: Floats, poll: Poll
     ) -> dict[int, float]:
         """Destinations whose fastest routes part late come one after another."""
         ended, ends, left = self._ended, self._ended.ends[piece.start + reached], {}
@@ -170,7 +172,7 @@ class Cells:
         cost = mean if self.objective is None else self.objective.cost(times)
         return [cost, cost, mean, math.sqrt(times.variance) if times.variance >= 0 else math.nan]
 
-    def _is_route(self, piece: Piece, j: int, path: Ints) -> bool:
+    def _is_route(self, piece: RowPart, j: int, path: Ints) -> bool:
         """A path that repeats no state may still repeat a node, or pass one of its ends."""
         origin, destination = (
             self.origins[piece.origin].place,
@@ -186,7 +188,7 @@ class Cells:
             return True
         return len({origin.node, *nodes}) > len(nodes) and set(origin.arcs).isdisjoint(roads)
 
-    def _nearby(self, piece: Piece) -> list[int]:
+    def _nearby(self, piece: RowPart) -> list[int]:
         """The destinations at the origin, or inside the same road."""
         place = self.origins[piece.origin].place
         found = {j for key in place.arcs or [~place.node] for j in self._holding.get(key, ())}

@@ -14,7 +14,7 @@ from qspp.model._errors import InputError
 from qspp.model._result import Status
 from qspp.model._types import Floats, Label
 from qspp.routing.batches._blocks import in_order
-from qspp.routing.batches._cells import Cells, Piece
+from qspp.routing.batches._cells import CellSolver, RowPart
 from qspp.routing.batches._journal import Journal
 from qspp.routing.network._data import NetworkData
 from qspp.routing.trips._snapping import End, Ends, Point, is_point
@@ -131,7 +131,7 @@ def as_within(within: object) -> float:
 
 
 def fill(
-    cells: Cells,
+    cells: CellSolver,
     settings: Settings,
     identity: Callable[[], str],
     progress: Callable[[int, int], object] | None,
@@ -159,8 +159,8 @@ def fill(
                 journal.append(piece)
 
 
-def _pieces(shape: tuple[int, int], width: int, done: int) -> Iterator[Piece]:
+def _pieces(shape: tuple[int, int], width: int, done: int) -> Iterator[RowPart]:
     row, column = divmod(done, shape[1])
     for origin in range(row, shape[0]):
         for start in range(column if origin == row else 0, shape[1], width):
-            yield Piece(origin, start, min(start + width, shape[1]))
+            yield RowPart(origin, start, min(start + width, shape[1]))

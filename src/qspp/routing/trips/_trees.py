@@ -29,7 +29,7 @@ class EndedGraph(NamedTuple):
     ends: Ints
 
 
-class Ways(NamedTuple):
+class TreePaths(NamedTuple):
     """Some paths, one after another. Each has its last step first."""
 
     first: Ints
@@ -98,9 +98,9 @@ def exact_costs(ended: EndedGraph, tree: Tree, states: Ints) -> Floats:
     return cost[states]
 
 
-def ways_to(graph: StateGraph, tree: Tree, states: Ints) -> Ways:
+def ways_to(graph: StateGraph, tree: Tree, states: Ints) -> TreePaths:
     """The states must be settled."""
-    ways = Ways(np.zeros(len(states) + 1, np.int64), np.empty(0, np.int64))
+    ways = TreePaths(np.zeros(len(states) + 1, np.int64), np.empty(0, np.int64))
     _trace(graph, tree, states, ways)
     ways = ways._replace(steps=np.empty(ways.first[-1], np.int64))
     _trace(graph, tree, states, ways)
@@ -130,7 +130,7 @@ def _add_up(graph: StateGraph, driving: Floats, tree: Tree, sums: Floats, cost: 
 
 
 @kernel
-def _trace(graph: StateGraph, tree: Tree, states: Ints, ways: Ways) -> None:
+def _trace(graph: StateGraph, tree: Tree, states: Ints, ways: TreePaths) -> None:
     """Fill in where each way starts, and its steps if there is room for them."""
     at = 0
     for j in range(len(states)):
