@@ -395,3 +395,10 @@ def test_the_sheets_of_a_workbook(tmp_path):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(InputError, match="damaged or not a workbook"):
         least_mean(path, None)
+
+
+def test_speeds_take_the_unit_of_length_that_gmns_declares(tmp_path):
+    (tmp_path / "link.csv").write_text("link_id,from_node_id,to_node_id,length\n1,a,c,2\n")
+    (tmp_path / "config.csv").write_text("long_length,speed\nkm,kph\n")
+    speeds = pd.DataFrame({"link_id": 1, "day": [1, 2], "speed_kph": [60, 120]})
+    assert least_mean(tmp_path, speeds) == pytest.approx(90)

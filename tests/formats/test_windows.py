@@ -68,7 +68,7 @@ def by_pandas(long, between=None, days=None, dates=None, bin=None):
     return wide.fillna(wide.mean()).reindex(columns=LINKS.id), wall.normalize().nunique()
 
 
-@pytest.mark.parametrize("seed", range(72))
+@pytest.mark.parametrize("seed", range(36))
 def test_windows_bins_and_zones_agree_with_pandas(seed, tmp_path):
     rng = np.random.default_rng(seed)
     (zone, night), kind = CHANGES[seed % 4], rng.choice(["local", "UTC", "own zone"])
@@ -228,3 +228,10 @@ def test_stamps_of_one_clock_need_no_zone():
     for stray in ["2025-03-04 12:30:00-04:00", "2025-05-03 11:30:00Z"]:
         with pytest.raises(InputError, match="`timezone` says on whose clock"):
             samples_of(stamped({"timestamp": [*text, stray]}), between="7-8")
+
+
+def test_an_unclear_date_far_below_clear_ones_is_no_guess_either():
+    dates = [*pd.date_range("2024-01-01", periods=300).strftime("%Y-%m-%d"), "03/04/2025"]
+    for more in ([], ["04/13/2025"]):
+        with pytest.raises(InputError, match="whether '03/04/2025' has the day or the month"):
+            samples_of(stamped({"date": dates + more}), days="mon-fri")

@@ -45,6 +45,9 @@ def with_travel_time(
     spellings = [own or other for own, other in zip(given, declared or ("", ""), strict=True)]
     unit = length_unit(spellings[0] or network.notes.unit(length) or "")
     trusted = unit is None or _fits(network, network.weights[length], unit) or bool(given[0])
+    if declared and unit and trusted:  # Samples of speeds need it too.
+        units = network.notes.units | {length: unit}
+        network = replace(network, notes=replace(network.notes, units=units))
     if not speed or (_has_times(network) and not given[1]):
         return network
     pace = metres_per_hour(spellings[1])

@@ -7,7 +7,7 @@ text is read in full or not at all, and the order of day and month is that of it
 import calendar
 import re
 from datetime import date, datetime, timedelta
-from enum import IntFlag
+from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,24 +39,27 @@ class Stamp(NamedTuple):
     """How many minutes that clock is ahead of UTC, if it says so."""
 
 
-class Order(IntFlag):
+class Order(Enum):
     """What a date such as 13/04/2025 shows."""
 
-    NEITHER = 0
-    DAY_FIRST = 1
-    MONTH_FIRST = 2
-    EITHER = 4
-    DOTTED = 8
+    NONE = auto()
+    """It is not written so."""
+    DAY_FIRST = auto()
+    MONTH_FIRST = auto()
+    SAME = auto()
+    """Its day and month are one number."""
+    EITHER = auto()
+    DOTTED = auto()
     """It could be either, but is written as in the countries that put the day first."""
 
 
 def order_in(text: str) -> Order:
     if not (match := _NUMERIC.match(text)):
-        return Order.NEITHER
+        return Order.NONE
     first, second = int(match[1]), int(match[3])
     if max(first, second) > 12:
         return Order.DAY_FIRST if first > second else Order.MONTH_FIRST
-    return Order.NEITHER if first == second else Order.DOTTED if match[2] == "." else Order.EITHER
+    return Order.SAME if first == second else Order.DOTTED if match[2] == "." else Order.EITHER
 
 
 def stamp_in(text: str, *, month_first: bool = False) -> Stamp | None:

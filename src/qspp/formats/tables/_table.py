@@ -6,6 +6,7 @@ workbook or a data frame. ``_matrix`` builds on it for tables that are all numbe
 
 import logging
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -21,7 +22,7 @@ from qspp.formats.tables._sources import Body, TableLike, find_body, no_column
 from qspp.model._errors import near_matches
 from qspp.model._types import Floats, Ints
 
-__all__ = ["Table", "blocks_of", "read_table", "report_lookalikes", "safe_cell"]
+__all__ = ["Table", "blocks_of", "drained", "read_table", "report_lookalikes", "safe_cell"]
 
 _log = logging.getLogger("qspp")
 
@@ -284,6 +285,13 @@ def blocks_of(body: Body, *, lenient: bool = False, keep: bool = False) -> Itera
         if table := Table(body.path, body.header, cells, lenient=lenient, first=first):
             yield table
             first = first or table
+
+
+def drained(head: deque[Table], rest: Iterator[Table]) -> Iterator[Table]:
+    """All the blocks, none of which is kept."""
+    while head:
+        yield head.popleft()
+    yield from rest
 
 
 def report_lookalikes(table: Table) -> None:

@@ -1,8 +1,7 @@
 """A column that tells observations apart, and what it says of their date or time."""
 
 import re
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -60,14 +59,17 @@ class LabelColumn:
     part
         "stamp" for a date with or without its time, "clock", "hour", "minute", "year", "month",
         "day", "weekday", or None.
+    orders
+        For each order of day and month, the first cell so far that showed it.
     shown
         Its name and its first cell, for a message.
     zone
         That of a column which is stored as instants.
     """
 
-    def __init__(self, table: Table, at: int, *, month_first: bool = False) -> None:
-        self.at, self.name, self._month_first = at, table.header[at], month_first
+    def __init__(self, table: Table, at: int) -> None:
+        self.at, self.name, self.month_first = at, table.header[at], False
+        self.orders: dict[Order, str] = {}
         self._key = name_key(re.sub(r"(?<=.)[(\[].*", "", self.name))
         self._unread: dict[str, int] = {}
         self._codes = Numbering(self._code, remember=_REMEMBERED)
@@ -83,6 +85,10 @@ class LabelColumn:
         return self.part == "weekday" or bool(
             re.fullmatch(f"{_PREFIX}(day|date)(id|no)?", self._key)
         )
+
+    def settle(self, *, month_first: bool) -> None:
+        """How to read the dates that could have either order."""
+        self.month_first, self._codes = month_first, Numbering(self._code, remember=_REMEMBERED)
 
     def read(self, table: Table) -> LabelCells:
         if (ticks := table.ticks(self.at)) is not None:
@@ -125,8 +131,11 @@ class LabelColumn:
 
     def _stamp(self, text: str) -> Stamp | None:
         if (number := plain_number(text.replace(",", "."))) is None:
-            swapped = {Order.MONTH_FIRST: True, Order.DAY_FIRST: False}.get(order_in(text))
-            return stamp_in(text, month_first=self._month_first if swapped is None else swapped)
+            order = order_in(text)
+            shown = {Order.MONTH_FIRST: True, Order.DAY_FIRST: False}
+            if stamp := stamp_in(text, month_first=shown.get(order, self.month_first)):
+                self.orders.setdefault(order, text)
+            return stamp
         if not re.search("date|day|time|stamp|epoch|^ts$|^header$", self._key):
             return None
         return counted_stamp(number, spreadsheet="date" in self._key)
@@ -153,51 +162,3 @@ def _count(least: int, most: int, unit: int = 1) -> Callable[[str], int | None]:
         return round(number * unit)
 
     return parse
-
-
-class DateOrder:
-    """Whether the day or the month comes first in a table's dates, as far as they have shown it."""
-
-    def __init__(self, first: Table, labels: list[int]) -> None:
-        self.examples: dict[Order, str] = {}
-        """The first date that showed each."""
-        self._orders = Numbering(self._note, remember=_REMEMBERED)
-        self._columns = [
-            at
-            for at in labels
-            if first.ticks(at) is None
-            and any(re.match(r"\D*\d\d?[-/.] ?\d", cell) for cell in first.first_texts(at, 5))
-            and LabelColumn(first, at).part == "stamp"
-        ]
-        for name in (first.header[at].casefold() for at in self._columns):
-            if named := re.search(r"\b(?:d+\W?m+|m+\W?d+)\W?y+\b", name):
-                self.examples[Order.DAY_FIRST if named[0][0] == "d" else Order.MONTH_FIRST] = name
-
-    @property
-    def settled(self) -> bool:
-        return Order.DAY_FIRST in self.examples or Order.MONTH_FIRST in self.examples
-
-    def scanned(self, blocks: Iterator[Table], ahead: float) -> Iterator[Table]:
-        """The same blocks, of which up to `ahead` have been read to settle the order."""
-        held: deque[Table] = deque()
-        for table in blocks if self._columns else ():
-            held.append(self._scan(table))
-            if self.settled or len(held) >= ahead:
-                break
-        return drained(held, map(self._scan, blocks))
-
-    def _scan(self, table: Table) -> Table:
-        for at in self._columns:
-            table.numbered(at, self._orders)
-        return table
-
-    def _note(self, text: str) -> int:
-        self.examples.setdefault(order_in(text), text)
-        return 0
-
-
-def drained(head: deque[Table], rest: Iterator[Table]) -> Iterator[Table]:
-    """All the blocks, none of which is kept."""
-    while head:
-        yield head.popleft()
-    yield from rest

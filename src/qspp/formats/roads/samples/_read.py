@@ -8,7 +8,6 @@ import numpy as np
 
 from qspp.formats._text import PathLike, file_error, naming
 from qspp.formats.roads.samples._keys import LINK, OSM_END, OSM_START, ArcNames, RowKeys
-from qspp.formats.roads.samples._labels import drained
 from qspp.formats.roads.samples._long import LongTable
 from qspp.formats.roads.samples._measured import Measured, with_measured
 from qspp.formats.roads.samples._probes import ProbeKeys
@@ -34,7 +33,7 @@ from qspp.formats.tables._sources import (
     open_table,
     search_body,
 )
-from qspp.formats.tables._table import Table, blocks_of
+from qspp.formats.tables._table import Table, blocks_of, drained
 from qspp.model._errors import InputError
 from qspp.routing.network._data import NetworkData
 
