@@ -1,8 +1,8 @@
-"""The objectives on observed times: their speed, and how their routes do on new observations.
+"""The speed of the objectives on observed times.
 
-    QSPP_DATA=FOLDER python benchmarks observed [speed] [highs] [memory] [heldout] [--write]
+    QSPP_DATA=FOLDER python benchmarks observed [speed] [highs] [memory] [--write]
 
-FOLDER holds manhattan, los-angeles and tntp/ChicagoRegional. Queries are random, on one thread.
+FOLDER holds manhattan and tntp/ChicagoRegional. Queries are random, on one thread.
 A query's deadline is the time that its fastest route keeps in 80% of the observations, and its cap
 is 90% of that route's sd.
 """
@@ -23,7 +23,6 @@ from reliability import ZONES, chicago
 
 import qspp
 from qspp.routing import Network, Route, Router
-from qspp.routing.network._network import network_data
 
 LIMIT = 5
 
@@ -39,10 +38,6 @@ OBJECTIVES: dict[str, Callable[[Query], dict[str, float]]] = {
     "`--cvar 0.9`": lambda _: {"cvar": 0.9},
     "`--deadline`": lambda query: {"deadline": query.deadline},
     "`--max-sd`": lambda query: {"max_sd": 0.9 * query.fastest.sd},
-}
-RIVALS = OBJECTIVES | {
-    "`--cvar 0.8`": lambda _: {"cvar": 0.8},
-    "`--on-time 0.95`": lambda _: {"on_time": 0.95},
 }
 
 
@@ -118,40 +113,8 @@ def memory() -> str:
     return markdown(header, call(None, on_many_days, 1000))
 
 
-def heldout() -> str:
-    """Choose on half of the rows and judge on the others, and then the other way round."""
-    rows = []
-    for name, city in [("Los Angeles", "los-angeles"), ("Manhattan", "manhattan")]:
-        whole = measured(city)
-        samples = network_data(whole).times.times.T
-        halves = [whole.with_samples(half) for half in np.array_split(samples, 2)]
-        changes: dict[str, list[list[float]]] = {title: [] for title in RIVALS}
-        for known, later in (halves, halves[::-1]):
-            judge = Router(later)
-            for query in queries(known, 150):
-                fastest = _figures(judge.sampled_times(query.fastest), query.deadline)
-                for title, option in RIVALS.items():
-                    route = Router(known, **option(query)).route(*query.ends, time_limit=LIMIT)
-                    if route.arcs and route.arcs != query.fastest.arcs:
-                        new = _figures(judge.sampled_times(route), query.deadline)
-                        changes[title].append([*(new[:3] / fastest[:3] - 1), (new - fastest)[3]])
-        for title in sorted(RIVALS):
-            change = np.array(changes[title])
-            means = [f"{100 * mean:+.1f}" for mean in change.mean(axis=0)]
-            rows.append([name, title, len(change), *means, f"{np.mean(change[:, 1] < 0):.0%}"])
-    figures = ["Mean %", "95th pct %", "CVaR 0.9 %", "Late, points", "Lower 95th pct"]
-    return markdown(["City", "Chosen by", "Other route", *figures], rows)
-
-
-def _figures(totals: np.ndarray, deadline: float) -> np.ndarray:
-    tail = len(totals) / 10
-    weights = np.clip(tail - np.arange(len(totals)), 0, 1) / tail
-    worst = np.sort(totals)[::-1] @ weights
-    return np.array([totals.mean(), np.quantile(totals, 0.95), worst, np.mean(totals > deadline)])
-
-
 def main() -> None:
-    parts = {"memory": memory, "speed": speed, "highs": highs, "heldout": heldout}
+    parts = {"memory": memory, "speed": speed, "highs": highs}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--write", action="store_true", help="put the tables in docs/")
