@@ -59,9 +59,8 @@ def _without_impossible_pairs(instance: qspp.Instance) -> qspp.Instance:
     before = reach[head][:, tail]
     possible = (before | before.T) & (tail != tail[:, None]) & (head != head[:, None])
     Q = sparse.coo_array(instance.Q).toarray() * (possible | np.eye(len(tail), dtype=bool))
-    return qspp.Instance(
-        tail, head, instance.c, Q, number[instance.source], number[instance.target]
-    )
+    ends = number[instance.source], number[instance.target]
+    return qspp.Instance(tail, head, instance.c, Q, *ends, constraints=instance.constraints)
 
 
 def _new_model(solver: str, path: str | None = None) -> Any:
