@@ -12,7 +12,6 @@ from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._checkpoint import Checkpoint
 from qspp.solvers.driver._drive import drive
-from qspp.solvers.driver._protocol import adapted
 from qspp.solvers.driver._run import Run, Stopped
 from qspp.solvers.driver._settings import Settings
 
@@ -132,7 +131,7 @@ def step_through_list(problem, settings, costs, budget):
             run.conclude()
     except Stopped:
         prepared = None
-    explore = prepared and adapted(prepared.explorer())
+    explore = prepared and prepared.explorer()
     if prepared:
         run.search_in_rounds()
     while True:

@@ -3,7 +3,6 @@
 from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import drive
-from qspp.solvers.driver._protocol import adapted
 from qspp.solvers.driver._run import Run, Stopped
 from qspp.solvers.driver._settings import Settings
 
@@ -29,7 +28,7 @@ def step_through(problem, optimum, budget=1, forget_paths=True):
         return run
     if forget_paths:
         run = Run(problem, Settings(threads=1))
-    explore = adapted(prepared.explorer())
+    explore = prepared.explorer()
     while (subtree := run.take()) is not None:
         run.settle(subtree, explore(subtree, run, budget))
         assert run.lower_bound() <= optimum + 2e-12 * abs(optimum)

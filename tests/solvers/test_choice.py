@@ -15,7 +15,7 @@ from qspp.solvers._choice import InstanceProblem
 from qspp.solvers._race import Candidate
 from qspp.solvers._report import inspect
 from qspp.solvers._trial import Trial
-from qspp.solvers.driver._protocol import Outcome, Subtree
+from qspp.solvers.driver._protocol import Explored, Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
 
@@ -84,9 +84,9 @@ def test_any_race_ends_with_the_optimum(monkeypatch, tmp_path):
 
 
 def test_the_estimate_of_an_even_tree_is_its_size():
-    def explore(subtree, cutoff, budget):
+    def explore(subtree, incumbents, budget):
         children = [Subtree(0.0, np.append(subtree.data, k)) for k in range(3)]
-        return Outcome(1, None, children if len(subtree.data) < 12 else [])
+        return Explored(1, children if len(subtree.data) < 12 else [])
 
     trial = Trial(explore, Run(InstanceProblem(data_of(generate("example-1"))), Settings()))
     trial.advance(1)  # One node, for a budget of a million steps.

@@ -13,7 +13,7 @@ import qspp
 from qspp.generators import generate
 from qspp.model._instance import data_of
 from qspp.solvers._choice import InstanceProblem
-from qspp.solvers.driver._protocol import Subtree, adapted
+from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.sparse import _memory as sparse_memory
@@ -160,7 +160,7 @@ def test_a_prepared_search_can_be_pickled(method):
     original, run = prepared(generate("random-20x5-conflicts150-s1"), method)
     copy = pickle.loads(pickle.dumps(original))
     runs = {0: Run(run.problem, Settings()), 1: Run(run.problem, Settings())}
-    outcomes = [adapted(s.explorer())(ROOT, runs[k], 1) for k, s in enumerate((original, copy))]
+    outcomes = [s.explorer()(ROOT, runs[k], 1) for k, s in enumerate((original, copy))]
     first, second = ([(part.bound, part.data.tolist()) for part in o.rest] for o in outcomes)
     assert first
     assert first == second

@@ -8,7 +8,7 @@ import numpy as np
 
 from qspp.model._data import InstanceData
 from qspp.model._types import Ints
-from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Search, Subtree, adapted
+from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Search, Subtree
 from qspp.solvers.driver._run import Run
 
 
@@ -72,7 +72,7 @@ class _Translated:
     copies: Copies | None
 
     def explorer(self) -> Explore:
-        inner, offset = adapted(self.search.explorer()), self.offset
+        inner, offset = self.search.explorer(), self.offset
 
         def explore(subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
             view = cast(Incumbents, _View(incumbents, offset, self.copies))

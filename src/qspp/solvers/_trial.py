@@ -7,7 +7,7 @@ import numpy as np
 
 from qspp.model._types import Floats
 from qspp.solvers.driver._pool import Pool
-from qspp.solvers.driver._protocol import Explore, Explored, Subtree, adapted
+from qspp.solvers.driver._protocol import Explore, Explored, Subtree
 from qspp.solvers.driver._run import Run
 
 ROOT = Subtree(-math.inf, np.empty(0, np.int64))
@@ -26,7 +26,7 @@ class Trial:
     """
 
     def __init__(self, explore: Explore, run: Run) -> None:
-        self._explore, self._run = adapted(explore), run
+        self._explore, self._run = explore, run
         self.pool = Pool([ROOT])
         self._steps = self._nodes = 0  # Of the calls that spent their whole budget.
         self._sizes, self._size, self._sampled_below = self._sample(), 0.0, run.cutoff

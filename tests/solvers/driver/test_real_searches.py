@@ -18,7 +18,6 @@ from qspp.reductions import from_qap
 from qspp.solvers._choice import SEARCHES, InstanceProblem
 from qspp.solvers._report import inspect
 from qspp.solvers.driver._checkpoint import Checkpoint
-from qspp.solvers.driver._protocol import adapted
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
 
@@ -58,7 +57,7 @@ def sitting(instance, method, file, steps):
     explore = pickle.loads(pickle.dumps(problem.prepare(aside))).explorer()
     run.method, run.notes, budget = method, aside.notes, 10**7 if steps == math.inf else 1
     while (subtree := run.take()) is not None and (steps := steps - 1) >= 0:
-        run.settle(subtree, adapted(explore)(subtree, run, budget))
+        run.settle(subtree, explore(subtree, run, budget))
     checkpoint.save()
     return run
 

@@ -2,8 +2,7 @@
 
 from abc import abstractmethod
 
-from qspp.solvers.driver._cost_function import CostFunction
-from qspp.solvers.driver._protocol import Search
+from qspp.solvers.driver._protocol import CostFunction, Search
 from qspp.solvers.driver._run import Run
 
 

@@ -1,10 +1,36 @@
-"""What a search method gives the driver."""
+"""What the driver and a search give each other."""
 
-import inspect
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol, cast
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, Protocol
 
+from numpy.typing import NDArray
+
+from qspp.model._constraints import Constraints
 from qspp.model._types import Ints
+
+
+class CostFunction(ABC):
+    """The true cost of each path, by which the driver judges what searches offer."""
+
+    step: float = 0.0
+    """A number that divides every path's cost, or 0."""
+    constant: float = 0.0
+    """What every path costs on top of `cost`. Only reports and the relative gap count it."""
+    constraints: Constraints | None = None
+    """The driver refuses a path that breaks these. `cost` and `identity` may ignore them."""
+
+    @abstractmethod
+    def cost(self, path: Ints) -> float:
+        """The cost of a path; inf if it is forbidden."""
+
+    def magnitude(self, path: Ints) -> float:
+        """The sum of the sizes of the terms in the path's cost, which sets the rounding error."""
+        return abs(self.cost(path))
+
+    @abstractmethod
+    def identity(self) -> Iterable[NDArray[Any]]:
+        """Numeric arrays that determine the problem, to tell whose checkpoint a file is."""
 
 
 class Subtree(NamedTuple):
@@ -81,30 +107,6 @@ Explore = Callable[[Subtree, Incumbents, int], Explored]
 `budget` counts steps of about a nanosecond. The call returns when they are spent, or sooner, and
 makes some headway even on a budget of 1. A later call may have a higher cutoff.
 """
-
-
-class Outcome(NamedTuple):
-    """What an explorer returns that takes a cutoff in place of the incumbents."""
-
-    nodes: int
-    path: Ints | None
-    rest: Sequence[Subtree]
-
-
-def adapted(explore: Any) -> Explore:
-    """An explorer of either kind as one that takes the incumbents."""
-    if list(inspect.signature(explore).parameters)[1] != "cutoff":
-        return cast(Explore, explore)
-
-    def wrapped(subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
-        if not incumbents.best_only:
-            raise NotImplementedError("this search takes neither rankings nor constraints")
-        nodes, path, rest = explore(subtree, incumbents.cutoff, budget)
-        if path is not None:
-            incumbents.offer(path)
-        return Explored(nodes, rest)
-
-    return wrapped
 
 
 class Search(Protocol):

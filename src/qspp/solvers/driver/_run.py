@@ -15,9 +15,8 @@ from qspp.model._result import Progress, with_constant
 from qspp.model._rounding import reserve, safe_bound
 from qspp.model._types import Ints
 from qspp.solvers.driver._ceilings import Ceilings
-from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._pool import Pool
-from qspp.solvers.driver._protocol import Explored, Subtree
+from qspp.solvers.driver._protocol import CostFunction, Explored, Subtree
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.driver._shortlist import Shortlist
 

@@ -8,7 +8,7 @@ import numpy as np
 from qspp.model._errors import InputError
 from qspp.model._rounding import cutoff, reserve
 from qspp.model._types import Ints
-from qspp.solvers.driver._cost_function import CostFunction
+from qspp.solvers.driver._protocol import CostFunction
 from qspp.solvers.driver._settings import MAX_PATHS
 
 

@@ -8,9 +8,15 @@ from typing import Any, NamedTuple
 
 from qspp._clock import Stopwatch
 from qspp.model._types import Ints
-from qspp.solvers.driver._cost_function import CostFunction
 from qspp.solvers.driver._pool import Packed, Pool, pack, unpack
-from qspp.solvers.driver._protocol import Ceiling, Explored, Incumbents, Search, Subtree
+from qspp.solvers.driver._protocol import (
+    Ceiling,
+    CostFunction,
+    Explored,
+    Incumbents,
+    Search,
+    Subtree,
+)
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._shortlist import Shortlist
 from qspp.solvers.driver._team import team_of

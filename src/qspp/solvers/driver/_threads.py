@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from qspp.solvers.driver._protocol import Explored, Incumbents, Search, Subtree, adapted
+from qspp.solvers.driver._protocol import Explored, Incumbents, Search, Subtree
 from qspp.solvers.driver._run import Run
 
 _FIRST_BUDGET = 1_000_000
@@ -19,7 +19,7 @@ class Explorer:
     """
 
     def __init__(self, search: Search) -> None:
-        self._explore = adapted(search.explorer())
+        self._explore = search.explorer()
         self._budget = _FIRST_BUDGET
         self._largest = _LARGEST_BUDGET
 
