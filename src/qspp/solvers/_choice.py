@@ -151,6 +151,12 @@ class InstanceProblem(Problem):
                 if run.resumed_method == "cyclic search":
                     run.migrate(lambda prefix: [prefix])
         candidates = [Candidate(method)] if method in SEARCHES else candidates_for(data, core)
+        if method not in SEARCHES and candidates[0].method == "cyclic search":
+            from qspp.solvers.prefix._direct import solved_directly
+
+            run.method = "cyclic search"
+            if solved_directly(data, core, run):
+                return None
         return race(candidates, lambda method: _prepare(method, data, core, run), run)
 
 

@@ -12,7 +12,7 @@ from qspp.solvers.driver._shortlist import Shortlist
 _FIRST_SHARE = 0.01  # Of the cost.
 _SAMPLE = 8  # Paths, from which to tell how densely costs lie.
 _LEAP = 100  # A round aims for at most this many times the paths of the one before.
-_OVERSHOOT = 1.4  # The number of paths grows less than exponentially with the ceiling.
+_OVERSHOOT = 1.3  # The number of paths grows less than exponentially with the ceiling.
 
 
 class Ceilings:
@@ -33,7 +33,9 @@ class Ceilings:
         growth, self._nodes = nodes / max(self._nodes, 1), nodes
         self._stalls = self._stalls + 1 if growth < 1.02 else 0
         if len(costs) >= _SAMPLE:
-            times = min(_LEAP, 1.2 * (self._found.k or math.inf) / len(costs))
+            times = 1.2 * (self._found.k or math.inf) / len(costs)
+            if times > _LEAP:  # The last but one round is wasted, so it stays small.
+                times = min(_LEAP, 2 * times / _LEAP)
             quarter = self.value - costs[len(costs) // 4]
             self._rise = _OVERSHOOT * quarter * math.log(max(times, 1.5), 4)
         else:

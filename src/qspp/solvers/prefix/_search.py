@@ -45,15 +45,15 @@ class PrefixSearch:
 
     def visit(self, subtree: Subtree, incumbents: Incumbents, rows: float) -> Explored:
         """The same on a budget in rows."""
-        data, layout, rounding = self.data, self.workspaces.layout, self.workspaces.rounding
+        layout, rounding = self.workspaces.layout, self.workspaces.rounding
 
         def threshold() -> float:
             cutoff = incumbents.cutoff
             return cutoff + rounding.at(cutoff)
 
         def judge(path: Ints, _bound: float = 0.0) -> float:
-            if is_path(data, (arcs := layout.arcs[path]).tolist()):
-                incumbents.offer(arcs)
+            if not layout.graph.cyclic or len(set(layout.graph.head[path].tolist())) == len(path):
+                incumbents.offer(layout.arcs[path])
             return threshold()
 
         prefixes = as_prefixes(subtree.data)
