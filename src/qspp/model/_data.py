@@ -59,7 +59,16 @@ class InstanceData:
         return np.concatenate([self.c[arcs], self.Q.path_terms(arcs)])
 
     def cost(self, arcs: Ints) -> float:
-        return exact_sum(self.terms(arcs))
+        terms = self.terms(arcs)
+        return float(terms.sum()) if len(terms) <= self._exact_terms else exact_sum(terms)
+
+    @cached_property
+    def _exact_terms(self) -> float:
+        """Up to so many terms add up without rounding, as small multiples of a half do."""
+        own = np.abs(np.concatenate([self.c, self.Q.diagonal]))
+        if isinstance(self.Q, FactorInteractions) or not self.step or (own != np.rint(own)).any():
+            return 0
+        return MAX_WHOLE / 4 / max(1.0, self.Q.largest, float(own[own < np.inf].max(initial=0)))
 
     def magnitude(self, arcs: Ints) -> float:
         return float(np.abs(self.terms(arcs)).sum())
