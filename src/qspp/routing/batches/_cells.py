@@ -83,7 +83,8 @@ class CellSolver:
         means, cells = exact_costs(ended, tree, ends), np.full((4, len(ends)), np.nan)
         cells[COST] = cells[BOUND] = means
         near = self._nearby(piece)
-        reached = np.flatnonzero((means < np.inf) & ~np.isin(np.arange(len(ends)), near))
+        means[near] = np.inf
+        reached = np.flatnonzero(means < np.inf)
         if self._tree_will_do:
             left = self._by_tree(piece, tree, reached, cells)
         elif self._convex is not None and self.limits.time_limit != 0:
@@ -150,9 +151,11 @@ class CellSolver:
         return left
 
     def _by_query(self, origin: int, destination: int, spent: float, poll: Poll) -> list[float]:
+        ends = self.origins[origin], self.destinations[destination]
+        if ends[0].place == ends[1].place:
+            return self._staying
         limit = self.limits.time_limit and max(0.0, self.limits.time_limit - spent)
         limits = Limits(replace(self.limits, time_limit=limit, progress=poll))
-        ends = self.origins[origin], self.destinations[destination]
         graph = TripGraph(self.arcs, self.dijkstra, [end.place for end in ends], simple=self.simple)
         finish, way = Query(ends, graph, self.times, [], limits).best(self.objective, self._radius)
         if way is None:
@@ -193,6 +196,10 @@ class CellSolver:
         place = self.origins[piece.origin].place
         found = {j for key in place.arcs or [~place.node] for j in self._holding.get(key, ())}
         return [j - piece.start for j in found if piece.start <= j < piece.stop]
+
+    @cached_property
+    def _staying(self) -> list[float]:
+        return self._cell(self._steps, np.empty(0, np.int64))
 
     @cached_property
     def _holding(self) -> dict[int, list[int]]:
