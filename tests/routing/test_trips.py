@@ -9,7 +9,6 @@ from tripcases import OBJECTIVES, flat, random_trip
 
 from qspp import InputError, read_network
 from qspp.routing import Network, Router, route_many
-from qspp.routing.trips import _alternatives
 
 OPTIONS = ["", "via", "avoid", "budgets", "via avoid budgets"]
 ROUNDS = int(os.environ.get("QSPP_ROUNDS", "1"))
@@ -54,9 +53,8 @@ def ranked(trip):
 
 @every_objective
 @every_rule
-def test_alternatives_agree_with_enumeration(objective, rules, monkeypatch):
+def test_alternatives_agree_with_enumeration(objective, rules):
     for at, trip in enumerate(trips(objective, rules, 1000)):
-        monkeypatch.setattr(_alternatives, "_SPARE", 1 + 7 * (at % 2))
         k, routes = (2, 4, 30)[at % 3], ranked(trip)
         found = trip.ask(trip.router().routes, k, threads=1)
         assert found.status == ("optimal" if routes else "infeasible")

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -13,7 +14,7 @@ from qspp.model._result import Status
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats, Ints
 from qspp.routing.objectives._best import best_routes
-from qspp.routing.objectives._objective import Deadline, Objective
+from qspp.routing.objectives._objective import Cvar, Deadline, MaxSd, MeanAndRisk, Objective
 from qspp.routing.trips._graph import TripGraph, TripSteps
 from qspp.routing.trips._loops import Branch, Loops
 from qspp.routing.trips._query import Query
@@ -22,9 +23,6 @@ from qspp.solvers.driver._settings import MAX_PATHS
 
 MOST_COMPARED = 1_000
 """So many routes of a list are told their overlap."""
-
-_SPARE = 8
-"""Asking for this many times the routes costs less than splitting the search at a loop."""
 
 
 def alternatives(
@@ -78,7 +76,7 @@ class _Ranker:
         graph, self._loops = query.graph, None
         self._steps, self._rows = graph.steps, query.rows(graph.steps)
         if graph.arcs.turns is not None and not graph.simple:
-            self._loops = Loops(graph.steps, graph.arcs.network.head[graph.steps.link])
+            self._loops = Loops(graph)
 
     def leading(self, k: int) -> Finish:
         """The first is the best route even if it has a loop, which may offset another's spread."""
@@ -135,30 +133,27 @@ class _Ranker:
             return self._search(self._steps, self._rows, k, math.inf, self._fastest)
         found: dict[bytes, tuple[float, float, Ints]] = {}
         order, bound, nodes, proved = count(), math.inf, 0, True
-        waiting = [(-math.inf, next(order), Branch(np.empty(0, np.int64)), k)]
-        cutoff, last = math.inf, self._fastest
+        waiting = [(-math.inf, next(order), Branch(np.empty(0, np.int64)))]
+        cutoff, last, among = math.inf, self._fastest, np.arange(len(self._steps.link))
         while waiting and waiting[0][0] < cutoff and not (nodes and self._stopped(last)):
-            _, _, branch, wanted = heapq.heappop(waiting)
-            last, looping = self._in_branch(loops, branch, wanted, cutoff), []
+            branch, wanted = heapq.heappop(waiting)[2], min(2 * k - 1, MAX_PATHS)
+            last, looping = self._among(loops, loops.allowed(branch, among), wanted, cutoff), []
             nodes += last.nodes + 1
             for cost, path in zip(last.costs, last.paths, strict=True):
                 if loops.first_pointless(path) is None:
-                    mean = float(self._steps.mean[path].sum()) * isinstance(
-                        self._objective, Deadline
-                    )
-                    found[path.tobytes()] = cost, mean, path
+                    found[path.tobytes()] = cost, self._tie_break(path), path
                 else:
                     looping.append(path)
             if len(found) >= k:
                 cutoff = sorted(cost for cost, _, _ in found.values())[k - 1]
-            if len(last.paths) < min(wanted, MAX_PATHS) or not looping or last.costs[-1] >= cutoff:
+            if len(last.paths) < wanted or not looping or last.costs[-1] >= cutoff:
                 bound, proved = min(bound, last.bound), proved and last.status is not Status.LIMIT
-            elif wanted == k and not len(branch.prefix):
-                more = _SPARE * (k + 1)
-                heapq.heappush(waiting, (last.bound, next(order), branch, more))
-            else:
-                for child in loops.split(branch, looping[0]):
-                    heapq.heappush(waiting, (last.bound, next(order), child, k + 1))
+                continue
+            through, onward = self._least_costs
+            among = among.compress(through[among] < cutoff)
+            for child in loops.split(branch, looping[0]):
+                least = max(last.bound, loops.least_mean(child, onward) * (1 - TOLERANCE))
+                heapq.heappush(waiting, (least, next(order), child))
         ranked = sorted(found.values(), key=lambda entry: entry[:2])
         bound = min([bound, cutoff, *(entry[0] for entry in waiting[:1])])
         status = Status.OPTIMAL if ranked else Status.INFEASIBLE
@@ -167,14 +162,28 @@ class _Ranker:
         paths, costs = [path for _, _, path in ranked[:k]], [cost for cost, _, _ in ranked[:k]]
         return replace(last, status=status, paths=paths, costs=costs, bound=bound, nodes=nodes)
 
-    def _in_branch(self, loops: Loops, branch: Branch, k: int, below: float) -> Finish:
-        query, kept = self._query, np.flatnonzero(loops.allowed(branch))
+    @cached_property
+    def _least_costs(self) -> tuple[Floats, Floats]:
+        """The graph's `least_means`, as far as they bound the objective."""
+        through, onward = self._query.graph.least_means()
+        objective, indefinite = self._objective, self._query.times.indefinite
+        if objective is None or (
+            isinstance(objective, Cvar | MaxSd | MeanAndRisk) and not indefinite
+        ):
+            return through * (1 - TOLERANCE), onward
+        return np.where(through < np.inf, -np.inf, np.inf), np.full(len(onward), -np.inf)
+
+    def _tie_break(self, path: Ints) -> float:
+        return float(self._steps.mean[path].sum()) * isinstance(self._objective, Deadline)
+
+    def _among(self, loops: Loops, kept: Ints, k: int, below: float) -> Finish:
+        query = self._query
         steps, rows = loops.steps.take(kept), self._rows._replace(use=self._rows.use[:, kept])
         path, states = query.graph.shortest(steps, steps.mean)
         if path is None:
             return replace(query.settled(math.inf, states), paths=[], costs=[], bound=math.inf)
         fastest = query.settled(math.fsum(steps.mean[path].tolist()), states, path)
-        finish = self._search(steps, rows, min(k, MAX_PATHS), below, fastest)
+        finish = self._search(steps, rows, k, below, fastest)
         return replace(finish, paths=[kept[path] for path in finish.paths])
 
     def _search(

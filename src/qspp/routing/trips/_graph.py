@@ -153,11 +153,17 @@ class TripGraph:
 
     def shortest(self, steps: TripSteps, length: Floats) -> tuple[Ints | None, int]:
         """The shortest path in some of the trip's steps, and how many states were settled."""
-        count = int(max(steps.tail.max(initial=TARGET), steps.head.max(initial=0))) + 1
-        first = np.r_[0, np.bincount(steps.tail, minlength=count).cumsum()]
-        ends = steps.tail.astype(np.uint32), steps.head.astype(np.uint32)
-        graph = StateGraph(np.arange(count), first, *ends, steps.link, steps.turn, length)
-        return self._dijkstra.path_in(graph, SOURCE, TARGET)
+        return self._dijkstra.path_in(_as_graph(steps.tail, steps.head, length), SOURCE, TARGET)
+
+    def least_means(self) -> tuple[Floats, Floats]:
+        """For each step, the least mean of a path through it, and of one that starts with it."""
+        tail, head, mean = self.steps.tail, self.steps.head, self.steps.mean
+        order = np.argsort(head, kind="stable")
+        before = self._dijkstra.tree(_as_graph(tail, head, mean), SOURCE).distance
+        after = self._dijkstra.tree(
+            _as_graph(head[order], tail[order], mean[order]), TARGET
+        ).distance
+        return before[tail] + mean + after[head], mean + after[head]
 
     def costs(self, way: TripSteps) -> tuple[float, float]:
         """The sums over a route's links and over its turns."""
@@ -249,3 +255,11 @@ class TripGraph:
 
     def _resources(self, arcs: Ints, base: int) -> Ints:
         return base + (self.arcs.network.head[arcs] if self._by_node else arcs)
+
+
+def _as_graph(tail: Ints, head: Ints, length: Floats) -> StateGraph:
+    """For Dijkstra's algorithm, which needs no arcs or turns. The tails are sorted."""
+    count = int(max(tail.max(initial=TARGET), head.max(initial=0))) + 1
+    first = np.r_[0, np.bincount(tail, minlength=count).cumsum()]
+    ends = tail.astype(np.uint32), head.astype(np.uint32)
+    return StateGraph(np.arange(count), first, *ends, tail[:0], length[:0], length)

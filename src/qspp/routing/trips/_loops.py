@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._types import Bools, Ints
-from qspp.routing.trips._graph import TARGET, TripSteps
+from qspp.model._types import Floats, Ints
+from qspp.routing.trips._graph import SOURCE, TARGET, TripGraph
 
 
 class Branch(NamedTuple):
@@ -22,27 +22,33 @@ class Branch(NamedTuple):
 
 
 class Loops:
-    """Those of one trip's steps, on a network with turn rules. `node` is where each step ends."""
+    """Those of one trip, on a network with turn rules."""
 
-    def __init__(self, steps: TripSteps, node: Ints) -> None:
+    def __init__(self, graph: TripGraph) -> None:
+        steps = graph.steps
         self._first = np.r_[0, np.bincount(steps.tail, minlength=steps.head.max() + 1).cumsum()]
         self._goal = np.where(steps.head == TARGET, len(self._first) + steps.link, steps.head)
         """Steps with the same goal drive the same arc into the same state."""
-        self.steps = steps._replace(resource=self._resources(steps, node))
+        self._goals = int(self._goal.max()) + 1
+        self.steps = steps._replace(resource=self._resources(graph))
+        """With a resource for each node of a leg at which every loop is pointless."""
 
-    def _resources(self, steps: TripSteps, node: Ints) -> Ints:
-        """Every loop is pointless at a node with no rules, so a leg may come to it only once."""
+    def _resources(self, graph: TripGraph) -> Ints:
+        """Such a node bans no move, and no turn there costs more than the least loop."""
+        steps, network, costs = graph.steps, graph.arcs.network, graph.arcs.costs
+        node, (out, back) = network.head[steps.link], np.full((2, len(network.nodes)), np.inf)
+        np.minimum.at(out, network.tail, costs)
+        np.minimum.at(back, network.head, np.where(network.tail == network.head, 0.0, costs))
+        cheap = steps.turn <= (out + back)[network.tail[steps.link]]
         place = np.where(steps.resource < 0, -1, steps.resource - steps.link + node)
-        at = np.full(len(self._first) - 1, -1)
+        at, start = np.full(len(self._first) - 1, -1), np.full(self._goals, -1)
         at[steps.head] = place
-        at[TARGET] = -1
-        start = np.full(self._goal.max() + 1, -1)
         inner = at[steps.tail] >= 0
         start[self._goal[inner]] = at[steps.tail[inner]]
         exits = np.bincount(start + 1, minlength=place.max() + 2)[1:]
-        free = np.bincount(steps.tail[steps.turn == 0], minlength=len(at))
         ruled = np.zeros(len(exits) + 1, np.bool_)
-        ruled[at[free != exits[at]]] = ruled[-1] = True
+        ruled[at[np.bincount(steps.tail[cheap], minlength=len(at)) != np.r_[exits, 0][at]]] = True
+        ruled[-1] = True
         return np.where(ruled[place], steps.resource, steps.resource.max() + 1 + place)
 
     def first_pointless(self, path: Ints) -> int | None:
@@ -63,18 +69,25 @@ class Loops:
             if depth >= fixed:
                 yield Branch(path[:depth], (*branch.banned * (depth == fixed), int(path[depth])))
 
-    def allowed(self, branch: Branch) -> Bools:
-        """The steps of a branch, without those that would close a pointless loop on its prefix."""
+    def allowed(self, branch: Branch, among: Ints) -> Ints:
+        """Those of some steps that a branch has, and that close no pointless loop on its prefix."""
         *_, (done, ways) = self._shortcuts(branch.prefix)
-        least, fixed = np.full(self._goal.max() + 1, np.inf), np.zeros(len(self._first), np.bool_)
+        least, fixed = np.full(self._goals, np.inf), np.zeros(len(self._first), np.bool_)
         least[list(ways)], fixed[self.steps.tail[branch.prefix]] = list(ways.values()), True
-        keep: Bools = (done + self.steps.mean < least[self._goal]) & ~fixed[self.steps.tail]
-        keep[list(branch.banned)], keep[branch.prefix] = False, True
-        return keep
+        keep = done + self.steps.mean[among] < least[self._goal[among]]
+        keep &= ~fixed[self.steps.tail[among]] & ~np.isin(among, branch.banned)
+        return among.compress(keep | np.isin(among, branch.prefix))
+
+    def least_mean(self, branch: Branch, onward: Floats) -> float:
+        """A bound for a branch, from the least mean of a path that starts with each step."""
+        state = self.steps.head[branch.prefix[-1]] if len(branch.prefix) else SOURCE
+        steps = set(range(self._first[state], self._first[state + 1])) - set(branch.banned)
+        return float(self.steps.mean[branch.prefix].sum() + onward[list(steps)].min(initial=np.inf))
 
     def _shortcuts(self, path: Ints) -> Iterator[tuple[float, dict[int, float]]]:
-        """After 0, 1, 2... steps: the mean so far, and the least with which an earlier state's step
-        has reached each goal. The dictionary is the same one each time.
+        """After 0, 1, 2... steps: the mean so far, and the least at each goal one step aside.
+
+        The dictionary is the same one each time.
         """
         done, least, mean = 0.0, dict[int, float](), self.steps.mean
         for step, state in zip(path.tolist(), self.steps.tail[path].tolist(), strict=True):
