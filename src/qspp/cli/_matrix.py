@@ -108,7 +108,7 @@ def _both_ends(options: _roads.Options, router: "Router", *, for_map: bool) -> l
             raise InputError(f"`{option}` applies only if `{role}` names a map layer")
     if options["id_column"] is not None and not layers:
         raise InputError("`id_column` applies only to origins or destinations from a map layer")
-    places = next(iter(layers.values()), {})
+    places: Mapping[Any, Any] = next(iter(layers.values()), {})
     ends = [
         layers.get(r) or (text and _ends(r, text, network, places)) for r, text in texts.items()
     ]

@@ -83,7 +83,8 @@ def _check_options(request: Request) -> None:
     }
     for flag, given in for_one_route.items():
         if given:
-            raise InputError(f"{flag} is for one route, and does not go with --queries")
+            hint = "; -o routes.geojson writes them all" * (flag == "--geojson")
+            raise InputError(f"{flag} is for one route, and does not go with --queries{hint}")
 
 
 def _ends(request: Request) -> tuple[str | Point, str | Point]:

@@ -21,6 +21,8 @@ _LENGTH = Column("length", "", "distance length_m")
 _SPEED = Column(
     "free_speed", "", "free_flow_speed | speed speed_kph speed_kmh speed_mph | speed_limit maxspeed"
 )
+_LIMIT = Column("speed_limit", "maxspeed")
+"""It serves as the speed only if the user gives a unit for it."""
 _TOP_SPEEDS = {"walk": 10_000.0, "bike": 50_000.0}
 """In metres per hour."""
 
@@ -48,7 +50,7 @@ def with_travel_time(
     if declared and unit and trusted:  # Samples of speeds need it too.
         units = network.notes.units | {length: unit}
         network = replace(network, notes=replace(network.notes, units=units))
-    if not speed or (_has_times(network) and not given[1]):
+    if not speed or ((_has_times(network) or _LIMIT.matches([speed])) and not given[1]):
         return network
     pace = metres_per_hour(spellings[1])
     if unit is None or pace is None:

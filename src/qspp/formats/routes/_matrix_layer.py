@@ -1,5 +1,7 @@
 """A matrix with one origin or one destination as a map layer, with its values on the other ends."""
 
+from typing import Any
+
 import numpy as np
 
 from qspp.formats._text import PathLike
@@ -28,6 +30,6 @@ def write_matrix_layer(network: NetworkData, matrix: Matrix, path: PathLike) -> 
         ids = ids_of(area.others.names)
     centre = area.centre if isinstance(area.centre, str) else ids_of([area.centre])[0]
     ends = [[centre] * len(kept), [ids[at] for at in kept.tolist()]][:: -1 if area.inward else 1]
-    values = [*ends, [STATUSES[at].value for at in status.tolist()], *figures]
+    values: list[Any] = [*ends, [STATUSES[at].value for at in status.tolist()], *figures]
     named = dict(zip(["from", "to", "status", *FIGURES], values, strict=True))
     write_layer(path, shapes[kept], named, crs, network.credit)
