@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from oracle import random_case
+from oracle import Case, random_case, random_costs
 from scipy import sparse
 
 import qspp
@@ -118,3 +118,15 @@ def test_the_step_divides_every_cost(c, Q, step):
 @pytest.mark.parametrize("c", [[[1], [2]], [[1, 2]]])
 def test_c_may_be_a_row_or_a_column(c):
     assert qspp.Instance(**GOOD | {"c": c}).c.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("kind", ["whole", "signed", "float", "wide"])
+def test_a_long_path_is_summed_exactly(kind):
+    c, Q = random_costs(np.random.default_rng(1), 400, kind)
+    case = Case(list(range(400)), list(range(1, 401)), c, np.triu(Q) + np.triu(Q, 1).T, 0, 400)
+    arcs = np.random.default_rng(2).permutation(400)[:300]
+    assert case.instance().cost(arcs) == case.cost(arcs)
+    size = np.abs(c[arcs]).sum() + np.abs(case.Q[np.ix_(arcs, arcs)]).sum()
+    assert data_of(case.instance()).magnitude(arcs) == pytest.approx(size)
+    case.Q[arcs[7], arcs[250]] = np.inf
+    assert case.instance().cost(arcs) == np.inf

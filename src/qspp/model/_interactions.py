@@ -11,9 +11,11 @@ from scipy import sparse
 
 from qspp.model._checks import MAX_COST, as_floats, check_costs, check_dense_size
 from qspp.model._errors import InputError
+from qspp.model._rounding import condensed
 from qspp.model._types import Floats, Ints
 
 _BLOCK = 128  # Rows worked on at a time, so that no temporary is as large as Q.
+_STRIP = 16  # Rows that fit the cache.
 _CANCELLED = 64  # A sum this much smaller than its terms is added up again, without rounding.
 
 
@@ -144,7 +146,20 @@ class DenseInteractions(Interactions):
         return block
 
     def path_terms(self, arcs: Ints) -> Floats:
-        return self.Q.take((arcs[:, None] * len(self.Q) + arcs).ravel())
+        """On a long path, the entries of each sign are condensed a few rows at a time."""
+        if len(arcs) <= 2 * _BLOCK:
+            return self.Q.take((arcs[:, None] * len(self.Q) + arcs).ravel())
+        whole = self.divisor is not None and self.largest * len(arcs) ** 2 < 2.0**51
+        terms, arcs = self.diagonal[arcs].tolist(), np.sort(arcs)
+        for i in range(0, len(arcs), _STRIP):
+            strip = self.Q[arcs[i : i + _STRIP], : arcs[i : i + _STRIP][-1] + 1]
+            strip = strip.take(arcs[: i + _STRIP], 1)
+            strip[:, i:] = np.tril(strip[:, i:], -1)
+            if self.forbids_pairs and strip.max() == np.inf:
+                return np.array([np.inf])
+            for part in (strip.clip(max=0), strip.clip(min=0)) if self.least else (strip,):
+                terms += [2 * each for each in ([part.sum()] if whole else condensed(part.ravel()))]
+        return np.array(terms)
 
     def _below_diagonal(self) -> Iterator[Floats]:
         for i in range(0, len(self.Q), _BLOCK):
@@ -173,10 +188,13 @@ class SparseInteractions(Interactions):
         return np.asarray(self.Q[arcs][:, columns].toarray())
 
     def sparse_pairs(self, arcs: Ints) -> sparse.csr_array:
-        block = self.Q[arcs][:, arcs].tocoo()
-        off = block.row != block.col
-        entries = (2 * block.data[off], (block.row[off], block.col[off]))
-        return sparse.csr_array(entries, shape=block.shape)
+        block = self.Q[arcs][:, arcs]
+        block.data *= 2
+        if self.diagonal.any():
+            block.data[block.indices == np.arange(len(arcs)).repeat(np.diff(block.indptr))] = 0
+            block.eliminate_zeros()
+        block.sort_indices()
+        return block
 
     def reward(self, length: int) -> float:
         return max(super().reward(length), float(self.Q.data[self.Q.data < 0].sum()))

@@ -39,7 +39,12 @@ def error(roundings: float, size: float) -> float:
 
 
 def exact_sum(terms: Floats) -> float:
-    """What `math.fsum` gives, but quicker for many terms.
+    """What `math.fsum` gives, but quicker for many terms."""
+    return math.fsum(condensed(terms))
+
+
+def condensed(terms: Floats) -> list[float]:
+    """As a rule a few numbers, with exactly the same sum.
 
     Adding a large power of two and taking it off again splits each term into a coarse part and a
     rest, and the coarse parts add up without error (Rump, Ogita and Oishi, 2008).
@@ -51,7 +56,7 @@ def exact_sum(terms: Floats) -> float:
         sums.append(float(coarse.sum()))
         terms = terms - coarse
         terms = terms if terms.any() else terms[:0]
-    return math.fsum(sums + terms.tolist())
+    return [*sums, *terms.tolist()]
 
 
 class Margin(NamedTuple):

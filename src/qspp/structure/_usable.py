@@ -43,7 +43,7 @@ class Usable:
         """c plus the diagonal of Q."""
         self._Q = data.Q
         self._listed = isinstance(data.Q, SparseInteractions) and 20 * data.Q.pair_count < self.m**2
-        """Whether the pairs are few enough to take in one piece. A scan can give up sooner."""
+        """Whether the pairs are few enough to take from the matrix as they are."""
 
     @cached_property
     def factor(self) -> Floats | None:
@@ -89,19 +89,33 @@ class Usable:
         """Every pair with a nonzero cost, in pieces that are not empty."""
         if self.some_pairs is None:
             return
-        if self._listed:
+        if not self._listed:
+            yield from self._scan()
+        elif self._Q.pair_count <= _BLOCK_ENTRIES:
             yield self.some_pairs
         else:
-            yield from self._scan()
+            yield from self._list()
 
     @cached_property
     def some_pairs(self) -> Pairs | None:
         """The first piece of `pairs`, or None if no two arcs interact."""
-        if not self._listed:
-            return next(self._scan(), None)
-        upper = sparse.triu(self._Q.sparse_pairs(self.core.arcs), 1)
-        e, f = upper.row.astype(np.int64), upper.col.astype(np.int64)
-        return Pairs(e, f, upper.data) if upper.nnz else None
+        return next(self._list() if self._listed else self._scan(), None)
+
+    def _list(self) -> Iterator[Pairs]:
+        assert isinstance(self._Q, SparseInteractions)
+        arcs, step = (
+            self.core.arcs,
+            1 + self.m // (1 + (self._Q.pair_count - 1) // _BLOCK_ENTRIES or 1),
+        )
+        for start in range(0, self.m, step):
+            self.check()
+            upper = sparse.triu(
+                self._Q.Q[arcs[start : start + step]][:, arcs].sorted_indices(), start + 1
+            )
+            if upper.nnz:
+                yield Pairs(
+                    start + upper.row.astype(np.int64), upper.col.astype(np.int64), 2 * upper.data
+                )
 
     def _scan(self) -> Iterator[Pairs]:
         arcs = np.arange(self.m) if self.factor is None else np.flatnonzero(self.factor.any(axis=1))
