@@ -19,10 +19,11 @@ _SMALL_ARCS = 2500
 """A factor is expanded only up to here: 50 MB."""
 _EXPANDED_ARCS = 5000
 """Beyond this, a sparse Q is expanded only if a tenth of it is filled."""
+_SAMPLE, _CROWDED = 48, 3
+"""Pairs crowd where a sample of so many has so many times the density of Q."""
 _CONVEX_COLUMNS = 2100
 """Arcs and vertices. An eigendecomposition of that order holds up a limit for half a second."""
 _CUT_VERTICES, _CUT_ARCS = 10_000, 500_000
-_SAMPLE, _CROWDED = 48, 3
 _CUT_PARTNERS = 50
 """For each arc. A pair that pays counts as five, since the program needs all of those at once."""
 
@@ -41,7 +42,8 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     if data.constraints is not None and not Q.pair_count:
         cuts = Candidate("cut search", 1e9 + 3e6 * n, sampled=False)
         return [Candidate("walk search"), cuts][: 1 + (n <= _CUT_VERTICES and m <= _CUT_ARCS)]
-    covariance = _is_covariance(data, core)
+    rank = _covariance_rank(data, core)
+    covariance = rank is not None and _is_low(rank, data, core)
     if not covariance and expandable and assignment_layout(data, core) is not None:
         return [Candidate("assignment search")]
     signed_cycles = not core.acyclic and is_signed(data, core)
@@ -56,6 +58,8 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     elif expandable:
         kind = "acyclic" if core.acyclic else "signed" if signed_cycles else "cyclic"
         found.append(Candidate(f"{kind} search", 3e7 + 500 * m**2))
+        if rank is not None and rank < n:  # Good paths may be much longer than the shortest.
+            found.append(Candidate("variance search", 2e8 + m**3 / 10))
     fits = n <= _CUT_VERTICES and m <= _CUT_ARCS and partners + 4 * paying <= _CUT_PARTNERS
     if signed_cycles and fits and (few or not covariance):
         cuts = Candidate("cut search", 1e9 + 3e6 * n * (1 + partners), sampled=False)
@@ -88,18 +92,19 @@ def _suits_states(data: InstanceData, core: Core, density: float) -> bool:
     )
 
 
-def _is_covariance(data: InstanceData, core: Core) -> bool:
+def _covariance_rank(data: InstanceData, core: Core) -> int | None:
+    if isinstance(data.Q, FactorInteractions):
+        return int(data.Q.F.shape[1])
+    return apparent_rank(data.Q, core.arcs) if data.Q.least < 0 else None
+
+
+def _is_low(rank: int, data: InstanceData, core: Core) -> bool:
     """Convexity gives the best bound with cycles, and without them if the rank is low."""
-    Q, rank = data.Q, None
-    if isinstance(Q, FactorInteractions):
-        if len(core.arcs) > _SMALL_ARCS:
-            return True
-        rank = Q.F.shape[1]
-    elif Q.least < 0:
-        rank = apparent_rank(Q, core.arcs)
-    if rank is None:
-        return False
-    return not core.acyclic or rank <= len(shortest_path(core, np.ones(len(core.arcs))))
+    if not core.acyclic or (
+        isinstance(data.Q, FactorInteractions) and len(core.arcs) > _SMALL_ARCS
+    ):
+        return True
+    return rank <= len(shortest_path(core, np.ones(len(core.arcs))))
 
 
 def _pays_to_tour(data: InstanceData, core: Core) -> bool:

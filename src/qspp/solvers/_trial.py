@@ -29,7 +29,8 @@ class Trial:
         self._explore, self._run = explore, run
         self.pool = Pool([ROOT])
         self._steps = self._nodes = 0  # Of the calls that spent their whole budget.
-        self._sizes, self._size, self._sampled_below = self._sample(), 0.0, run.cutoff
+        self._sizes: Iterator[float] | None = None
+        self._size, self._sampled_below = 0.0, run.cutoff
 
     @property
     def bound(self) -> float:
@@ -52,7 +53,7 @@ class Trial:
 
     def estimate(self, most: float) -> float:
         """The steps that the whole tree takes, or inf if that is more than `most`."""
-        if self._run.cutoff < self._sampled_below:
+        if self._sizes is None or self._run.cutoff < self._sampled_below:
             self._sizes, self._size = self._sample(), 0.0
         while self._size * self._per_node() <= most:
             if (size := next(self._sizes, None)) is None:

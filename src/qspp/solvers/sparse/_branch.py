@@ -78,7 +78,7 @@ def branch(
                 waiting, found, looking = _split(model, space, plan, dive, bound, depth, waiting)
                 work += looking
         depth = -1
-        if found or held.improved[0] or waiting >= MOST_OPEN:
+        if found or waiting >= MOST_OPEN:
             break
         if work >= dive.budget or nodes >= dive.nodes:
             break

@@ -15,14 +15,12 @@ class Held(NamedTuple):
     uses: Bools
     excess: Floats
     """By how much it exceeds each constraint's limit."""
-    improved: Bools
 
 
-def hold(model: Model, path: Ints) -> Held:
-    graph, costs = model.graph, model.costs
-    leaving, uses = np.full(len(graph.first_out) - 1, -1), np.zeros(len(graph.tail), np.bool_)
-    leaving[graph.tail[path]], uses[path] = path, True
-    return Held(leaving, uses, costs.use[:, path].sum(axis=1) - costs.limit, np.zeros(1, np.bool_))
+def new_held(model: Model) -> Held:
+    """It takes the first path that it is crossed with."""
+    leaving, m = np.full(len(model.graph.first_out) - 1, -1), len(model.graph.tail)
+    return Held(leaving, np.zeros(m, np.bool_), -model.costs.limit)
 
 
 @kernel
@@ -64,7 +62,6 @@ def cross(model: Model, held: Held, path: Ints) -> int:
             held.leaving[u], u = -1, graph.head[e]
         for e in stretch:
             held.leaving[graph.tail[e]] = e
-        held.improved[0] = True
     return work
 
 

@@ -34,6 +34,8 @@ class Model(NamedTuple):
     constant: float
     bonus: Floats
     with_bonus: Ints
+    spare: Floats
+    """The least reduced cost of each arc's moves."""
     one_end: Bools
     """Whether all moves of an arc lead to one state."""
     depth: int
@@ -173,8 +175,8 @@ def price(model: Model, node: Node, any_sign: bool) -> tuple[float, float, int]:
     """Set each arc's `extra`. Returns what every walk adds to its moves, its error, and the work.
 
     Required arcs count as part of their rows' limits, so that a pair with one required arc passes
-    its cost on to the other with nothing to cancel. Unless `any_sign`, a negative extra goes to the
-    constant as if its arc were used, which a path does at most once.
+    its cost on to the other with nothing to cancel. Unless `any_sign`, what would make a move
+    negative goes to the constant as if its arc were used, which a path does at most once.
     """
     rows, extra, status = model.rows, node.extra, node.status
     constant, mass, work = model.constant + 0.0, model.mass, 3 * node.priced[-1]
@@ -196,7 +198,7 @@ def price(model: Model, node: Node, any_sign: bool) -> tuple[float, float, int]:
         if status[e] & OUT:
             extra[e] = np.inf
         elif not any_sign:
-            node.rebate[e] = max(0.0, -extra[e])
-            constant, extra[e] = constant - node.rebate[e], max(0.0, extra[e])
+            node.rebate[e] = max(0.0, -model.spare[e] - extra[e])
+            constant, extra[e] = constant - node.rebate[e], max(-model.spare[e], extra[e])
     slack = error(model.roundings + node.active[-1], mass)
     return constant - slack, slack, work + node.active[-1]

@@ -30,8 +30,8 @@ _FEW_ARCS = 100
 """Up to here the search itself is quicker than any work on its root."""
 _MOST_ROUNDS = 12
 _GLANCE = 1_000_000
-_ASCENT_WORK = 60_000_000
-_ROOT_PLAN = Schedule(steps=1000, patience=20, precision=0.005)
+_ASCENT_PARTS, _ASCENT_WORK = 3, 25_000_000
+_ROOT_PLAN = Schedule(steps=150, patience=15, precision=0.005)
 _NODE_PLAN = Schedule(steps=100, patience=5, precision=0.2)
 _WORTH_CLOSING = 0.3
 """Nodes move their multipliers if those of the root close this share of its gap."""
@@ -76,19 +76,21 @@ class _Root:
 
     _costs: Costs
     _states: States
+    _rows: Rows
 
     def __init__(self, data: InstanceData, series: Series, run: Run) -> None:
         self._run, self._series, self._graph = run, series, digraph(series.core)
         self._m, self._height, self._depth = len(series.core.arcs), heights(self._graph), 1
-        self._eager = self._m > _FEW_ARCS
+        self._eager, self._bound = self._m > _FEW_ARCS, -math.inf
         self._path = np.empty(0, np.int64) if run.path is None else series.contract(run.path)
         live = np.ones(self._m, np.bool_)
         if self._eager and data.Q.least == 0 and not series.joins:  # Few pairs may need reading.
             self._read(data, live, ~live)
-            self._drop(self._relax(self._states))
+            self._keep(self._below_cutoff(self._relax(self._states)))
             live = self._states.arcs(self._m)
             live[self._path] = True
         self._read(data, live, live)
+        self._tuned = len(self._costs.limit) > 0
         self._unpaid = Unpaid(np.empty((0, 2), np.int64), np.empty(0), [], np.empty(0))
 
     def pay_local_pairs(self) -> None:
@@ -116,7 +118,7 @@ class _Root:
             self._states, paid, self._depth = states, charged, depth
             if bounded is not None and depth < len(walks):
                 self._offer_cheapest(better := self._relax(states))
-                self._drop(better)
+                self._keep(self._below_cutoff(better))
         ends, cost = far_pairs(graph, costs, local, paid)
         self._unpaid = Unpaid(
             ends, cost, groups, np.zeros(len(cost) + len(groups) + len(costs.limit))
@@ -124,29 +126,39 @@ class _Root:
 
     def tighten(self) -> SparseSearch:
         """Search a little, tune the multipliers and drop what cannot pay, while that helps."""
-        run, acyclic, constrained = self._run, self._graph.acyclic, len(self._costs.limit) > 0
-        rows, tuned, bound = self._rows(), constrained, -math.inf
-        if rows.rewards:
-            self._share_rewards(rows)
-        for round_ in range(_MOST_ROUNDS if self._eager else 0):
-            search, bounded = self._search(rows)
-            moves, bound = len(self._states.to), max(bound, bounded.bound)
-            if not tuned:
-                search = self._glance(search)
-            if len(rows.limit) > (0 if acyclic else rows.rewards) and (tuned or not round_):
-                bounded = self._ascend(search, rows, bound)
-                tuned |= bounded.bound - bound >= _WORTH_CLOSING * (run.cutoff - bound)
-                bound = max(bound, bounded.bound)
-            if acyclic and self._unpaid.groups and round_ < 2 and self._count_groups(bounded):
-                rows, tuned = self._rows(), constrained
-                continue
-            self._drop(bounded)
-            rows = self._rows()
-            if len(self._states.to) > (0.98 if rows.rewards else 0.85) * moves:
+        self._rows = self._unpaid_rows()
+        if self._rows.rewards:
+            self._share_rewards()
+        if self._eager:
+            self._rounds()
+        if self._eager and self._graph.acyclic and self._unpaid.groups:
+            self._glance(self._planned(), 20 * _GLANCE)
+            if self._count_groups():
+                self._tuned, self._rows = len(self._costs.limit) > 0, self._unpaid_rows()
+                self._rounds()
+        return self._planned()
+
+    def _rounds(self) -> None:
+        run, tried = self._run, False
+        for _ in range(_MOST_ROUNDS):
+            moves, gap = len(self._states.to), run.cutoff - self._bound
+            search, bounded = self._search()
+            if not self._tuned:
+                search = self._glance(search, _GLANCE + 50 * moves)
+            kept, base = self._below_cutoff(bounded), self._bound
+            if len(self._rows.limit) and (self._tuned or (not tried and 2 * kept.sum() > moves)):
+                bounded, tried = self._ascend(search), True
+                self._tuned |= bounded.bound - base >= _WORTH_CLOSING * self._aim(base)
+                kept &= self._below_cutoff(bounded)
+            self._keep(kept)
+            self._rows = self._unpaid_rows()
+            if kept.sum() > 0.9 * moves and not run.cutoff - self._bound < 0.85 * gap:
                 break
-        search, bounded = self._search(rows)
-        aim = self._aim(max(bound, bounded.bound))
-        return replace(search, plan=_NODE_PLAN._replace(aim=aim)) if tuned else search
+
+    def _planned(self) -> SparseSearch:
+        search = self._search()[0]
+        plan = _NODE_PLAN._replace(aim=self._aim(self._bound))
+        return replace(search, plan=plan) if self._tuned else search
 
     def _read(self, data: InstanceData, live: Bools, paired: Bools) -> None:
         costs = self._costs = costs_of(data, self._series, paired, self._run.check)
@@ -167,7 +179,7 @@ class _Root:
             counts.append(shorter + walks.sum())
         return counts
 
-    def _rows(self) -> Rows:
+    def _unpaid_rows(self) -> Rows:
         live = self._states.arcs(self._m)
         self._unpaid = self._unpaid.among(live)
         return self._unpaid.rows(self._costs, live)
@@ -192,12 +204,16 @@ class _Root:
         return _Bounded(relaxation, bound, roundings, own)
 
     def _raise(self, bound: float) -> None:
+        self._bound = max(self._bound, bound)
         self._run.raise_bound(min(bound, self._run.cutoff))
         self._run.check()
 
-    def _drop(self, bounded: _Bounded) -> None:
+    def _below_cutoff(self, bounded: _Bounded) -> Bools:
         room = self._run.cutoff - bounded.bound
-        self._states = self._states.only(detours(bounded.relaxation, room) < room)
+        return detours(bounded.relaxation, room) < room
+
+    def _keep(self, moves: Bools) -> None:
+        self._states = self._states.only(moves)
         if not len(self._states.to):
             self._raise(math.inf)
 
@@ -210,11 +226,12 @@ class _Root:
         if simple and self._run.offer(self._series.expand(path)):
             self._path = path
 
-    def _share_rewards(self, rows: Rows) -> None:
+    def _share_rewards(self) -> None:
         """A reward loosens the bound least if the arc that good paths are further from has it.
 
         Where there are cycles, that arc takes more than half only as far as its own cost covers it.
         """
+        rows = self._rows
         (e, f), reward = self._unpaid.ends[: rows.rewards].T, rows.weight[: rows.rewards]
         bounded = self._relax(self._states, None, -float(reward.sum()), float(reward.sum()))
         detour = np.full(self._m, np.inf)
@@ -225,31 +242,39 @@ class _Root:
         )
         self._unpaid.multipliers[: rows.rewards] = np.where(further == f, most, reward - most)
 
-    def _search(self, rows: Rows) -> tuple[SparseSearch, _Bounded]:
+    def _search(self) -> tuple[SparseSearch, _Bounded]:
         """With only the rewards' multipliers in the reduced costs, so that others raise prices."""
-        costs, multipliers = self._costs, self._unpaid.multipliers
+        costs, rows, multipliers = self._costs, self._rows, self._unpaid.multipliers
         base = np.where(np.arange(len(multipliers)) < rows.rewards, multipliers, 0.0)
         bounded = self._relax(self._states, rows.prices(base))
         constant, states, bonus = bounded.relaxation
         end, one_end = np.empty(self._m, np.int64), np.ones(self._m, np.bool_)
         end[states.arc] = states.to
         one_end[states.arc[end[states.arc] != states.to]] = False
+        spare = np.full(self._m, np.inf)
+        np.minimum.at(spare, states.arc, states.cost)
         terms = (
             each.sum(where=(each > 0) & (each < np.inf)) for each in (costs.linear, costs.pair)
         )
         model = Model(
             *(self._graph, costs, rows, states, base, constant, bonus, np.flatnonzero(bonus)),
-            *(one_end, self._depth, bounded.roundings, bounded.mass, float(2 * sum(terms) + 1)),
+            *(
+                spare,
+                one_end,
+                self._depth,
+                bounded.roundings,
+                bounded.mass,
+                float(2 * sum(terms) + 1),
+            ),
         )
         return SparseSearch(self._series, model, Schedule(), multipliers, self._path), bounded
 
-    def _glance(self, search: SparseSearch) -> SparseSearch:
-        """Search for about as long as the root took to relax."""
+    def _glance(self, search: SparseSearch, steps: int) -> SparseSearch:
         explorer = Explorer(search)
         trial = Trial(explorer.explore, self._run)
-        trial.advance(_GLANCE + 50 * len(self._states.to))
+        trial.advance(steps)
         self._raise(trial.bound)
-        self._path = explorer.held()
+        self._path = explorer.path
         return replace(search, path=self._path)
 
     def _aim(self, bound: float) -> float:
@@ -258,33 +283,32 @@ class _Root:
         guess = 0.2 * abs(bound) + float(np.median(costs[:: 1 + len(costs) // 1000]))
         return min(self._run.cutoff - bound, guess or 1.0)
 
-    def _ascend(self, search: SparseSearch, rows: Rows, bound: float) -> _Bounded:
-        step = (2 if self._graph.acyclic else 20) * len(self._states.to) + 5 * len(rows.arc)
+    def _ascend(self, search: SparseSearch) -> _Bounded:
+        """In parts, since each part ends with a new path, and no part may hold up a limit."""
+        step = (2 if self._graph.acyclic else 20) * len(self._states.to) + 5 * len(self._rows.arc)
         steps = min(max(_ASCENT_WORK // step, 3), _ROOT_PLAN.steps)
-        plan = _ROOT_PLAN._replace(
-            steps=steps, aim=self._aim(bound), patience=min(_ROOT_PLAN.patience, 2 + steps // 10)
-        )
-        for _ in range(max(1, 60 // steps)):
-            explorer = Explorer(replace(search, plan=plan))
+        patience, aim = min(_ROOT_PLAN.patience, 2 + steps // 5), self._aim(self._bound)
+        explorer = Explorer(replace(search, plan=_ROOT_PLAN._replace(steps=steps)))
+        for _ in range(max(_ASCENT_PARTS, 60 // steps)):
+            explorer.plan = explorer.plan._replace(aim=aim, patience=patience)
             explored = explorer.explore(ROOT, self._run, 1)
             self._run.count(explored.nodes)
             self._raise(min((part.bound for part in explored.rest), default=math.inf))
-            search = replace(search, multipliers=explorer.ascent.kept, path=explorer.held())
-            plan = plan._replace(aim=float(explorer.ascent.aim[0]))
-        self._path, self._unpaid = (
-            search.path,
-            self._unpaid._replace(multipliers=search.multipliers),
-        )
-        return self._relax(
-            self._states, rows.prices(search.multipliers), *rows.constant(search.multipliers)
-        )
+            aim = min(2 * float(explorer.ascent.aim[0]), self._aim(self._bound))
+        self._path = explorer.path
+        self._unpaid = self._unpaid._replace(multipliers=explorer.ascent.kept)
+        return self._priced()
 
-    def _count_groups(self, bounded: _Bounded) -> bool:
+    def _priced(self) -> _Bounded:
+        rows, multipliers = self._rows, self._unpaid.multipliers
+        return self._relax(self._states, rows.prices(multipliers), *rows.constant(multipliers))
+
+    def _count_groups(self) -> bool:
         """Let the states count each group's arcs, if the bound leaves few enough of them.
 
         A smaller room than the gap finds a better path, and so narrows the gap.
         """
-        graph, run, unpaid = self._graph, self._run, self._unpaid
+        graph, run, unpaid, bounded = self._graph, self._run, self._unpaid, self._priced()
         memory = remember_groups(graph, self._states.arcs(self._m), unpaid.groups)
         counted, room = np.zeros(self._m), (run.cutoff - bounded.bound) / 16
         for (arcs, _), multiplier in zip(
@@ -294,9 +318,7 @@ class _Root:
         while memory is not None:
             room = min(room, run.cutoff - bounded.bound)
             pruning = Pruning(bounded.relaxation.reduced.cost, counted, room)
-            if (
-                states := refine(graph, self._states, memory, pruning, _MOST_MOVES // 2, run)
-            ) is None:
+            if (states := refine(graph, self._states, memory, pruning, _MOST_MOVES, run)) is None:
                 break
             self._offer_cheapest(self._relax(states))
             if room >= run.cutoff - bounded.bound:

@@ -9,7 +9,7 @@ from qspp.solvers._allowance import Allowance
 from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Subtree
 from qspp.solvers.sparse._ascent import Schedule, new_ascent
 from qspp.solvers.sparse._branch import MOST_OPEN, Dive, Workspace, branch
-from qspp.solvers.sparse._crossover import held_path, hold
+from qspp.solvers.sparse._crossover import cross, held_path, new_held
 from qspp.solvers.sparse._debts import new_debts
 from qspp.solvers.sparse._node import Model, new_node
 from qspp.solvers.sparse._walk import new_walk
@@ -18,6 +18,7 @@ from qspp.structure._series import Series
 _ATTEMPT = 20_000_000
 _WINDOW_BUDGET = 3_000_000
 _LONGEST_WINDOW = 128
+_TUNED_DIVE = 16
 _OFFER = 100_000  # The steps that Python takes to hand over a path.
 
 
@@ -43,23 +44,28 @@ class Explorer:
         self.ascent = new_ascent(model, search.multipliers)
         parts = new_node(model), new_walk(model), self.ascent, new_debts(model)
         self._space = Workspace(*parts, np.empty((room, 3), np.int64), np.empty(room))
-        self._held, self._allowance = hold(model, search.path), Allowance(_ATTEMPT)
+        self.plan, self._allowance = search.plan, Allowance(_ATTEMPT)
+        self.path = search.path
+        """The best that this thread has met. It need not be feasible."""
+        self._held = new_held(model)
 
     def explore(self, subtree: Subtree, incumbents: Incumbents, budget: int) -> Explored:
         # A dive can go far astray, so it stays short beside what has been searched in all.
         given, most = subtree.data.reshape(-1, 2), min(2000, 16 + self._nodes // 8)
+        most = min(most, _TUNED_DIVE) if self.plan.steps else most
         explored, work, _ = self._dive(given, incumbents, budget, most)
         self._nodes += explored.nodes
-        local_search = explored.rest and incumbents.best_only and not self._search.plan.steps
-        if local_search and (allowed := self._allowance.earn(work)):
+        if self.plan.steps:
+            self._recombine(incumbents)
+        elif explored.rest and incumbents.best_only and (allowed := self._allowance.earn(work)):
             random = np.random.default_rng([self._nodes, *given[:, 0]])
             self._allowance.report(improved=self.improve(incumbents, allowed, random))
         return explored
 
     def improve(self, incumbents: Incumbents, budget: int, random: np.random.Generator) -> bool:
-        """Search random stretches of the held path again, requiring the rest."""
+        """Search random stretches of the best path again, requiring the rest."""
         improved = False
-        while budget > 0 and len(path := self.held()):
+        while budget > 0 and len(path := self.path):
             width = min(len(path), int(4 * (_LONGEST_WINDOW / 4) ** random.random()))
             start = int(np.clip(random.integers(-width // 2, len(path)), 0, len(path) - width))
             kept = np.delete(path, slice(start, start + width))
@@ -68,10 +74,21 @@ class Explorer:
             budget, improved = budget - work - _OFFER, improved or better
         return improved
 
-    def held(self) -> Ints:
-        """The best path that this thread has met, which need not be feasible."""
-        arcs = np.empty(self._vertices, np.int64)
-        return arcs[: held_path(self._search.model, self._held, arcs)]
+    def _recombine(self, incumbents: Incumbents) -> None:
+        """Cross the path that the ascents' walks have made with the best one, and start afresh."""
+        model, held = self._search.model, self._held
+        if held.leaving[0] >= 0:
+            cross(model, held, self.path)
+            path = np.empty(self._vertices, np.int64)
+            path = path[: held_path(model, held, path)]
+            if not self._offer(path, incumbents) and incumbents.cutoff == np.inf:
+                self.path = path
+            self._held = new_held(model)
+
+    def _offer(self, path: Ints, incumbents: Incumbents) -> bool:
+        if kept := incumbents.offer(self._search.series.expand(path)):
+            self.path = path.copy()
+        return kept
 
     def _dive(
         self,
@@ -91,17 +108,9 @@ class Explorer:
             dive = Dive(
                 decisions, depth, waiting, cutoff, budget - work, most - nodes, ends or (0, 0)
             )
-            more, waiting, spent, length = branch(
-                search.model, space, self._held, search.plan, dive
-            )
+            more, waiting, spent, length = branch(search.model, space, self._held, self.plan, dive)
             depth, nodes, work = -1, nodes + more, work + spent + _OFFER * (length > 0)
-            if self._held.improved[0]:
-                self._held.improved[0], work = False, work + _OFFER
-                kept |= incumbents.offer(search.series.expand(self.held()))
-            if length and incumbents.offer(search.series.expand(space.walk.arcs[:length])):
-                kept = True
-                if incumbents.best_only:
-                    self._held = hold(search.model, space.walk.arcs[:length])
+            kept |= length > 0 and self._offer(space.walk.arcs[:length], incumbents)
         below = np.flatnonzero(space.open_bound[: 0 if ends else waiting] < incumbents.cutoff)
         rest = [
             Subtree(bound, np.concatenate([decisions[: row[0]].ravel(), row[1:]]))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspp._jit import inline, kernel
 from qspp.model._types import Bools, Floats, Ints
@@ -11,9 +12,10 @@ from qspp.solvers.driver._run import Run
 from qspp.solvers.sparse._graph import Digraph
 from qspp.solvers.sparse._memory import Memory
 
-_NOTES_PER_MOVE = 3
+_NOTES_PER_MOVE = 6
 _WORK = 400_000
 _MIX = np.uint64(0x9E3779B97F4A7C15)
+_Short = NDArray[np.int32]
 
 
 class States(NamedTuple):
@@ -68,14 +70,15 @@ class Pruning(NamedTuple):
 class _Frontier(NamedTuple):
     """The new states, in the order of discovery. State y has ``notes[begin[y]:begin[y + 1]]``."""
 
-    coarse: Ints
-    begin: Ints
-    notes: Ints
+    coarse: _Short
+    begin: _Short
+    notes: _Short
     added: Floats
-    number: Ints
+    number: _Short
     """In the finished graph, or -1."""
-    table: Ints
-    """A hash table of states, counted from 1."""
+    table: _Short
+    chain: _Short
+    """A hash table for each coarse state, and the next state in the same bucket, or 0."""
     keys: Floats
     items: Ints
     counts: Ints
@@ -86,16 +89,17 @@ def refine(
     graph: Digraph, coarse: States, memory: Memory, pruning: Pruning, most: int, run: Run
 ) -> States | None:
     """Split the states by what they remember. None if that takes more than `most` moves."""
-    first, vertex, owner, begin, number, to, arc, items = (
-        np.empty(most + 3, np.int64) for _ in range(8)
-    )
+    first, vertex, to, arc, items = (np.empty(most + 3, np.int64) for _ in range(5))
+    owner, begin, number, chain = (np.empty(most + 4, np.int32) for _ in range(4))
     cost, added, keys = (np.empty(most + 3) for _ in range(3))
-    notes = np.empty(_NOTES_PER_MOVE * most + len(graph.first_out), np.int64)
-    table, counts = np.zeros(2 << (most // 2 + 2).bit_length(), np.int64), np.array([2, 0, 1])
+    notes = np.empty(_NOTES_PER_MOVE * most + len(graph.first_out), np.int32)
+    table = np.zeros(
+        (len(coarse.vertex), 1 << (most // (3 * len(coarse.vertex))).bit_length()), np.int32
+    )
     # State 0 is the source, and state 1 the target, which has nothing to remember.
     owner[:2], begin[:3], number[:2], added[:2] = (0, len(coarse.vertex) - 1), 0, -1, 0.0
-    first[0], keys[0], items[0] = 0, 0.0, 0
-    frontier = _Frontier(owner, begin, notes, added, number, table, keys, items, counts)
+    first[0], keys[0], items[0], counts = 0, 0.0, 0, np.array([2, 0, 1])
+    frontier = _Frontier(owner, begin, notes, added, number, table, chain, keys, items, counts)
     fine = States(first, to, arc, cost, vertex)
     while counts[2]:
         run.check()
@@ -103,10 +107,8 @@ def refine(
             return None
     size = number[1] = counts[1]
     moves = first[size + 1] = first[size]
-    vertex[size] = coarse.vertex[-1]
-    return States(
-        first[: size + 2], number[to[:moves]], arc[:moves], cost[:moves], vertex[: size + 1]
-    )
+    vertex[size], to[:moves] = coarse.vertex[-1], number[to[:moves]]
+    return States(first[: size + 2], to[:moves], arc[:moves], cost[:moves], vertex[: size + 1])
 
 
 @kernel
@@ -123,9 +125,8 @@ def _expand(
             continue
         old, held = new.coarse[x], notes[begin[x] : begin[x + 1]]
         for move in range(coarse.first[old], coarse.first[old + 1]):
-            e, there, at = coarse.arc[move], coarse.to[move], begin[new.counts[0]]
-            full = moves + 3 >= len(fine.to) or 10 * new.counts[0] > 9 * len(new.table)
-            if full or at + len(held) >= len(notes):
+            e, there, at = coarse.arc[move], coarse.to[move], int(begin[new.counts[0]])
+            if moves + 3 >= len(fine.to) or at + len(held) >= len(notes):
                 return False
             way, charge, end = e - graph.first_out[coarse.vertex[old]], 0.0, at
             for note in held:
@@ -153,7 +154,7 @@ def _expand(
 
 
 @inline
-def _insert(notes: Ints, at: int, end: int, note: int) -> int:
+def _insert(notes: _Short, at: int, end: int, note: int) -> int:
     """Add to the sorted ``notes[at:end]``, and return the new end."""
     hole = end
     while hole > at and notes[hole - 1] > note:
@@ -166,18 +167,19 @@ def _insert(notes: Ints, at: int, end: int, note: int) -> int:
 def _find(new: _Frontier, coarse: int, end: int) -> int:
     """The state with the notes that follow the last state's, up to `end`. It is made if new."""
     fresh, begin, notes = new.counts[0], new.begin, new.notes
-    code = np.uint64(coarse) * _MIX
+    code, buckets = np.uint64(0), new.table[coarse]
     for note in notes[begin[fresh] : end]:
         code = (code + np.uint64(note + 1)) * _MIX
-    slot = int(code >> np.uint64(33)) & (len(new.table) - 1)
-    while new.table[slot]:
-        y = new.table[slot] - 1
-        same = new.coarse[y] == coarse and begin[y + 1] - begin[y] == end - begin[fresh]
-        for k in range(end - begin[fresh] if same else 0):
+    bucket, count = int(code >> np.uint64(33)) & (len(buckets) - 1), end - begin[fresh]
+    y = int(buckets[bucket])
+    while y:
+        same = begin[y + 1] - begin[y] == count
+        for k in range(count if same else 0):
             same &= notes[begin[y] + k] == notes[begin[fresh] + k]
         if same:
-            return int(y)
-        slot = (slot + 1) & (len(new.table) - 1)
-    new.table[slot], new.counts[0], begin[fresh + 1] = fresh + 1, fresh + 1, end
+            return y
+        y = int(new.chain[y])
+    new.chain[fresh], buckets[bucket], new.counts[0] = buckets[bucket], fresh, fresh + 1
     new.coarse[fresh], new.number[fresh], new.added[fresh] = coarse, -1, np.inf
+    begin[fresh + 1] = end
     return int(fresh)
