@@ -1,5 +1,6 @@
 """Rules over several links, obligations and private roads, against enumeration."""
 
+import heapq
 import math
 from itertools import pairwise
 from typing import NamedTuple
@@ -89,6 +90,31 @@ def random_case(seed):
     return Case(
         ends, n - 1, costs, only, rng.uniform(4, 9, len(ends)) + shock + rng.random(shock.shape)
     )
+
+
+def least_mean(case, places):
+    """Dijkstra's algorithm on the stops that are left and the last five links."""
+    waiting, seen, mean = [(0.0, tuple(places[1:]), ())], set(), case.samples.mean(axis=0)
+    while waiting:
+        cost, ahead, last = heapq.heappop(waiting)
+        if not ahead:
+            return cost
+        for e, (a, b) in enumerate(case.ends * ((ahead, last) not in seen)):
+            if a == (case.ends[last[-1]][1] if last else places[0]):
+                step = mean[e] + case.toll((*last, e)) - case.toll(last)
+                if step < math.inf:
+                    heapq.heappush(waiting, (cost + step, ahead[b == ahead[0] :], (*last, e)[-5:]))
+        seen.add((ahead, last))
+    return math.inf
+
+
+def test_rules_hold_through_stops():
+    for seed in range(60):
+        case = random_case(seed)
+        router = Router(case.network())
+        for places in ([0, 2, case.target], [0, 3, 1, 2]):
+            route = router.route(places[0], places[-1], via=places[1:-1])
+            assert route.cost == pytest.approx(least_mean(case, places))
 
 
 OBJECTIVES = {

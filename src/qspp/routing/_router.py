@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import groupby
 from typing import Any, cast
 
 import numpy as np
@@ -14,17 +13,15 @@ from numpy.typing import ArrayLike
 
 from qspp._digest import digest
 from qspp.model._errors import InputError
-from qspp.model._result import Progress, Status, shared_fields
+from qspp.model._result import Progress, Status
 from qspp.model._types import Floats, Label
 from qspp.routing._cross_check import CrossChecker
+from qspp.routing._describing import Describer, ending
 from qspp.routing._route import (
     Alternatives,
-    Check,
     Frontier,
     Route,
     arc_numbers,
-    coverage_of,
-    figures_of,
     line_of,
 )
 from qspp.routing._warnings import SampleWarnings
@@ -39,15 +36,14 @@ from qspp.routing.network._weights import link_costs
 from qspp.routing.objectives._check import CheckSamples
 from qspp.routing.objectives._limits import Limits
 from qspp.routing.objectives._link_times import LinkTimes
-from qspp.routing.objectives._objective import Objective, as_objective, required, with_variance
+from qspp.routing.objectives._objective import as_objective, required, with_variance
 from qspp.routing.trips._alternatives import alternatives, overlaps
 from qspp.routing.trips._dijkstra import Dijkstra
-from qspp.routing.trips._graph import TripGraph, TripSteps
+from qspp.routing.trips._graph import TripGraph
 from qspp.routing.trips._options import as_budgets, as_closures, as_stops, check_ranking
 from qspp.routing.trips._query import Found, Query
 from qspp.routing.trips._snapping import Ends, Point
 from qspp.routing.turns._turns import TurnRules, price_turns
-from qspp.solvers.driver._drive import Finish
 from qspp.solvers.driver._settings import Settings
 
 _Trip = tuple[object, object, object, object, object, object]
@@ -181,9 +177,10 @@ class Router:
         zoned = _zoned(self._network, through_zones)
         arcs = price_turns(zoned, costs, rules)
         self._ends, self._snap = Ends(zoned, costs.values, arcs, snap), snap
-        self._weight, self._network, self._original = costs.name, arcs.network, arcs.original
+        self._weight, self._network = costs.name, arcs.network
         self._costs = costs.values
         self._arcs, self._dijkstra, self._simple = arcs, Dijkstra(arcs), simple
+        self._describer = Describer(costs.name, self._objective, self._check)
         self._times = LinkTimes(arcs.network.times)
         checked = cross_check or self._check is not None
         self._warnings = SampleWarnings(self._objective, arcs.network.times, checked=checked)
@@ -278,9 +275,9 @@ class Router:
             status = Status.OPTIMAL if cost <= finish.bound else finish.status
             own = replace(finish, status=status, lower_bound=finish.bound, history=[])
             rank = {"rank": len(routes) + 1, "overlap": overlap}
-            routes.append(self._described(query, Found(own, way), self._objective, rank))
+            routes.append(self._describer.route(query, Found(own, way), self._objective, rank))
         routes[:1] = [self._compared(route, query, trip) for route in routes[:1]]
-        return Alternatives(routes=routes, bound=finish.bound, **_ending(query, finish))
+        return Alternatives(routes=routes, bound=finish.bound, **ending(query, finish))
 
     def frontier(
         self,
@@ -308,7 +305,9 @@ class Router:
         query = self._query(origin, destination, via, avoid_links, avoid_nodes, budgets, settings)
         hull, steps = query.hull(), query.graph.steps
         routes = [
-            self._described(query, Found(hull.finish(path), steps.take(path)), with_variance(L))
+            self._describer.route(
+                query, Found(hull.finish(path), steps.take(path)), with_variance(L)
+            )
             for L, (_, _, path) in zip(hull.weights(), hull.points, strict=True)
         ]
         status = Status.OPTIMAL if routes else Status.INFEASIBLE
@@ -321,7 +320,7 @@ class Router:
             routes=routes,
             variance_weights=hull.weights(),
             complete_up_to=math.inf if hull.proved else hull.complete_up_to,
-            **_ending(query, ended),
+            **ending(query, ended),
         )
 
     def matrix(
@@ -391,12 +390,12 @@ class Router:
     def _best(self, trip: _Trip, settings: Settings) -> Route:
         query, objective = self._query(*trip, settings), self._objective
         found = query.fastest if objective is None else query.best(objective)
-        return self._compared(self._described(query, found, objective), query, trip)
+        return self._compared(self._describer.route(query, found, objective), query, trip)
 
     def _compared(self, best: Route, query: Query, trip: _Trip) -> Route:
         """The best route, with the fastest and the cross-check beside it."""
         if self._objective is not None:
-            best = replace(best, fastest=self._described(query, query.fastest, None))
+            best = replace(best, fastest=self._describer.route(query, query.fastest, None))
         self._warnings.note(best)
         if self._cross is None or not best.vertices or best.interrupted:
             return best
@@ -415,60 +414,13 @@ class Router:
         settings: Settings,
     ) -> Query:
         find, network = self._ends.find, self._network
-        closed, limited = (
-            as_closures(network, avoid_links, avoid_nodes),
-            as_budgets(network, budgets),
-        )
+        closed = as_closures(network, avoid_links, avoid_nodes)
+        limited = as_budgets(network, budgets)
         ends = [find("origin", origin), *(find("stop", stop) for stop in as_stops(via))]
         ends.append(find("destination", destination))
         places = [end.place for end in ends]
         graph = TripGraph(self._arcs, self._dijkstra, places, simple=self._simple, closed=closed)
         return Query(ends, graph, self._times, limited, Limits(settings))
-
-    def _described(
-        self,
-        query: Query,
-        found: Found,
-        objective: Objective | None,
-        more: Mapping[str, Any] | None = None,
-    ) -> Route:
-        """The route in the user's ids, with every figure computed afresh from the data."""
-        (finish, way), ends, cost = found, query.ends, math.inf
-        fields: dict[str, Any] = {"arcs": [], "vertices": [], **(more or {})}
-        if way is not None:
-            link_cost, turn_cost = query.graph.costs(way)
-            cost, arcs = link_cost + turn_cost, self._original[way.link]
-            fields |= {
-                "link_cost": link_cost,
-                "turn_cost": turn_cost,
-                "_path": tuple(arcs.tolist()),
-            }
-            fields |= _in_ids(query, way)
-            if self._network.times is not None:
-                times = self._times.of_route(way, np.arange(len(arcs)))._replace(mean=cost)
-                fields |= figures_of(times, self._objective)
-                cost = cost if objective is None else objective.cost(times)
-            if isinstance(samples := self._network.times, Samples):
-                fields |= coverage_of(samples, samples.measured(way.link, way.part), fields["mean"])
-            if (check := self._check) is not None:
-                checked = check.route_times(arcs, way.part, turn_cost)
-                measured = check.scale * check.samples.measured(arcs, way.part)
-                coverage = coverage_of(check.samples, measured, checked.mean)
-                fields["check"] = Check(**figures_of(checked, self._objective), **coverage)
-        bound = cost
-        if finish.status is Status.LIMIT:
-            bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
-        return Route(
-            **shared_fields(replace(finish, cost=cost, lower_bound=bound)) | _ending(query, finish),
-            objective=self._weight if objective is None else objective.words,
-            weight=self._weight,
-            **fields,
-            via=[end.label for end in ends[1:-1]] or None,
-            origin_distance=ends[0].distance,
-            destination_distance=ends[-1].distance,
-            _objective=self._objective,
-            _ends=ends,
-        )
 
 
 def _reusable(*trip: object) -> _Trip:
@@ -476,40 +428,6 @@ def _reusable(*trip: object) -> _Trip:
     return cast(
         _Trip, tuple(list(given) if isinstance(given, Iterator) else given for given in trip)
     )
-
-
-def _in_ids(query: Query, way: TripSteps) -> dict[str, Any]:
-    """The fields of a `Route` that say where it goes, and what it uses up."""
-    network, ends = query.graph.arcs.network, query.ends
-    nodes, labels, names = (
-        [ends[0].node, *network.head[way.link].tolist()],
-        network.nodes.labels,
-        network.nodes.names,
-    )
-    fields: dict[str, Any] = {
-        "arcs": [network.links.labels[link] for link in network.link[way.link].tolist()],
-        "vertices": [labels[v] for v in nodes],
-        "names": [names[v] for v in nodes] if names else None,
-        "budget_use": {budget.name: budget.total(way) for budget in query.budgets} or None,
-    }
-    if inside := [next(same) for place, same in groupby(ends, lambda end: end.place) if place.arcs]:
-        cuts = np.flatnonzero(np.r_[nodes[0], way.resource] < 0).tolist()
-        for at, end in zip(cuts, inside, strict=True):
-            for texts in filter(None, (fields["vertices"], fields["names"])):
-                texts[at] = end.label
-        fields |= {"parts": way.part.tolist(), "_behind": tuple(way.behind.tolist())}
-    return fields
-
-
-def _ending(query: Query, finish: Finish) -> dict[str, Any]:
-    """The fields that a route and a list of routes share."""
-    return {
-        "status": finish.status,
-        "reason": query.obstacle() if finish.status is Status.INFEASIBLE else None,
-        "interrupted": finish.interrupted,
-        "seconds": query.limits.seconds,
-        "compile_seconds": query.limits.clock.compile_seconds,
-    }
 
 
 def _zoned(network: NetworkData, through_zones: bool) -> NetworkData:

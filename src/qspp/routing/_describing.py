@@ -1,0 +1,104 @@
+"""The outcome of a search as a `Route`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qspp.model._result import Status, shared_fields
+from qspp.routing._route import (
+    Check,
+    Route,
+    coverage_of,
+    figures_of,
+)
+from qspp.routing.network._times import Samples
+from qspp.routing.objectives._check import CheckSamples
+from qspp.routing.objectives._objective import Objective
+from qspp.routing.trips._graph import TripSteps
+from qspp.routing.trips._query import Found, Query
+from qspp.solvers.driver._drive import Finish
+
+
+class Describer(NamedTuple):
+    """What the routes of one router have in common."""
+
+    weight: str
+    objective: Objective | None
+    check: CheckSamples | None
+
+    def route(
+        self,
+        query: Query,
+        found: Found,
+        objective: Objective | None,
+        more: Mapping[str, Any] | None = None,
+    ) -> Route:
+        """The route in the user's ids, with every figure computed afresh from the data."""
+        (finish, way), ends, cost = found, query.ends, math.inf
+        fields: dict[str, Any] = {"arcs": [], "vertices": [], **(more or {})}
+        if way is not None:
+            link_cost, turn_cost = query.graph.costs(way)
+            cost, arcs = link_cost + turn_cost, query.graph.arcs.original[way.link]
+            fields |= {"link_cost": link_cost, "turn_cost": turn_cost}
+            fields |= _in_ids(query, way)
+            if query.times.times is not None:
+                times = query.times.of_route(way, np.arange(len(arcs)))._replace(mean=cost)
+                fields |= figures_of(times, self.objective)
+                cost = cost if objective is None else objective.cost(times)
+            if isinstance(samples := query.times.times, Samples):
+                fields |= coverage_of(samples, samples.measured(way.link, way.part), fields["mean"])
+            if (check := self.check) is not None:
+                checked = check.route_times(arcs, way.part, turn_cost)
+                measured = check.scale * check.samples.measured(arcs, way.part)
+                coverage = coverage_of(check.samples, measured, checked.mean)
+                fields["check"] = Check(**figures_of(checked, self.objective), **coverage)
+        bound = cost
+        if finish.status is Status.LIMIT:
+            bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
+        return Route(
+            **shared_fields(replace(finish, cost=cost, lower_bound=bound)) | ending(query, finish),
+            objective=self.weight if objective is None else objective.words,
+            weight=self.weight,
+            **fields,
+            via=[end.label for end in ends[1:-1]] or None,
+            origin_distance=ends[0].distance,
+            destination_distance=ends[-1].distance,
+            _objective=self.objective,
+            _ends=ends,
+        )
+
+
+def _in_ids(query: Query, way: TripSteps) -> dict[str, Any]:
+    """The fields of a `Route` that say where it goes, and what it uses up."""
+    network, ends = query.graph.arcs.network, query.ends
+    nodes = [ends[0].node, *network.head[way.link].tolist()]
+    labels, names = network.nodes.labels, network.nodes.names
+    fields: dict[str, Any] = {
+        "arcs": [network.links.labels[link] for link in network.link[way.link].tolist()],
+        "vertices": [labels[v] for v in nodes],
+        "names": [names[v] for v in nodes] if names else None,
+        "_path": tuple(query.graph.arcs.original[way.link].tolist()),
+        "budget_use": {budget.name: budget.total(way) for budget in query.budgets} or None,
+    }
+    if inside := [next(same) for place, same in groupby(ends, lambda end: end.place) if place.arcs]:
+        cuts = np.flatnonzero(np.r_[nodes[0], way.resource] < 0).tolist()
+        for at, end in zip(cuts, inside, strict=True):
+            for texts in filter(None, (fields["vertices"], fields["names"])):
+                texts[at] = end.label
+        fields |= {"parts": way.part.tolist(), "_behind": tuple(way.behind.tolist())}
+    return fields
+
+
+def ending(query: Query, finish: Finish) -> dict[str, Any]:
+    """The fields that a route and a list of routes share."""
+    return {
+        "status": finish.status,
+        "reason": query.obstacle() if finish.status is Status.INFEASIBLE else None,
+        "interrupted": finish.interrupted,
+        "seconds": query.limits.seconds,
+        "compile_seconds": query.limits.clock.compile_seconds,
+    }
