@@ -89,7 +89,7 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     ]
     heading = "From {} to {}".format(*map(_style.short, names)) if found else "No route was found"
     _style.title(ax, heading + (f" ({'; '.join(remarks)})" if remarks else ""))
-    _style.legend_below(ax)
+    _style.legend_below(ax, 3 if len(found) > 6 and found[0].rank else 2)
     return ax
 
 
@@ -110,6 +110,7 @@ def _draw_ranking(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[F
     lines = [eastward(shapes, line_of(shapes, route)) for route in routes]
     users = Counter(arc for route in routes for arc in set(arc_numbers(route)))
     colors, numbered = _style.rank_colors(len(routes)), min(len(routes), len(_style.RANKS))
+    taken, reach = [lines[0][0], lines[0][-1]], np.ptp(np.concatenate(lines), axis=0).max()
     for k, (route, line, color) in enumerate(zip(routes, lines, colors, strict=True)):
         width = 3 + min(1.8, 8 / numbered) * k if k < numbered else 1.2
         cost = f"cost {_style.figure(route.cost)}" if objective_of(route) else _figures(route)
@@ -118,11 +119,12 @@ def _draw_ranking(ax: "Axes", shapes: Shapes, routes: Sequence[Route]) -> list[F
         height = 4 - k / len(routes)
         ax.plot(*line.T, color=color, lw=width, solid_capstyle="round", zorder=height, label=label)
         if k < numbered and (arcs := arc_numbers(route)[1:-1] or arc_numbers(route)):
-            fewest = min(map(users.__getitem__, arcs))
-            rarest = [arc for arc in arcs if users[arc] == fewest]
-            users[arc := rarest[len(rarest) // 2]] += len(routes)  # No other number goes there.
-            middle = part_of_line(shapes.line(arc), 0.5, 1.0, shapes.lonlat)[:1]
-            _style.badge(ax, str(k + 1), eastward(shapes, middle)[0], color)
+            middles = [part_of_line(shapes.line(arc), 0.5, 1.0, shapes.lonlat)[0] for arc in arcs]
+            spots = eastward(shapes, np.array(middles))
+            room = np.linalg.norm(spots[:, None] - np.array(taken), axis=2).min(axis=1)
+            score = (np.minimum(room, reach / 15) + room / 100) / [users[arc] for arc in arcs]
+            taken.append(spots[score.argmax()])
+            _style.badge(ax, str(k + 1), taken[-1], color)
     return lines[::-1]
 
 

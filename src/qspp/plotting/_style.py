@@ -79,9 +79,9 @@ def as_map(ax: "Axes", shown: Floats, margin: float, aspect: float = 1.0) -> Non
     ax.set_axis_off()
 
 
-def legend_below(ax: "Axes") -> None:
+def legend_below(ax: "Axes", columns: int = 2) -> None:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False)
 
 
 def credit(ax: "Axes", text: str) -> None:

@@ -1,7 +1,7 @@
 """What a user asks of one trip: its stops, closures and budgets, and how many routes."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -67,7 +67,7 @@ def as_budgets(network: NetworkData, budgets: Any) -> list[Budget]:
             raise InputError(f"the budget for {name!r:.60} must be 0 or more, not {limit!r:.40}")
         if name in found:
             raise InputError(f"{name!r:.60} has two budgets")
-        found[name] = Budget(name, values, float(min(limit, 1e100)))
+        found[name] = Budget(name, values, min(float(limit), 1e100))
     return list(found.values())
 
 
@@ -85,7 +85,7 @@ def _as_list(name: str, given: Any) -> list[object]:
         return []
     if isinstance(given, set | frozenset | Mapping) and name == "via":
         raise InputError("`via` must be a list, since the order of the stops counts")
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return list(given) if np.iterable(given) and not isinstance(given, str | bytes) else [given]
 
 
 def _is_number(value: Any) -> bool:

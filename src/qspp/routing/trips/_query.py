@@ -111,9 +111,10 @@ class Query:
                 known = (budget.values[way.link] < np.inf).all()
                 needs = f": it takes at least {least:.10g}" if known else ""
                 return f"no route keeps the budget of {budget.limit:.10g} for {budget.name}{needs}"
+        if self.fastest.way is not None:
+            return f"no route{' within the budgets' * bool(self.budgets)} keeps the limit on its sd"
         demands = [f"the budget for {budget.name}" for budget in self.budgets]
         demands += ["the ban on passing a node twice"] * graph.simple
-        demands += ["the limit on its sd"] * (self.fastest.way is not None)
         return f"no route keeps {' and '.join(demands)}{' together' * (len(demands) > 1)}"
 
     def _broken_leg(self) -> str:
