@@ -120,7 +120,22 @@ def test_any_spelling_is_left_out(spelling, n, density, tmp_path):
     instance, _, _, stated = load(tour.model.save(tmp_path / "m.lp"))
     assert sorted(instance.arc_names) == sorted(tour.x.values())
     assert instance.constraints is None and np.isfinite(instance.c).all()
-    assert n > 5 or not stated.cycle_could_gain
+    assert not stated.cycle_could_gain or (n > 5 and spelling in ("packing", "leaving"))
+
+
+@pytest.mark.parametrize("lost", [None, "a limit on a degree", "a capacity", "a demand"])
+def test_a_commodity_allows_cycles_if_it_lacks_a_part(lost, tmp_path, monkeypatch):
+    monkeypatch.setattr("qspp.formats.models.recognition._subtours._MAX_SEARCHED_ENTRIES", 0)
+    tour = Tour(6, random.Random(0))
+    tour.model.cost = dict.fromkeys(tour.x.values(), -1)
+    commodity(tour, [1, 2, 5] if lost == "a demand" else None)
+    rows = tour.model.rows
+    if lost == "a limit on a degree":
+        rows.remove(next(row for row in rows if row[1:3] == (tour.out(2), "<=")))
+    if lost == "a capacity":
+        k = next(k for k, row in enumerate(rows) if "f_0_2" in row[1])
+        rows[k] = (*rows[k][:3], 3)
+    assert load(tour.model.save(tmp_path / "m.lp")).objective.cycle_could_gain == bool(lost)
 
 
 def kept_paths(tour):

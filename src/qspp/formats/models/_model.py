@@ -51,11 +51,6 @@ class ParsedModel:
         A = scaled(sparse.vstack([self.A, A]))
         return replace(self, rows=self.rows + names, A=A, low=low, high=high)
 
-    def terms(self, row: int) -> tuple[Ints, Floats]:
-        """The variables in a row, and their coefficients."""
-        span = slice(*self.A.indptr[row : row + 2])
-        return self.A.indices[span].astype(np.int64), self.A.data[span]
-
     def row_error(self, row: int, cause: str) -> InputError:
         return InputError(f"row {self.rows[row]!r:.60} does not fit a path: {cause}")
 
@@ -78,6 +73,12 @@ def quotient(top: Floats, bottom: Floats, minus: Floats | float = 0.0) -> Floats
         whole, exact = np.rint(values), (top % 1 == 0) & (bottom % 1 == 0) & (minus % 1 == 0)
         near = np.abs(top - minus - whole * bottom) <= slack(np.abs(top) + np.abs(minus))
     return np.where(near & ~exact, whole, values)
+
+
+def terms(matrix: sparse.csr_array, row: int) -> tuple[Ints, Floats]:
+    """The columns of a row's entries, and their values."""
+    span = slice(*matrix.indptr[row : row + 2])
+    return matrix.indices[span].astype(np.int64), matrix.data[span]
 
 
 def per_row(matrix: sparse.csr_array, columns: Bools) -> Ints:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qspp.formats._text import FileError, PathLike, open_input, read_text, unpacking
-from qspp.formats.models._model import ParsedModel, per_column, per_row, scaled
+from qspp.formats.models._model import ParsedModel, per_column, per_row, scaled, terms
 from qspp.formats.models.parsing._highs import parse
 from qspp.formats.models.parsing._lp_text import prepare_lp
 from qspp.formats.models.parsing._mps_text import prepare_mps
@@ -92,7 +92,7 @@ def _with_row_as_objective(model: ParsedModel, products: int) -> ParsedModel:
     rows = model.A[:, [products]].tocoo().row
     if len(rows) != 1:
         raise InputError("a bracket of products is out of place")
-    columns, a = model.terms(row := int(rows[0]))
+    columns, a = terms(model.A, row := int(rows[0]))
     own = (
         ~model.integer & (model.cost != 0) & (per_column(model.A) == 1) & (per_column(model.Q) == 0)
     )
@@ -109,8 +109,8 @@ def _with_row_as_objective(model: ParsedModel, products: int) -> ParsedModel:
     Q = scaled(model.Q, linear[products])
     linear[[t, products]] = 0
     binary = model.binary[(linear != 0) | (per_column(Q) > 0)].all()
-    terms = np.concatenate([linear, Q.data if binary else [-np.inf, np.inf]])
-    least, most = side + terms[terms < 0].sum(), side + terms[terms > 0].sum()
+    parts = np.concatenate([linear, Q.data if binary else [-np.inf, np.inf]])
+    least, most = side + parts[parts < 0].sum(), side + parts[parts > 0].sum()
     if least < model.lower[t] or most > model.upper[t]:
         raise model.variable_error(t, "its bounds could rule paths out; make it free")
 

@@ -20,7 +20,6 @@ import numpy as np
 from scipy import sparse
 
 from qspp.formats.models._model import ParsedModel, quotient, scaled
-from qspp.formats.models.recognition._flow import components
 from qspp.formats.models.recognition._inequalities import Inequalities
 from qspp.model._rounding import error
 from qspp.model._types import Ints
@@ -78,14 +77,12 @@ def require_counters(model: ParsedModel, rows: Inequalities, core: Core) -> None
     """Refuse the model unless every path is shown to keep these rows, at no cost."""
     if not len(rows.right):
         return
-    arcs, n = rows.arcs[:, core.arcs], len(model.variables)
-    first = rows.others.indices[rows.others.indptr[:-1]].astype(np.int64)
-    entries = rows.others.tocoo()
-    part = components(n, first[entries.row], entries.col.astype(np.int64))
+    arcs, part = rows.arcs[:, core.arcs], rows.blocks()
+    first = rows.others.indices[rows.others.indptr[:-1]]
     blocks: dict[int, list[_Row]] = defaultdict(list)
     for block, row in zip(part[first].tolist(), _listed(arcs, rows), strict=True):
         blocks[block].append(row)
-    for v in np.unique(entries.col).tolist():
+    for v in np.unique(rows.others.indices).tolist():
         for sign, bound in [(1.0, float(model.upper[v])), (-1.0, -float(model.lower[v]))]:
             if bound < np.inf:
                 blocks[part[v]].append(_Row([], [(v, sign)], bound, False))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qspp.formats.models._model import ParsedModel, per_column, quotient, scaled
-from qspp.formats.models.recognition._flow import UnitFlow
+from qspp.formats.models.recognition._flow import UnitFlow, components
 from qspp.model._types import Bools, Floats, Ints
 
 
@@ -22,6 +22,12 @@ class Inequalities(NamedTuple):
     @property
     def two_sided(self) -> Bools:
         return np.asarray(np.bincount(self.rows)[self.rows] > 1)
+
+    def blocks(self) -> Ints:
+        """A number for each variable, which those that rows join have in common."""
+        entries = self.others.tocoo()
+        first = self.others.indices[self.others.indptr[entries.row]]
+        return components(entries.shape[1], first.astype(np.int64), entries.col.astype(np.int64))
 
     def where(self, keep: Bools) -> "Inequalities":
         return Inequalities(self.arcs[keep], self.others[keep], self.right[keep], self.rows[keep])
