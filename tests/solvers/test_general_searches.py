@@ -16,7 +16,7 @@ from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.sparse import _memory as sparse_memory
+from qspp.solvers.sparse import _notes as sparse_notes
 from qspp.solvers.sparse import _relax as sparse_relax
 from qspp.solvers.tours.signed import _relax as signed_relax
 from qspp.solvers.tours.signed import _search as signed_search
@@ -76,7 +76,7 @@ def test_tiny_budgets_need_no_first_path(method, kind):
     [
         ("signed search", signed_relax, "_MOST_MATCHED", 2),
         ("signed search", signed_search, "_COPIED_ARCS", 0),
-        ("sparse search", sparse_memory, "_TURNS_PER_ARC", 1),
+        ("sparse search", sparse_notes, "_TURNS_PER_ARC", 1),
         ("sparse search", sparse_relax, "_MOST_SWEEPS", 1),
     ],
 )

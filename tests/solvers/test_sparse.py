@@ -1,6 +1,7 @@
 """The sparse search: its states, multipliers, groups and series."""
 
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -18,8 +19,8 @@ from qspp.solvers.driver._checkpoint import write_state
 from qspp.solvers.driver._protocol import Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
-from qspp.solvers.sparse import _memory, _root
-from qspp.solvers.sparse._search import Explorer
+from qspp.solvers.sparse import _notes, _root
+from qspp.solvers.sparse._search import Diver
 
 METHOD = "sparse search"
 SHAPES = ["grid-4x4", "twoway-3x4", "chain-4x3", "smallworld-9x2", "random-8x3", "tournament-7"]
@@ -74,7 +75,7 @@ def vary(monkeypatch, seed):
     monkeypatch.setattr(_root, "_MOST_MOVES", int(rng.choice([0, 150, 10**4, 10**4])))
     monkeypatch.setattr(_root, "_WORTH_CLOSING", rng.choice([-1e9, 0.3, 1e9]))
     monkeypatch.setattr(_root, "_GLANCE", rng.choice([-1e9, -1e9, 1]))
-    monkeypatch.setattr(_memory, "_MAX_ENTRIES", rng.choice([60, 10**4, 10**4]))
+    monkeypatch.setattr(_notes, "_MAX_ENTRIES", rng.choice([60, 10**4, 10**4]))
 
 
 @pytest.mark.parametrize("kind", COST_KINDS)
@@ -146,7 +147,7 @@ def test_local_search_finds_better_simple_paths(monkeypatch):
     instance = generate("twoway-15x15-d10-s1")
     prepared, run = root_of(instance)
     first = run.cost
-    assert Explorer(prepared).improve(run, 20_000_000, np.random.default_rng(0))
+    assert Diver(prepared).improve(run, 20_000_000, np.random.default_rng(0))
     assert Case(instance.tail, instance.head, None, None, 0, 224).is_path(run.path)
     assert instance.cost(run.path) < first
 
@@ -173,3 +174,70 @@ def test_old_decisions_on_single_arcs_carry_over_to_their_series(tmp_path):
         write_state(file, digest(problem.identity()), state)
         end = search(case.instance(), METHOD, checkpoint=file, threads=1)
         assert_solved(case, end.status, end.cost, [] if end.path is None else end.path)
+
+
+@pytest.mark.parametrize(("length", "two_way"), [(600, False), (20_000, False), (20_000, True)])
+def test_a_long_road_with_eight_paths_is_small(length, two_way):
+    choices = [length // 4, length // 2, length - 2]
+    tail = np.r_[np.arange(length), choices]
+    tail, head = (np.r_[tail, tail + 1], np.r_[tail + 1, tail]) if two_way else (tail, tail + 1)
+    m, rng = len(tail), np.random.default_rng(1)
+    Q = (
+        rng.integers(0, 9, (m, m))
+        if m < 1000
+        else sparse.random_array((m, m), density=3 / m, rng=1)
+    )
+    instance, costs = qspp.Instance(tail, head, np.ones(m), Q, 0, length), []
+    for arcs in itertools.product(*zip(choices, range(length, length + 3), strict=True)):
+        x = np.isin(np.arange(m), np.r_[np.setdiff1d(np.arange(length), choices), arcs])
+        costs.append(x.sum() + x @ (Q @ x))
+    ranking = qspp.best_paths(instance, 10)
+    assert (ranking.method, ranking.status) == (METHOD, "optimal")
+    assert [path.cost for path in ranking.paths] == pytest.approx(sorted(costs), rel=1e-12)
+    assert ranking.nodes < 200
+
+
+def test_a_tuned_search_goes_on_in_another_sitting_and_process(tmp_path):
+    instance, file = generate("chain-40x3-far40-s1"), tmp_path / "search.ckpt"
+    problem = InstanceProblem(data_of(instance), METHOD)
+    prepared, run = root_of(instance)
+    assert prepared.plan.steps
+    explore, run.method = pickle.loads(pickle.dumps(prepared)).explorer(), METHOD
+    for _ in range(5):
+        run.settle(subtree := run.take(), explore(subtree, run, 1))
+    assert run.lower_bound() < run.cost
+    write_state(file, digest(problem.identity()), run.state())
+    end, other = (
+        search(instance, METHOD, checkpoint=file, threads=2),
+        search(instance, "cut search"),
+    )
+    assert (end.status, end.cost) == (other.status, other.cost)
+
+
+def test_constraints_that_no_flow_keeps_end_the_search():
+    plain = generate("grid-9x9-near2-s1")
+    A = np.random.default_rng(0).random(len(plain.c))
+    rows = np.array([A, A + 0.1]), [8.2, -np.inf], [np.inf, 9.6]
+    tiny = qspp.Instance(
+        plain.tail, plain.head, plain.c * 1e-7, plain.Q * 1e-7, 0, 80, constraints=rows
+    )
+    end = search(tiny, METHOD, threads=1)
+    assert end.status == "infeasible"
+    assert end.nodes < 1000  # There are 12,870 paths.
+
+
+@pytest.mark.parametrize(
+    ("name", "depth"),
+    [
+        ("twoway-15x15-d10-s1", 1),
+        ("grid-15x15-d5-s1", 1),
+        ("chain-200x3-far10-s1", 1),
+        ("twoway-20x20-near2-s1", 2),
+        ("twoway-20x20-near3-s1", 3),
+        ("grid-20x20-signed5-s1", 5),
+    ],
+)
+def test_the_depth_is_found_from_the_pairs(monkeypatch, name, depth):
+    monkeypatch.setattr(_root, "_MOST_ROUNDS", 0)
+    monkeypatch.setattr(_root._Root, "_raise", lambda *_: None)
+    assert root_of(generate(name))[0].model.depth == depth

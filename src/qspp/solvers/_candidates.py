@@ -58,8 +58,8 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     elif expandable:
         kind = "acyclic" if core.acyclic else "signed" if signed_cycles else "cyclic"
         found.append(Candidate(f"{kind} search", 3e7 + 500 * m**2))
-        if rank is not None and rank < n:  # Good paths may be much longer than the shortest.
-            found.append(Candidate("variance search", 2e8 + m**3 / 10))
+        if rank is not None and rank < n and Q.least < 0:  # Long paths let its terms cancel.
+            found.insert(-1, Candidate("variance search", 2e7 + m**3 / 10))
     fits = n <= _CUT_VERTICES and m <= _CUT_ARCS and partners + 4 * paying <= _CUT_PARTNERS
     if signed_cycles and fits and (few or not covariance):
         cuts = Candidate("cut search", 1e9 + 3e6 * n * (1 + partners), sampled=False)

@@ -33,7 +33,7 @@ class _Entry(NamedTuple):
 def race(
     candidates: list[Candidate], prepare: Callable[[str], Search | None], run: Run
 ) -> Search | None:
-    """The search to go on with. The run's pool, which holds only the root, takes over its trial."""
+    """The search to go on with. Unless a list is wanted, the run's pool takes over its trial."""
     leader = None
     for candidate in candidates:
         if leader is not None and leader.steps(candidate.hurdle) < math.inf:
@@ -47,12 +47,12 @@ def race(
         entry.trial.advance(_TRIAL)
         run.raise_bound(entry.trial.bound)
         run.check()
-        if leader is None or _overtakes(entry, leader, run.cutoff):
+        if leader is None or _overtakes(entry, leader, min(run.cutoff, run.cost)):
             leader = entry
         del search, entry  # A loser's tables may be large.
     assert leader is not None
     run.method = leader.candidate.method
-    if (root := run.take()) is not None:
+    if run.settings.k == 1 and (root := run.take()) is not None:
         run.settle(root, Explored(0, list(leader.trial.pool)))
     return leader.search
 

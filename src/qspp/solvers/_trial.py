@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._types import Floats
+from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._pool import Pool
 from qspp.solvers.driver._protocol import Explore, Explored, Subtree
 from qspp.solvers.driver._run import Run
@@ -19,22 +20,43 @@ _LEAN = 3  # How strongly the sample leans to low bounds, whose subtrees are the
 _DEEPEST = 200
 
 
+class _ForBest(NamedTuple):
+    """The run's incumbents, with a cutoff of at most the best cost, however long its list is."""
+
+    run: Run
+
+    @property
+    def cutoff(self) -> float:
+        return min(self.run.cutoff, self.run.cost)
+
+    @property
+    def best_only(self) -> bool:
+        return self.run.best_only
+
+    @property
+    def stopped(self) -> bool:
+        return self.run.stopped
+
+    def offer(self, path: Ints) -> bool:
+        return self.run.offer(path)
+
+
 class Trial:
-    """The start of a search, in a pool of its own. The run gets its paths, bound and nodes.
+    """The start of a search for the best path. The run gets its paths, bound and nodes.
 
     It counts steps and never looks at the clock, so that a run on one thread is repeatable.
     """
 
     def __init__(self, explore: Explore, run: Run) -> None:
-        self._explore, self._run = explore, run
+        self._explore, self._run, self._best = explore, run, _ForBest(run)
         self.pool = Pool([ROOT])
         self._steps = self._nodes = 0  # Of the calls that spent their whole budget.
         self._sizes: Iterator[float] | None = None
-        self._size, self._sampled_below = 0.0, run.cutoff
+        self._size, self._sampled_below = 0.0, self._best.cutoff
 
     @property
     def bound(self) -> float:
-        return min(self.pool.bound(), self._run.cutoff)
+        return min(self.pool.bound(), self._best.cutoff)
 
     def advance(self, steps: float) -> None:
         """Search as the driver would, for about this many steps."""
@@ -43,7 +65,7 @@ class Trial:
             subtree, changes = pool.take(), self._run.shortlist.changes
             outcome = self._step(subtree, budget)
             pool.replace(subtree, outcome.rest)
-            pool.prune(self._run.cutoff)
+            pool.prune(self._best.cutoff)
             if outcome.rest and changes == self._run.shortlist.changes:
                 self._steps, self._nodes = self._steps + budget, self._nodes + outcome.nodes
                 left -= budget
@@ -53,12 +75,12 @@ class Trial:
 
     def estimate(self, most: float) -> float:
         """The steps that the whole tree takes, or inf if that is more than `most`."""
-        if self._sizes is None or self._run.cutoff < self._sampled_below:
+        if self._sizes is None or self._best.cutoff < self._sampled_below:
             self._sizes, self._size = self._sample(), 0.0
         while self._size * self._per_node() <= most:
             if (size := next(self._sizes, None)) is None:
                 return self._size * self._per_node()
-            self._size, self._sampled_below = size, self._run.cutoff
+            self._size, self._sampled_below = size, self._best.cutoff
         return math.inf
 
     def _per_node(self) -> float:
@@ -76,7 +98,7 @@ class Trial:
             if not level:
                 return
             if len(level) > _WIDTH:
-                chances = weights * _promise(level, self._run.cutoff)
+                chances = weights * _promise(level, self._best.cutoff)
                 chances *= _WIDTH / chances.sum()
                 drawn = np.diff(np.floor(np.r_[0.0, chances.cumsum()] + random.random()))
                 level = [level[k] for k in np.flatnonzero(drawn)]
@@ -85,7 +107,7 @@ class Trial:
     def _step(self, subtree: Subtree, budget: int) -> Explored:
         run = self._run
         run.check()
-        outcome = self._explore(subtree, run, budget)
+        outcome = self._explore(subtree, self._best, budget)
         run.count(outcome.nodes)
         return outcome
 

@@ -7,7 +7,7 @@ import numpy as np
 from qspp._jit import inline, kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers.sparse._crossover import Held, cross
-from qspp.solvers.sparse._node import Model, Node, price
+from qspp.solvers.sparse._node import Model, NodePrices, price
 from qspp.solvers.sparse._rows import tangent
 from qspp.solvers.sparse._walk import Walk, first_repeat, guided_walk, swept_walk
 
@@ -54,7 +54,13 @@ class Bound(NamedTuple):
 
 @kernel
 def bound_node(
-    model: Model, node: Node, walk: Walk, ascent: Ascent, held: Held, plan: Schedule, cutoff: float
+    model: Model,
+    node: NodePrices,
+    walk: Walk,
+    ascent: Ascent,
+    held: Held,
+    plan: Schedule,
+    cutoff: float,
 ) -> Bound:
     """The best bound found. If it is below the cutoff, the node and the walk are left as for it."""
     count, multiplier = len(ascent.kept) if plan.steps else 0, node.multiplier
@@ -80,7 +86,8 @@ def bound_node(
             ascent.share[e] += step
         total, failures = total + step, failures + 1
         if value > best:
-            best, failures, aim = value, 0, aim * 1.05
+            reached = step > 1 and value > best + aim / 2
+            best, failures, aim = value, 0, aim * (1.5 if reached else 1.05)
             for r in range(count):
                 ascent.best[r] = multiplier[r]
         elif failures >= plan.patience:
@@ -108,7 +115,7 @@ def bound_node(
 
 
 @kernel
-def add_activities(model: Model, node: Node, arcs: Ints, activity: Floats) -> int:
+def add_activities(model: Model, node: NodePrices, arcs: Ints, activity: Floats) -> int:
     """Add each row's ``a @ x`` for a walk. An arc with a rebate counts once, used or not."""
     work = 0
     for e in arcs:
@@ -129,7 +136,7 @@ def _add_arc(model: Model, e: int, activity: Floats) -> int:
 
 
 @kernel
-def _turn(model: Model, node: Node, ascent: Ascent, momentum: float) -> float:
+def _turn(model: Model, node: NodePrices, ascent: Ascent, momentum: float) -> float:
     """Bend the direction towards the subgradient, clear the activities, and return its square."""
     rows, norm, slope = model.rows, 0.0, 0.0
     for r in range(len(rows.limit)):

@@ -9,15 +9,15 @@ from qspp.model._types import Floats, Ints
 from qspp.solvers.sparse._ascent import Ascent, Bound, Schedule, bound_node
 from qspp.solvers.sparse._crossover import Held
 from qspp.solvers.sparse._debts import Debts, largest_debt, most_fractional, true_cost
-from qspp.solvers.sparse._node import ONLY_WAY, REQUIRED, WITHOUT, Model, Node, decide
+from qspp.solvers.sparse._node import ONLY_WAY, REQUIRED, WITHOUT, Model, NodePrices, decide
 from qspp.solvers.sparse._walk import Walk, first_repeat
 
 MOST_OPEN = 200
 """Beyond this many waiting branches, the driver chooses where to go on."""
 
 
-class Workspace(NamedTuple):
-    node: Node
+class DiveSpace(NamedTuple):
+    node: NodePrices
     walk: Walk
     ascent: Ascent
     debts: Debts
@@ -44,7 +44,7 @@ class Dive(NamedTuple):
 
 @kernel
 def branch(
-    model: Model, space: Workspace, held: Held, plan: Schedule, dive: Dive
+    model: Model, space: DiveSpace, held: Held, plan: Schedule, dive: Dive
 ) -> tuple[int, int, int, int]:
     """Search depth first, until the budget is spent or there is a path to offer.
 
@@ -88,7 +88,7 @@ def branch(
 @kernel
 def _split(
     model: Model,
-    space: Workspace,
+    space: DiveSpace,
     plan: Schedule,
     dive: Dive,
     bound: Bound,
@@ -129,7 +129,7 @@ def _split(
 
 @kernel
 def _deviations(
-    model: Model, space: Workspace, dive: Dive, bound: Bound, depth: int, waiting: int
+    model: Model, space: DiveSpace, dive: Dive, bound: Bound, depth: int, waiting: int
 ) -> int:
     """Split the node's other paths by where they first leave its walk, as Lawler (1972) does.
 
@@ -154,7 +154,7 @@ def _deviations(
 
 
 @inline
-def _wait(space: Workspace, waiting: int, depth: int, arc: int, rule: int, bound: float) -> int:
+def _wait(space: DiveSpace, waiting: int, depth: int, arc: int, rule: int, bound: float) -> int:
     space.open[waiting, 0], space.open[waiting, 1], space.open[waiting, 2] = depth, arc, rule
     space.open_bound[waiting] = bound
     return waiting + 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
-from qspp.solvers.sparse._node import OUT, REQUIRED, Model, Node
+from qspp.solvers.sparse._node import OUT, REQUIRED, Model, NodePrices
 from qspp.solvers.sparse._rows import tangent
 
 _SHORT_ROW = 64  # In a longer constraint, no one arc that the path misses is to blame.
@@ -29,7 +29,9 @@ def new_debts(model: Model) -> Debts:
 
 
 @kernel
-def largest_debt(model: Model, node: Node, path: Ints, debts: Debts) -> tuple[int, float, int]:
+def largest_debt(
+    model: Model, node: NodePrices, path: Ints, debts: Debts
+) -> tuple[int, float, int]:
     """The undecided arc with most blame or -1, what the path owes to rows and rebates, the work."""
     rows, position, blame, count, work = model.rows, debts.position, debts.blame, 0, 0
     for e in path:
@@ -75,7 +77,7 @@ def largest_debt(model: Model, node: Node, path: Ints, debts: Debts) -> tuple[in
 
 
 @kernel
-def most_fractional(model: Model, node: Node, share: Floats, otherwise: int) -> int:
+def most_fractional(model: Model, node: NodePrices, share: Floats, otherwise: int) -> int:
     """The undecided arc on which an ascent's walks differed most, weighed by its multipliers."""
     rows, chosen, most = model.rows, otherwise, 0.0
     for e in node.priced[: node.priced[-1]]:
@@ -89,7 +91,7 @@ def most_fractional(model: Model, node: Node, share: Floats, otherwise: int) -> 
 
 
 @kernel
-def true_cost(model: Model, node: Node, path: Ints, debts: Debts) -> tuple[float, int, int]:
+def true_cost(model: Model, node: NodePrices, path: Ints, debts: Debts) -> tuple[float, int, int]:
     """The path's cost; an undecided arc of its dearest pair that the states forget, or -1; work."""
     costs, position, total, culprit, most, work = model.costs, debts.position, 0.0, -1, 0.0, 0
     for k in range(len(path)):

@@ -29,7 +29,7 @@ class Digraph(NamedTuple):
     acyclic: bool
 
 
-class Costs(NamedTuple):
+class SparseCosts(NamedTuple):
     """Arc e has the sorted partners ``partner[first[e]:first[e + 1]]``, at the costs `pair`."""
 
     linear: Floats
@@ -47,7 +47,9 @@ def digraph(core: Core) -> Digraph:
     return Digraph(core.tail, core.head, core.first, first_in, entering, core.acyclic)
 
 
-def costs_of(data: InstanceData, series: Series, live: Bools, check: Callable[[], None]) -> Costs:
+def costs_of(
+    data: InstanceData, series: Series, live: Bools, check: Callable[[], None]
+) -> SparseCosts:
     """The costs of the series' arcs. Pairs with an arc that is not `live` may be left out."""
     m, arcs = len(live), series.arcs
     use, limit = np.empty((0, len(arcs))), np.empty(0)
@@ -63,7 +65,7 @@ def costs_of(data: InstanceData, series: Series, live: Bools, check: Callable[[]
         linear, matrix = data.linear[arcs], data.Q.sparse_pairs(arcs[kept])
         first = matrix.indptr[np.searchsorted(kept, np.arange(m + 1))].astype(np.int64)
         partner = kept[matrix.indices]
-    return Costs(linear, first, partner, matrix.data, use, limit)
+    return SparseCosts(linear, first, partner, matrix.data, use, limit)
 
 
 def _joined(

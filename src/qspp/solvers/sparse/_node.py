@@ -7,8 +7,8 @@ import numpy as np
 from qspp._jit import inline, kernel
 from qspp.model._rounding import error
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.sparse._graph import Costs, Digraph
-from qspp.solvers.sparse._rows import Rows, tangent
+from qspp.solvers.sparse._graph import Digraph, SparseCosts
+from qspp.solvers.sparse._rows import PenaltyRows, tangent
 from qspp.solvers.sparse._states import States
 
 # A decision is a row (arc, rule). A rule of 0 or more requires the arc, at that place among the
@@ -26,8 +26,8 @@ class Model(NamedTuple):
     """All that the nodes of a search share."""
 
     graph: Digraph
-    costs: Costs
-    rows: Rows
+    costs: SparseCosts
+    rows: PenaltyRows
     states: States
     """With the reduced costs of a `Relaxation`, in which the rows had the multipliers `base`."""
     base: Floats
@@ -46,7 +46,7 @@ class Model(NamedTuple):
     """Every path of finite cost costs less."""
 
 
-class Node(NamedTuple):
+class NodePrices(NamedTuple):
     """Working memory. A *list* holds its length in its last entry."""
 
     status: Ints
@@ -66,15 +66,15 @@ class Node(NamedTuple):
     excess given the decisions. The least multiplier of any other row is -1."""
 
 
-def new_node(model: Model) -> Node:
+def new_node(model: Model) -> NodePrices:
     m, rows = len(model.graph.tail), len(model.base)
     priced, required, active = (np.zeros(size + 1, np.int64) for size in (m, m, rows))
     arcs = np.zeros(m, np.int64), np.zeros(m), np.zeros(m)
-    return Node(*arcs, priced, required, active, model.base.copy(), np.full((rows, 4), -1.0))
+    return NodePrices(*arcs, priced, required, active, model.base.copy(), np.full((rows, 4), -1.0))
 
 
 @kernel
-def decide(model: Model, node: Node, decisions: Ints, all_rows: bool) -> int:
+def decide(model: Model, node: NodePrices, decisions: Ints, all_rows: bool) -> int:
     """Apply the decisions. Returns the work, or -1 if no path keeps to them.
 
     Without `all_rows`, only those rows are active about which the decisions say something.
@@ -125,7 +125,7 @@ def decide(model: Model, node: Node, decisions: Ints, all_rows: bool) -> int:
 
 
 @inline
-def _mark(node: Node, e: int, status: int) -> None:
+def _mark(node: NodePrices, e: int, status: int) -> None:
     if not node.status[e]:
         node.priced[node.priced[-1]] = e
         node.priced[-1] += 1
@@ -133,7 +133,7 @@ def _mark(node: Node, e: int, status: int) -> None:
 
 
 @kernel
-def _rule_out_bypasses(model: Model, node: Node) -> None:
+def _rule_out_bypasses(model: Model, node: NodePrices) -> None:
     """In an acyclic graph, an arc is required by ruling out those that lead past its tail."""
     states, graph, x = model.states, model.graph, 0
     for goal in node.required[: node.required[-1]]:
@@ -147,7 +147,7 @@ def _rule_out_bypasses(model: Model, node: Node) -> None:
 
 
 @kernel
-def _activate(rows: Rows, node: Node, r: int) -> None:
+def _activate(rows: PenaltyRows, node: NodePrices, r: int) -> None:
     """Find the row's range, and move its multiplier into it."""
     if node.ranges[r, 0] >= 0:
         return
@@ -171,7 +171,7 @@ def _activate(rows: Rows, node: Node, r: int) -> None:
 
 
 @kernel
-def price(model: Model, node: Node, any_sign: bool) -> tuple[float, float, int]:
+def price(model: Model, node: NodePrices, any_sign: bool) -> tuple[float, float, int]:
     """Set each arc's `extra`. Returns what every walk adds to its moves, its error, and the work.
 
     Required arcs count as part of their rows' limits, so that a pair with one required arc passes

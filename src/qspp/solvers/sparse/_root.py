@@ -14,12 +14,12 @@ from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers._trial import ROOT, Trial
 from qspp.solvers.driver._run import Run
 from qspp.solvers.sparse._ascent import Schedule
-from qspp.solvers.sparse._graph import Costs, costs_of, digraph
-from qspp.solvers.sparse._memory import heights, local_depth, remember_arcs, remember_groups
+from qspp.solvers.sparse._graph import SparseCosts, costs_of, digraph
 from qspp.solvers.sparse._node import ONLY_WAY, WITHOUT, Model
+from qspp.solvers.sparse._notes import heights, local_depth, remember_arcs, remember_groups
 from qspp.solvers.sparse._relax import Relaxation, detours, relax
-from qspp.solvers.sparse._rows import Rows, Unpaid, far_pairs, find_groups
-from qspp.solvers.sparse._search import Explorer, SparseSearch
+from qspp.solvers.sparse._rows import PenaltyRows, Unpaid, far_pairs, find_groups
+from qspp.solvers.sparse._search import Diver, SparseSearch
 from qspp.solvers.sparse._states import Pruning, States, plain_states, refine
 from qspp.structure._core import Core, shortest_arcs
 from qspp.structure._series import Series, in_series
@@ -74,9 +74,9 @@ class _Bounded(NamedTuple):
 class _Root:
     """The states that paths below the cutoff may pass, and the rows that those leave to be paid."""
 
-    _costs: Costs
+    _costs: SparseCosts
     _states: States
-    _rows: Rows
+    _rows: PenaltyRows
 
     def __init__(self, data: InstanceData, series: Series, run: Run) -> None:
         self._run, self._series, self._graph = run, series, digraph(series.core)
@@ -91,6 +91,7 @@ class _Root:
             live[self._path] = True
         self._read(data, live, live)
         self._tuned = len(self._costs.limit) > 0
+        self._eager |= self._tuned
         self._unpaid = Unpaid(np.empty((0, 2), np.int64), np.empty(0), [], np.empty(0))
 
     def pay_local_pairs(self) -> None:
@@ -179,7 +180,7 @@ class _Root:
             counts.append(shorter + walks.sum())
         return counts
 
-    def _unpaid_rows(self) -> Rows:
+    def _unpaid_rows(self) -> PenaltyRows:
         live = self._states.arcs(self._m)
         self._unpaid = self._unpaid.among(live)
         return self._unpaid.rows(self._costs, live)
@@ -264,13 +265,13 @@ class _Root:
                 self._depth,
                 bounded.roundings,
                 bounded.mass,
-                float(2 * sum(terms) + 1),
+                float(2 * sum(terms)) or 1.0,
             ),
         )
         return SparseSearch(self._series, model, Schedule(), multipliers, self._path), bounded
 
     def _glance(self, search: SparseSearch, steps: int) -> SparseSearch:
-        explorer = Explorer(search)
+        explorer = Diver(search)
         trial = Trial(explorer.explore, self._run)
         trial.advance(steps)
         self._raise(trial.bound)
@@ -281,14 +282,15 @@ class _Root:
         """How far above the bound the best path may be."""
         costs = np.abs(self._states.cost)
         guess = 0.2 * abs(bound) + float(np.median(costs[:: 1 + len(costs) // 1000]))
-        return min(self._run.cutoff - bound, guess or 1.0)
+        gap = min(self._run.cutoff, max(self._run.cost, bound + 0.02 * guess)) - bound
+        return min(gap or 1.0, guess or 1.0)
 
     def _ascend(self, search: SparseSearch) -> _Bounded:
         """In parts, since each part ends with a new path, and no part may hold up a limit."""
         step = (2 if self._graph.acyclic else 20) * len(self._states.to) + 5 * len(self._rows.arc)
         steps = min(max(_ASCENT_WORK // step, 3), _ROOT_PLAN.steps)
         patience, aim = min(_ROOT_PLAN.patience, 2 + steps // 5), self._aim(self._bound)
-        explorer = Explorer(replace(search, plan=_ROOT_PLAN._replace(steps=steps)))
+        explorer = Diver(replace(search, plan=_ROOT_PLAN._replace(steps=steps)))
         for _ in range(max(_ASCENT_PARTS, 60 // steps)):
             explorer.plan = explorer.plan._replace(aim=aim, patience=patience)
             explored = explorer.explore(ROOT, self._run, 1)

@@ -7,13 +7,13 @@ from scipy import sparse
 
 from qspp._jit import inline, kernel
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers.sparse._graph import Costs, Digraph
+from qspp.solvers.sparse._graph import Digraph, SparseCosts
 
 Group = tuple[Ints, float]
 """Three or more arcs, any two of which have this positive cost, and which have no other partner."""
 
 
-class Rows(NamedTuple):
+class PenaltyRows(NamedTuple):
     """A path that exceeds the row ``a @ x <= limit`` by d pays ``weight * d (d + 1) / 2``.
 
     In order, they are:
@@ -72,7 +72,7 @@ class Unpaid(NamedTuple):
         theirs = slice(len(self.cost), len(self.cost) + len(self.groups))
         return Unpaid(self.ends, self.cost, [], np.delete(self.multipliers, theirs))
 
-    def rows(self, costs: Costs, live: Bools) -> Rows:
+    def rows(self, costs: SparseCosts, live: Bools) -> PenaltyRows:
         members, (use, limit) = [arcs for arcs, _ in self.groups], _scaled(costs, live)
         sizes = np.full(len(self.cost), 2), np.fromiter(map(len, members), int), np.diff(use.indptr)
         first = np.concatenate([[0], *sizes]).cumsum()
@@ -85,7 +85,7 @@ class Unpaid(NamedTuple):
         limit = np.concatenate([np.zeros(rewards), np.ones(pairs - rewards), limit])
         columns = sparse.csr_array((a, arc, first), shape=(len(limit), len(live))).tocsc()
         by_arc = columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data
-        return Rows(first, arc, a, limit, weight, *by_arc, rewards, pairs)
+        return PenaltyRows(first, arc, a, limit, weight, *by_arc, rewards, pairs)
 
 
 @inline
@@ -98,7 +98,7 @@ def tangent(weight: float, multiplier: float) -> tuple[float, float]:
     return steps, weight * steps * (steps + 1) / 2
 
 
-def find_groups(costs: Costs) -> list[Group]:
+def find_groups(costs: SparseCosts) -> list[Group]:
     """Such as the arcs that share one risk."""
     partners, arcs = np.diff(costs.first), np.arange(len(costs.linear))
     least = arcs.copy()
@@ -123,7 +123,7 @@ def find_groups(costs: Costs) -> list[Group]:
     return groups
 
 
-def far_pairs(graph: Digraph, costs: Costs, local: Bools, paid: Bools) -> tuple[Ints, Floats]:
+def far_pairs(graph: Digraph, costs: SparseCosts, local: Bools, paid: Bools) -> tuple[Ints, Floats]:
     """The pairs of `local` arcs that a path can have, and that are `paid` in neither order."""
     ends, cost = np.empty((len(paid) // 2, 2), np.int64), np.empty(len(paid) // 2)
     count = _far_pairs(graph, costs, local, paid, costs.first.copy(), ends, cost)
@@ -131,7 +131,7 @@ def far_pairs(graph: Digraph, costs: Costs, local: Bools, paid: Bools) -> tuple[
     return ends[order], cost[order]
 
 
-def _scaled(costs: Costs, live: Bools) -> tuple[sparse.csr_array, Floats]:
+def _scaled(costs: SparseCosts, live: Bools) -> tuple[sparse.csr_array, Floats]:
     """Each constraint times a power of 2, so that paths differ by about 1 in it, as in a pair."""
     use = costs.use * live
     size = np.abs(costs.use).sum(axis=1) / np.maximum(np.count_nonzero(costs.use, axis=1), 1)
@@ -141,7 +141,13 @@ def _scaled(costs: Costs, live: Bools) -> tuple[sparse.csr_array, Floats]:
 
 @kernel
 def _far_pairs(
-    graph: Digraph, costs: Costs, local: Bools, paid: Bools, mirror: Ints, ends: Ints, cost: Floats
+    graph: Digraph,
+    costs: SparseCosts,
+    local: Bools,
+    paid: Bools,
+    mirror: Ints,
+    ends: Ints,
+    cost: Floats,
 ) -> int:
     tail, head, count = graph.tail, graph.head, 0
     for e in range(len(tail)):

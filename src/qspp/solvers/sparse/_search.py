@@ -8,7 +8,7 @@ from qspp.model._types import Floats, Ints
 from qspp.solvers._allowance import Allowance
 from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Subtree
 from qspp.solvers.sparse._ascent import Schedule, new_ascent
-from qspp.solvers.sparse._branch import MOST_OPEN, Dive, Workspace, branch
+from qspp.solvers.sparse._branch import MOST_OPEN, Dive, DiveSpace, branch
 from qspp.solvers.sparse._crossover import cross, held_path, new_held
 from qspp.solvers.sparse._debts import new_debts
 from qspp.solvers.sparse._node import Model, new_node
@@ -33,17 +33,17 @@ class SparseSearch:
     """Where local search starts. It may be empty."""
 
     def explorer(self) -> Explore:
-        return Explorer(self).explore
+        return Diver(self).explore
 
 
-class Explorer:
+class Diver:
     def __init__(self, search: SparseSearch) -> None:
         model, self._search, self._nodes = search.model, search, 0
         self._vertices = len(model.graph.first_out)
         room = MOST_OPEN + self._vertices + 2
         self.ascent = new_ascent(model, search.multipliers)
         parts = new_node(model), new_walk(model), self.ascent, new_debts(model)
-        self._space = Workspace(*parts, np.empty((room, 3), np.int64), np.empty(room))
+        self._space = DiveSpace(*parts, np.empty((room, 3), np.int64), np.empty(room))
         self.plan, self._allowance = search.plan, Allowance(_ATTEMPT)
         self.path = search.path
         """The best that this thread has met. It need not be feasible."""

@@ -10,7 +10,7 @@ from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers._heap import pop, push
 from qspp.solvers.driver._run import Run
 from qspp.solvers.sparse._graph import Digraph
-from qspp.solvers.sparse._memory import Memory
+from qspp.solvers.sparse._notes import Notes
 
 _NOTES_PER_MOVE = 6
 _WORK = 400_000
@@ -86,7 +86,7 @@ class _Frontier(NamedTuple):
 
 
 def refine(
-    graph: Digraph, coarse: States, memory: Memory, pruning: Pruning, most: int, run: Run
+    graph: Digraph, coarse: States, memory: Notes, pruning: Pruning, most: int, run: Run
 ) -> States | None:
     """Split the states by what they remember. None if that takes more than `most` moves."""
     first, vertex, to, arc, items = (np.empty(most + 3, np.int64) for _ in range(5))
@@ -113,7 +113,7 @@ def refine(
 
 @kernel
 def _expand(
-    graph: Digraph, coarse: States, memory: Memory, pruning: Pruning, new: _Frontier, fine: States
+    graph: Digraph, coarse: States, memory: Notes, pruning: Pruning, new: _Frontier, fine: States
 ) -> bool:
     """Finish some states, each after all its cheaper prefixes. Returns whether there was space."""
     begin, notes, size = new.begin, new.notes, new.counts[2]

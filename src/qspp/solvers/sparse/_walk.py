@@ -7,7 +7,7 @@ import numpy as np
 from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
 from qspp.solvers._heap import pop, push
-from qspp.solvers.sparse._node import REQUIRED, Model, Node
+from qspp.solvers.sparse._node import REQUIRED, Model, NodePrices
 from qspp.solvers.sparse._relax import sweep_back
 
 
@@ -43,7 +43,7 @@ def new_walk(model: Model) -> Walk:
 
 
 @kernel
-def swept_walk(model: Model, node: Node, walk: Walk, room: float) -> tuple[float, int, int]:
+def swept_walk(model: Model, node: NodePrices, walk: Walk, room: float) -> tuple[float, int, int]:
     """The cost, the arcs and the work, for an acyclic graph. Prices may have any sign."""
     states, x, length = model.states, 0, 0
     sweep_back(states, node.extra, walk.ahead)
@@ -59,7 +59,7 @@ def swept_walk(model: Model, node: Node, walk: Walk, room: float) -> tuple[float
 
 
 @kernel
-def guided_walk(model: Model, node: Node, walk: Walk, room: float) -> tuple[float, int, int]:
+def guided_walk(model: Model, node: NodePrices, walk: Walk, room: float) -> tuple[float, int, int]:
     """The same for any graph, by shortest legs between the required arcs.
 
     The cost is inf if it would be `room` or more. Reduced costs lead Dijkstra's algorithm towards
@@ -97,7 +97,7 @@ def guided_walk(model: Model, node: Node, walk: Walk, room: float) -> tuple[floa
 
 
 @kernel
-def _leg(model: Model, node: Node, walk: Walk, leg: int, room: float, found: int) -> int:
+def _leg(model: Model, node: NodePrices, walk: Walk, leg: int, room: float, found: int) -> int:
     """Reach the states behind the next required arc, and add them to the `found` ends.
 
     Only ends keep their distance, since no other leg comes to them. If `found` is -1, they have it.

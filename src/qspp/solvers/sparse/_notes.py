@@ -8,7 +8,7 @@ from qspp._jit import kernel
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers._heap import pop, push
 from qspp.solvers.driver._run import Run
-from qspp.solvers.sparse._graph import Costs, Digraph
+from qspp.solvers.sparse._graph import Digraph, SparseCosts
 
 MAX_DEPTH = 16
 _MAX_ENTRIES = 12_000_000
@@ -17,7 +17,7 @@ _SAMPLES, _BALL = 48, 800
 _WORK = 5_000_000
 
 
-class Memory(NamedTuple):
+class Notes(NamedTuple):
     """A *note* says that the path has used some arc, and is now at a certain vertex.
 
     If the path leaves that vertex by its j-th arc, note i charges ``charge[i + j]`` and becomes the
@@ -52,7 +52,7 @@ def heights(graph: Digraph) -> Ints:
     return height
 
 
-def local_depth(graph: Digraph, costs: Costs, local: Bools, height: Ints) -> int:
+def local_depth(graph: Digraph, costs: SparseCosts, local: Bools, height: Ints) -> int:
     """Up to how many steps ahead the `local` arcs have more partners than chance would give."""
     partners = np.diff(costs.first)
     arcs = np.flatnonzero(local & (partners > 0))
@@ -62,13 +62,20 @@ def local_depth(graph: Digraph, costs: Costs, local: Bools, height: Ints) -> int
     seen, hits = counts[:, :-1]
     others = np.maximum(len(sample) * len(arcs) - 2 * seen.cumsum(), 1)
     chance = (partners[sample].sum() - 2 * hits.cumsum()) / others
-    dense = (hits >= 8) & (hits >= np.maximum(0.02, 3 * chance) * seen)
+    near = 2 * others > len(sample) * len(arcs)  # Chance is told by the arcs beyond.
+    dense = near & (hits >= 8) & (hits >= np.maximum(0.02, 3 * chance) * seen)
     return int(np.flatnonzero(dense).max(initial=0)) + 1
 
 
 def remember_arcs(
-    graph: Digraph, costs: Costs, live: Bools, local: Bools, height: Ints, depth: int, run: Run
-) -> tuple[Memory, Bools]:
+    graph: Digraph,
+    costs: SparseCosts,
+    live: Bools,
+    local: Bools,
+    height: Ints,
+    depth: int,
+    run: Run,
+) -> tuple[Notes, Bools]:
     """Notes that charge the pairs of `local` arcs within `depth` steps, and which pairs those are.
 
     Without cycles, steps are differences in height, and a path that has both arcs pays for them.
@@ -82,7 +89,7 @@ def remember_arcs(
     return memory, paid
 
 
-def remember_groups(graph: Digraph, live: Bools, groups: list[tuple[Ints, float]]) -> Memory | None:
+def remember_groups(graph: Digraph, live: Bools, groups: list[tuple[Ints, float]]) -> Notes | None:
     """Notes that count the arcs of each group, in an acyclic graph. None if they do not fit."""
     memory, scratch = _new_memory(graph, 1)
     for arcs, cost in groups:
@@ -93,9 +100,9 @@ def remember_groups(graph: Digraph, live: Bools, groups: list[tuple[Ints, float]
     return memory
 
 
-def _new_memory(graph: Digraph, depth: int) -> tuple[Memory, _Scratch]:
+def _new_memory(graph: Digraph, depth: int) -> tuple[Notes, _Scratch]:
     m, places = len(graph.tail), (len(graph.first_out) - 1) * (1 if graph.acyclic else depth)
-    memory = Memory(np.full(m, -1), np.empty(_MAX_ENTRIES), np.empty(_MAX_ENTRIES, np.int64))
+    memory = Notes(np.full(m, -1), np.empty(_MAX_ENTRIES), np.empty(_MAX_ENTRIES, np.int64))
     reached, items = np.empty((2, places + 1), np.int64)
     heap = np.empty(places + 1), items
     return memory, _Scratch(
@@ -117,7 +124,7 @@ def _heights(graph: Digraph, height: Ints) -> None:
 @kernel
 def _survey(
     graph: Digraph,
-    costs: Costs,
+    costs: SparseCosts,
     local: Bools,
     height: Ints,
     sample: Ints,
@@ -163,12 +170,12 @@ def _ball(graph: Digraph, local: Bools, e: int, back: bool, between: Ints, queue
 @kernel
 def _note_arcs(
     graph: Digraph,
-    costs: Costs,
+    costs: SparseCosts,
     live: Bools,
     local: Bools,
     height: Ints,
     depth: int,
-    memory: Memory,
+    memory: Notes,
     scratch: _Scratch,
     paid: Bools,
     start: int,
@@ -204,7 +211,7 @@ def _note(
     arcs: Ints,
     last: int,
     depth: int,
-    memory: Memory,
+    memory: Notes,
     scratch: _Scratch,
 ) -> int:
     """Make the notes that these arcs leave, which charge ``scratch.cost``.
