@@ -215,20 +215,30 @@ class TripGraph:
             is_open &= ~self.closed.links[network.link]
         enterable = is_open & self._enterable(start, end)
         usable = (is_open if start.arcs else enterable)[first.arc]
-        first, inner = first.take(usable), graph.first[self._n]
-        kept = inner + np.flatnonzero(enterable[graph.arc[inner:]])
-        link, turn = np.r_[first.arc, graph.arc[kept]], np.r_[first.turn, graph.turn[kept]]
-        tail = np.r_[first.state, graph.source[kept].astype(np.int64) + (base - self._n)]
-        behind = np.r_[first.behind, np.zeros(len(kept))]
-        part, resource = 1 - behind, self._resources(link, base)
+        first, inner = first.take(usable), slice(graph.first[self._n], None)
+        kept = slice(None) if enterable.all() else enterable[graph.arc[inner]]
+        count, shift = len(first.arc), base - self._n
+
+        def joined(own: Any, shared: Any) -> Any:
+            return np.concatenate([own, shared[inner][kept]])
+
+        link, turn = joined(first.arc, graph.arc), joined(first.turn, graph.turn)
+        onto = self._n + (network.head[first.arc] if self.arcs.turns is None else first.arc)
+        tail, head = joined(first.state - shift, graph.source), joined(onto, graph.onto)
+        tail += shift
+        head += shift
+        mean = joined((1 - first.behind) * costs[first.arc] + first.turn, graph.cost)
+        part, behind = np.ones(len(link)), np.zeros(len(link))
+        part[:count], behind[:count] = 1 - first.behind, first.behind
+        resource = self._resources(link, base) if self.simple else head.copy()
         ends = self._holding(end) if end.arcs else network.head == end.node
         arrives = np.flatnonzero(ends[link])
         if end.arcs:
             ahead = end.on(self.arcs, link[arrives]) - behind[arrives]
-            arrives = arrives[ahead >= 0]
-            part[arrives], resource[arrives] = ahead[ahead >= 0], -1
-        head = base + (network.head[link] if self.arcs.turns is None else link)
-        leg = TripSteps(tail, head, link, part, part * costs[link] + turn, resource, turn, behind)
+            arrives, ahead = arrives[ahead >= 0], ahead[ahead >= 0]
+            part[arrives], resource[arrives] = ahead, -1
+            mean[arrives] = ahead * costs[link[arrives]] + turn[arrives]
+        leg = TripSteps(tail, head, link, part, mean, resource, turn, behind)
         if self.closed is None:
             return leg, arrives
         keep = ~self.closed.nodes[network.head[link]] | (resource < 0)
@@ -240,6 +250,8 @@ class TripGraph:
         if not self._by_node:
             return np.ones(len(network.link), np.bool_)
         enterable: Bools = (network.head != start.node) & (network.head != network.tail)
+        if not start.arcs + end.arcs:
+            return enterable
         enterable[self._holding(start)] = False
         enterable[self._holding(end)] = True
         both = np.flatnonzero(self._holding(start) & self._holding(end))
