@@ -148,3 +148,18 @@ def test_lists_agree_with_enumeration(form, name, monkeypatch):
 def test_a_limit_leaves_a_bound_on_the_other_routes(limit):
     ends = [check(*case, seed, **limit) for case in CASES for seed in range(SEEDS // 6 + 1)]
     assert any(finish.status == "limit" for finish in ends)
+
+
+@pytest.mark.parametrize("option", [{}, {"cvar": 0.8}, {"quantile": 0.8}, {"sd_weight": 1}])
+def test_budgets_that_fail_only_together_are_refuted_without_listing_routes(option):
+    """Each of 40 pairs of parallel links uses one budget or the other, and they allow 38."""
+    rng, links = np.random.default_rng(0), np.arange(80)
+    times, state = as_samples(rng.uniform(1, 2, (10, 80)), list(links), links), np.r_[0, 2:41, 1]
+    ends = state[links // 2], state[links // 2 + 1]
+    steps = Steps(*ends, links, np.ones(80), times.mean, links, np.zeros(80))
+    budgets = Budgets(np.array([links % 2, 1 - links % 2], float), np.array([19.0, 19.0]))
+    objective, limits = as_objective(times, **option), Limits(Settings(threads=1))
+    first = best_routes(steps, LinkTimes(times), None, limits)
+    finish = best_routes(steps, LinkTimes(times), objective, limits, budgets=budgets, fastest=first)
+    assert finish.status == "infeasible"
+    assert finish.nodes < 10**6

@@ -111,7 +111,7 @@ def noisy_grid(side, observations):
 @pytest.mark.parametrize("option", [{"quantile": 0.9}, {"cvar": 0.8}, {"deadline": 85}])
 def test_a_grid_beyond_enumeration_agrees_with_highs(option, monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)
-    solve = runpy.run_path(BENCHMARKS / "observed_highs.py")["solve_with_highs"]
+    solve = runpy.run_path(BENCHMARKS / "common" / "observed_highs.py")["solve_with_highs"]
     network = noisy_grid(7, 20)
     theirs = solve(network, 0, 48, option, 60)
     assert theirs.optimal

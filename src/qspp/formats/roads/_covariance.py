@@ -19,7 +19,7 @@ from qspp.routing.network._covariance import SparseCovariance, check_covariance_
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._ids import Ids
 from qspp.routing.network._times import MAX_TIME
-from qspp.routing.network._weights import named_weight
+from qspp.routing.network._weights import named_weight, refuse_values
 
 _FIRST = Column("link1", f"{FROM_LINK.name} {FROM_LINK.synonyms} id1 link_i i row")
 _SECOND = Column("link2", f"{TO_LINK.name} {TO_LINK.synonyms} id2 link_j j col column")
@@ -131,14 +131,8 @@ def _variances(network: NetworkData, column: str, *, squared: bool) -> Floats:
     name, kind = named_weight(network, column), "an sd" if squared else "a variance"
     values, most = network.weights[name], MAX_TIME if squared else MAX_TIME**2
     bad = ~((values >= 0) & (values <= most))
-    for e in np.flatnonzero(bad & ~network.closed)[:1].tolist():
-        if np.isnan(values[e]) and name in network.notes.faults:
-            raise InputError(network.notes.faults[name])
-        value = "blank or no number" if np.isnan(values[e]) else f"{values[e]:g}"
-        raise InputError(
-            f"{name!r:.60} of link {network.links.labels[network.link[e]]!r:.60} is {value}; "
-            f"{kind} is a number from 0 to {most:g}"
-        )
+    rule = f"{kind} is a number from 0 to {most:g}"
+    refuse_values(network, name, values, bad & ~network.closed, rule)
     return np.where(bad, 0.0, values) ** (2 if squared else 1)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.model._errors import InputError, near_matches
-from qspp.model._types import Floats
+from qspp.model._types import Bools, Floats
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._times import MAX_TIME, Samples
 from qspp.routing.network._units import SECONDS, is_length, stem_of, words_of
@@ -152,13 +152,17 @@ def listed(names: list[str]) -> str:
 
 def _checked(network: NetworkData, name: str, costs: Floats) -> Floats:
     bad = ~((costs >= 0) & ((costs <= MAX_TIME) | (costs == np.inf)))
+    rule = f"a weight is a number from 0 to {MAX_TIME:g}, or inf to close the link"
+    refuse_values(network, name, costs, bad, rule)
+    return costs
+
+
+def refuse_values(network: NetworkData, name: str, values: Floats, bad: Bools, rule: str) -> None:
+    """Raise an error for the first arc that is marked `bad` in this column, if any."""
     if bad.any():
         e = int(bad.argmax())
-        if np.isnan(costs[e]) and name in network.notes.faults:
+        if np.isnan(values[e]) and name in network.notes.faults:
             raise InputError(network.notes.faults[name])
-        value = "blank or no number" if np.isnan(costs[e]) else f"{costs[e]:g}"
-        raise InputError(
-            f"{name!r:.60} of link {network.links.labels[network.link[e]]!r:.60} is {value}; "
-            f"a weight is a number from 0 to {MAX_TIME:g}, or inf to close the link"
-        )
-    return costs
+        value = "blank or no number" if np.isnan(values[e]) else f"{values[e]:g}"
+        link = network.links.labels[network.link[e]]
+        raise InputError(f"{name!r:.60} of link {link!r:.60} is {value}; {rule}")

@@ -61,7 +61,7 @@ def best_routes(
     budgets
         With a column for each step, and no negative use.
     known
-        Good paths. Those that are no routes, or break a budget, do no harm.
+        Good paths. Those that repeat a resource, or break a budget, do no harm.
     fastest
         The outcome of a search for the least mean, with or without the budgets, if there was one.
     """

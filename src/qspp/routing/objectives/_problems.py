@@ -38,6 +38,7 @@ from qspp.solvers.risk.variance._search import VarianceSearch, with_shared_links
 from qspp.structure._core import shortest_arcs
 
 _FIRST_WEIGHTS = (4.0, 60.0)
+_CALM = 1.3  # A known route that costs at most this times the least mean is a good enough start.
 
 
 class Trip(NamedTuple):
@@ -47,7 +48,7 @@ class Trip(NamedTuple):
     times: LinkTimes
     rows: Constraints | None
     known: Sequence[Ints]
-    """Paths to try first."""
+    """Paths from the source to the target, to try first."""
     least_mean: float
     """No route has a lower mean."""
 
@@ -92,7 +93,8 @@ class Trip(NamedTuple):
         length = np.maximum(steps.mean, 0.0) + own_risk(risk, sd)
         n = int(max(steps.tail.max(initial=TARGET), steps.head.max(initial=0))) + 1
         first: Ints = np.r_[0, np.bincount(steps.tail, minlength=n).cumsum()]
-        return order[shortest_arcs(first, steps.head[order], length[order], TARGET)]
+        limit = min((1.01 * length[path].sum() for path in self.known), default=math.inf)
+        return order[shortest_arcs(first, steps.head[order], length[order], TARGET, limit)]
 
 
 class MeanProblem(Problem):
@@ -162,13 +164,18 @@ class RiskProblem(MeanProblem):
         super().begin(run)
         if self.trip.times.pairs is not None or not len(self.trip.steps.tail):
             return
-        run.method, self._first = "variance search", self.trip.first_route(self.risk)
-        if not len(self._first):
+        run.method = "variance search"
+        if run.path is not None and 0 < run.cost <= _CALM * self.trip.least_mean:
+            self._first = run.path
+        elif len(first := self.trip.first_route(self.risk)):
+            self._first = first
+            run.offer(first)
+        else:
             run.raise_bound(math.inf)
             return
-        run.offer(self._first)
-        negative = float(np.minimum(self._means(), 0.0).sum())
-        run.raise_bound(negative - error(len(self.trip.steps.tail), -negative))
+        if self.bound == -math.inf:
+            negative = float(np.minimum(self._means(), 0.0).sum())
+            run.raise_bound(negative - error(len(self.trip.steps.tail), -negative))
 
     def prepare(self, run: Run) -> Search:
         trip, steps = self.trip, self.trip.steps

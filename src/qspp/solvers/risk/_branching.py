@@ -150,7 +150,9 @@ class Splitter(ABC):
         region = Region(self.steps, self.budgets, graph)
         if not len(self.budgets.limit):
             return region
-        keep = region.within_budgets()
+        keep, multipliers = region.within_budgets(), node.y[self.columns :]
+        if np.count_nonzero(multipliers) > 1:
+            keep &= region.within_their_sum(multipliers)
         self.spent += len(region.overruns) * (50_000 + 150 * len(region))
         for overrun in region.overruns[: _THRIFTY * (self.cutoff == math.inf)]:
             self.offer(region.step[overrun.rows])

@@ -93,6 +93,14 @@ class Region:
             keep &= overrun.through <= 0
         return keep
 
+    def within_their_sum(self, multipliers: Floats) -> Bools:
+        """The same for a weighted sum of the budgets, which may be too tight only together."""
+        use, limit = self.budgets
+        rounding = error(self.vertices + len(limit) + 4, 2.0)
+        length = self.charges(multipliers) - rounding * np.einsum("r,ra->a", multipliers, abs(use))
+        allowed = float(multipliers @ (limit + rounding * abs(limit)))
+        return self.survey(length).through <= allowed
+
     def excess(self, rows: Ints) -> Floats:
         """What a path uses of each budget, less the limit."""
         return np.asarray(self.budgets.use[:, rows].sum(axis=1) - self.budgets.limit)

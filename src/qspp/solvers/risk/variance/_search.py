@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -88,7 +89,8 @@ def with_shared_links(search: VarianceSearch) -> VarianceSearch:
         mean=np.where(turn, steps.mean - least[steps.head], steps.mean),
         resource=np.where(turn, steps.resource.max() + 1 + np.arange(m), steps.resource),
     )
-    both = Steps._make(map(np.concatenate, zip(turns, own, strict=True)))
+    columns: list[Any] = [np.concatenate(pair) for pair in zip(turns, own, strict=True)]
+    both = Steps(*columns)
     table, marked = both.table(), np.flatnonzero(search.table[:, PATHS])
     table[np.r_[marked, m + number[steps.head[marked[turn[marked]]]]], PATHS] = 1
     use, limit = search.budgets
@@ -102,9 +104,9 @@ class SubgraphExplorer(Splitter):
     def __init__(self, search: VarianceSearch) -> None:
         steps, self.search = search.steps, search
         super().__init__(steps, search.table, search.budgets, search.factor.F.shape[1])
-        terms = (*search.factor, search.risk, *search.budgets, self._stiffness())
-        fields = steps.mean, steps.link, steps.part, steps.resource
-        self.costs = LinkCosts._make((*fields, *terms, search.understatement))
+        (F, centre, spread), (use, limit) = search.factor, search.budgets
+        fields = steps.mean, steps.link, steps.part, steps.resource, F, centre, spread, search.risk
+        self.costs = LinkCosts(*fields, use, limit, self._stiffness(), search.understatement)
         self.holder = np.full(steps.resource.max(initial=0) + 1, -1, np.int64)
         self._walkable = math.inf
 
