@@ -123,6 +123,22 @@ def test_any_spelling_is_left_out(spelling, n, density, tmp_path):
     assert not stated.cycle_could_gain or (n > 5 and spelling in ("packing", "leaving"))
 
 
+@pytest.mark.parametrize("spelling", ["lifted", "with its supply"])
+@pytest.mark.parametrize("density", [0.1, 0.7])
+def test_a_vertex_with_a_variable_between_its_degrees(spelling, density, tmp_path):
+    tour = Tour(7, rng := random.Random(1), density)
+    SPELLINGS[spelling](tour)
+    expected = path_costs(qspp.read(tour.model.save(tmp_path / "m.lp")))
+    for v in range(1, 6):
+        tour.model.binaries.append(y := f"y{v}")
+        tour.model.cost[y] = 100
+        tour.model.rows[v] = f"out{v}", tour.out(v) | {y: -1}, "=", 0
+        tour.add(tour.into(v) | {y: -1}, "=", 0)
+    constant = scramble(tour.model, rng)
+    found = path_costs(qspp.read(tour.model.save(tmp_path / "m.lp")))
+    assert found == {p: cost + 100 * (len(p) - 1) + constant for p, cost in expected.items()}
+
+
 @pytest.mark.parametrize("lost", [None, "a limit on a degree", "a capacity", "a demand"])
 def test_a_commodity_allows_cycles_if_it_lacks_a_part(lost, tmp_path, monkeypatch):
     monkeypatch.setattr("qspp.formats.models.recognition._subtours._MAX_SEARCHED_ENTRIES", 0)

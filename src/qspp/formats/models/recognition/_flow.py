@@ -7,6 +7,7 @@ is in only one row has its other end at that vertex. Inequalities do too, if the
 
 import re
 from bisect import bisect_left
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ class UnitFlow(NamedTuple):
         return self._replace(tail=self.head, head=self.tail, source=self.target, target=self.source)
 
 
-def flow_of(model: ParsedModel, *, inequalities: bool) -> UnitFlow:
+def flow_of(model: ParsedModel, *, inequalities: bool, halves: bool) -> UnitFlow:
+    """The options say whether a vertex may have an inequality for its row, or two equations."""
     rows, unit, supply, misfit = flow_rows(model, inequalities=inequalities)
     model = model.with_rows(np.isin(np.arange(len(model.rows)), rows))
     variables = np.flatnonzero(per_column(unit))
@@ -62,7 +64,35 @@ def flow_of(model: ParsedModel, *, inequalities: bool) -> UnitFlow:
         raise misfit
     if source == target and cyclic.any():
         raise InputError("the model is no path problem: every equation has 0 on its right")
-    return _as_named(flow, [model.variables[v] for v in variables.tolist()])
+    flow = _with_halves_joined(flow) if halves else flow
+    return _as_named(flow, [model.variables[v] for v in flow.variables.tolist()])
+
+
+def _with_halves_joined(flow: UnitFlow) -> UnitFlow:
+    """Where two rows say ``in = y`` and ``y = out``, one vertex, at which y is a sum and no arc."""
+    n, tail, head = len(flow.vertices), flow.tail, flow.head
+    inner = ~np.isin(np.arange(n), [flow.source, flow.target, len(flow.rows)])
+    only_out, only_in = (inner & (np.bincount(ends, minlength=n) == 1) for ends in (tail, head))
+    sole = np.flatnonzero(only_out[tail] & only_in[head])
+    after, halves = dict(zip(tail[sole].tolist(), sole.tolist(), strict=True)), []
+    for v in after.keys() - head[sole].tolist():  # Of such arcs in series, every other one is a y.
+        chain = []
+        while v in after:
+            chain.append(after[v])
+            v = int(head[after[v]])
+        halves += chain[::2]
+    arcs, kept = ~np.isin(np.arange(len(tail)), halves), ~np.isin(np.arange(n), tail[halves])
+    number = np.cumsum(kept) - 1
+    number[tail[halves]] = number[head[halves]]
+    return flow._replace(
+        variables=flow.variables[arcs],
+        tail=number[tail[arcs]],
+        head=number[head[arcs]],
+        source=int(number[flow.source]),
+        target=int(number[flow.target]),
+        vertices=list(compress(flow.vertices, kept)),
+        rows=flow.rows[kept[: len(flow.rows)]],
+    )
 
 
 def on_cycles(flow: UnitFlow, allowed: Bools) -> Bools:

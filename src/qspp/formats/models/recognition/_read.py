@@ -30,16 +30,13 @@ from qspp.model._instance import Instance, data_of
 from qspp.model._types import Label
 from qspp.structure._core import find_core
 
+_Recognised = tuple[Instance, bool, list[str]]
+"""An instance that charges each path as the model does, `cycle_could_gain`, and warnings."""
+
 
 def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     model, maximised = model_in(path)
-    try:
-        instance, gains, warnings = _recognise(model, inequalities=False)
-    except InputError as refusal:
-        try:
-            instance, gains, warnings = _recognise(model, inequalities=True)
-        except InputError:
-            raise refusal from None
+    instance, gains, warnings = _recognise(model)
     require_own_ends("a model", instance, source, target)
     if maximised:
         warnings.append("the model maximises, so costs and bounds are those of minus its objective")
@@ -53,11 +50,18 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
     return Reading(instance, objective=StatedObjective(maximised, gains))
 
 
-def _recognise(model: ParsedModel, *, inequalities: bool) -> tuple[Instance, bool, list[str]]:
-    """An instance that charges each path as the model does, `cycle_could_gain`, and warnings.
+def _recognise(model: ParsedModel) -> _Recognised:
+    """The first way to read the flow rows in which all else fits, or the plain way's refusal."""
+    refusals = []
+    for inequalities, halves in [(False, False), (False, True), (True, False)]:
+        try:
+            return _recognise_as(model, inequalities=inequalities, halves=halves)
+        except InputError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
 
-    `inequalities` says whether the row of a vertex may be one.
-    """
+
+def _recognise_as(model: ParsedModel, *, inequalities: bool, halves: bool) -> _Recognised:
     model = with_rows_as_bounds(model, candidates(model, inequalities=inequalities))
     if (stuck := model.lower > model.upper).any():
         no_path = Instance([], [], [], None, "source", "target", vertices=["source", "target"])
@@ -66,7 +70,7 @@ def _recognise(model: ParsedModel, *, inequalities: bool) -> tuple[Instance, boo
     arc_like = per_column(model.A[candidates(model, inequalities=inequalities)]) > 0
     idle = idle_variables(model, arc_like)
     model = without_fixed(model, idle | ((model.lower == model.upper) & ~arc_like))
-    flow = flow_of(model, inequalities=inequalities)
+    flow = flow_of(model, inequalities=inequalities, halves=halves)
     arcs, n = flow.variables, len(flow.vertices)
     core = find_core(n, flow.tail, flow.head, flow.source, flow.target, model.upper[arcs] > 0)
 

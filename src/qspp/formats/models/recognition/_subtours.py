@@ -136,7 +136,7 @@ def holds_no_cycle(model: ParsedModel, flow: UnitFlow, arcs: Ints) -> bool:
         [None, (vertices[flow.tail[arcs]] - vertices[flow.head[arcs]]).T],
         [None, np.ones((1, k))],
     ]
-    low = np.r_[model.low, np.zeros(k + len(flow.vertices)), 2]
+    low = np.r_[model.low, np.zeros(k + len(flow.vertices)), 1]
     high = np.r_[model.high, np.ones(k), np.zeros(len(flow.vertices)), np.inf]
     found = milp(
         np.zeros(n + k),
