@@ -129,7 +129,9 @@ def _top_rows(sheet: Sheet, marks: str | None = None) -> Iterator[tuple[str, Rec
 
 
 def _start(record: Record) -> list[str]:
-    return [cell.strip() for cell in record.text.split(JOINT, _MOST_NAMES)[:_MOST_NAMES]]
+    """Its first cells, without those that are plain numbers: a wide table has thousands."""
+    first, *cells = record.text.split(JOINT, _MOST_NAMES)[:_MOST_NAMES]
+    return [first.strip(), *(cell.strip() for cell in cells if cell.strip("0123456789."))]
 
 
 def _missing(required: Sequence[Column], header: list[str]) -> list[Column]:

@@ -74,7 +74,7 @@ class ArcNames(Mapping[str, int]):
 
     def is_directed(self, text: str) -> bool:
         """Whether this is a name such as ``7_ab``, which is not for the way back too."""
-        return text.lower().endswith("_ab") and text not in self._links
+        return text.endswith(("_ab", "_AB")) and text not in self._links
 
     def _directed(self, text: str) -> int:
         side = text[-3:].lower()

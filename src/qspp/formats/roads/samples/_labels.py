@@ -103,6 +103,8 @@ class LabelColumn:
             return cells._replace(key=table.numbered(self.at, self._texts))
         if self.part != "stamp":
             return cells
+        if not cells.tag.any():
+            return cells._replace(key=cells.value * 10**6)
         nanoseconds = (cells.value - cells.offset) * 10**6
         return cells._replace(key=nanoseconds + cells.tag * ~cells.has_offset)
 

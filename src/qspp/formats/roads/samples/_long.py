@@ -84,7 +84,7 @@ class LongTable:
 
     def _add(self, kept: KeptRows, count: int) -> None:
         table, rows, _ = kept
-        arcs = self._keys.arcs(table)[rows]
+        arcs = kept.of(self._keys.arcs(table))
         self._rows += len(rows)
         if len(unknown := rows[arcs < 0]):
             row = int(unknown[0])
@@ -100,7 +100,7 @@ class LongTable:
 
     def _put(self, kept: KeptRows, arcs: Ints, column: int) -> None:
         table, rows, observation = kept
-        values = table.numbers(column, blank=np.nan)[rows]
+        values = kept.of(table.numbers(column, blank=np.nan))
         wanted = (arcs >= 0) & ~np.isnan(values)
         if self._roles.back is not None and isinstance(self._keys, RowKeys):
             wanted &= ~(self._network.closed[arcs] & (values < 0))  # As pgRouting closes one.
@@ -108,9 +108,12 @@ class LongTable:
             what = "speed" if self._quantity.is_speed else "travel time"
             cause = f"{values[at]:g} is no {what}; leave a missing one blank"
             raise table.error(int(rows[at]), cause)
-        values = self._quantity.averageable(np.where(wanted, values, np.nan))
-        wanted = ~np.isnan(values)
-        cells, values = (observation * self._values.shape[1] + arcs)[wanted], values[wanted]
+        if self._quantity.is_speed:
+            values = self._quantity.averageable(np.where(wanted, values, np.nan))
+            wanted = ~np.isnan(values)
+        cells = observation * self._values.shape[1] + arcs
+        if not wanted.all():
+            rows, cells, values = rows[wanted], cells[wanted], values[wanted]
         self._placed += len(cells)
         store = self._values.reshape(-1)
         earlier = store[cells]
@@ -121,7 +124,7 @@ class LongTable:
             return
         store[cells] = values
         clash = (store[cells] != values) | ((earlier != values) & ~np.isnan(earlier))
-        for row in rows[wanted][clash][:1].tolist():
+        for row in rows[clash][:1].tolist():
             labels = listed([table.header[at] for at in self._roles.labels])
             cause = f"link {self._keys.name(table, row)} has another time for the same {labels}"
             two_way = len(self._network.link) > len(self._network.links) and not self._keys.directed

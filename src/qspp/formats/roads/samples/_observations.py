@@ -3,9 +3,10 @@
 import logging
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspp.formats._text import file_error
 from qspp.formats.roads.samples._labels import BLANK, SUMMARY, UNREAD, LabelColumn
@@ -26,6 +27,10 @@ class KeptRows(NamedTuple):
     rows: Ints
     observation: Ints
     """Of each of those rows. They are numbered in the order of their first rows."""
+
+    def of(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The entries for the kept rows, from those for all."""
+        return values if len(self.rows) == len(values) else values[self.rows]
 
 
 class Observations:
@@ -95,9 +100,10 @@ class Observations:
             if not self.count:
                 self._stamps.note_passed(local)
             return KeptRows(table, rows, rows)
-        keys = [cells[label].key[rows] for label in self._labels if self._divides(label)]
+        chosen = slice(None) if len(rows) == len(table) else rows
+        keys = [cells[label].key[chosen] for label in self._labels if self._divides(label)]
         if window.bin is not None:
-            keys.append(window.bin_of(local[rows], instant[rows]))
+            keys.append(window.bin_of(local[chosen], instant[chosen]))
         if self._own_rows:
             numbers, new = self.count + np.arange(len(rows)), rows
         else:

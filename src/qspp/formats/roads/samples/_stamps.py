@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspp.formats._text import FileError, file_error
-from qspp.formats.roads.samples._labels import LOCAL, LabelCells, LabelColumn
+from qspp.formats.roads.samples._labels import LOCAL, SUMMARY, LabelCells, LabelColumn
 from qspp.formats.roads.samples._window import Window, as_zone, on_clock, weekday_of
 from qspp.formats.tables._dates import DAY, HOUR, WEEKDAYS, Order, spell_clock, spell_date
 from qspp.formats.tables._table import Table
@@ -88,16 +88,17 @@ class Stamps:
         label = self.parts["stamp"]
         stamps = cells[label]
         local = instant = stamps.value
-        if stamps.has_offset.any():
+        if stamps.tag.max() > SUMMARY:
             instant = local - stamps.offset
             self._note_clock(instant, stamps.offset)
             if zone := self._window.zone or label.zone:
                 local = np.where(stamps.has_offset, on_clock(as_zone(zone), instant), local)
-        self._has_local = self._has_local or bool((stamps.tag == LOCAL).any())
+        self._has_local = self._has_local or bool(stamps.tag.min() == LOCAL)
         if isinstance(clock, np.ndarray):
             clock = clock * (stamps.value % DAY == 0)
             return local + clock, instant + clock
-        self._timed = self._timed or bool((stamps.value % DAY).any())
+        if self._window.words and not self._timed:
+            self._timed = bool((stamps.value % DAY).any())
         return local, instant
 
     def note_passed(self, local: Ints) -> None:

@@ -66,16 +66,15 @@ def by_columns(
         raise file_error(first.path, "there are no samples under the header")
     observations = Observations(blocks(), labels, options.window, own_rows=True)
     parts, numbers, rows, durations = [], [], 0, False
-    for table, kept, observation in observations:
-        check_size(first.path, rows := rows + len(kept), len(names))
-        values = table.block(columns, blank=np.nan)
-        parts.append(quantity.averageable(values if len(kept) == len(table) else values[kept]))
-        numbers.append(observation)
-        durations = durations or len(table.durations.intersection(columns)) > 0
+    for kept in observations:
+        check_size(first.path, rows := rows + len(kept.rows), len(names))
+        parts.append(quantity.averageable(kept.of(kept.table.block(columns, blank=np.nan))))
+        numbers.append(kept.observation)
+        durations = durations or not kept.table.durations.isdisjoint(columns)
     values = parts.pop() if len(parts) == 1 else np.concatenate(parts)
     del parts
     measured = _measured(network, arcs, values, np.concatenate(numbers), observations, quantity)
-    directed = any(names.is_directed(header[at]) for at in columns)
+    directed = any(map(names.is_directed, header))
     return measured._replace(directed=directed, unit="s" if durations else measured.unit)
 
 

@@ -49,17 +49,16 @@ class Window:
 
     def kept(self, local: Ints) -> Ints:
         """The positions of the stamps that it keeps."""
-        day = local // DAY
         if self.between is None:
             rows = np.arange(len(local))
         else:
-            (first, last), clock = self.between, local - day * DAY
+            (first, last), clock = self.between, local - local // DAY * DAY  # Quicker than %.
             started, unfinished = clock >= first, clock < last
             rows = np.flatnonzero(started & unfinished if first < last else started | unfinished)
         if self.weekdays is not None:
-            rows = rows[np.isin(weekday_of(day[rows]), self.weekdays)]
+            rows = rows[np.isin(weekday_of(local[rows] // DAY), self.weekdays)]
         if self.dates is not None:
-            day = day[rows]
+            day = local[rows] // DAY
             rows = rows[np.any([(a <= day) & (day <= b) for a, b in self.dates], axis=0)]
         return rows
 
