@@ -79,7 +79,7 @@ def figures(judge: Router, route: Route, deadline: float) -> np.ndarray:
 def heldout() -> str:
     rows = []
     for name, city, by, titles in [
-        ("Aarhus, random days", "aarhus", "random", sorted(RIVALS)),
+        ("Aarhus, random days", "aarhus", "random", sorted(RIVALS.keys() - {"`--max-sd`"})),
         ("Aarhus, by month", "aarhus", "order", ["`--cvar 0.9`"]),
         ("Manhattan, random hours", "manhattan", "random", sorted(RIVALS)),
         ("Manhattan, in order", "manhattan", "order", ["`--cvar 0.9`"]),

@@ -21,6 +21,9 @@ from qspp.routing.network._times import MAX_TIME
 from qspp.routing.network._units import SECONDS
 from qspp.routing.network._weights import listed
 
+_WATCHED_CELLS = 1 << 24
+"""Stamps that do not line up fill memory fast, so a matrix of this size is checked as it grows."""
+
 _log = logging.getLogger("qspp")
 
 
@@ -45,8 +48,12 @@ class LongTable:
 
     def read(self, path: PathLike, blocks: Iterator[Table]) -> Measured:
         observations = Observations(blocks, self._roles.labels, self._window)
+        watched = _WATCHED_CELLS
         for kept in observations:
             self._add(kept, observations.count)
+            if self._values.size > watched:
+                watched, rows = 2 * self._values.size, slice(observations.count)
+                observations.check_alignment(~np.isnan(self._values[rows]), rows, warn=False)
         self._report_matches(path)
         self._resize(observations.count)
         values, counts, self._counts = self._values, self._counts, None

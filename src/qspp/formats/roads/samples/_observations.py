@@ -66,7 +66,7 @@ class Observations:
             return None
         return Days(np.concatenate(self._days)[chosen], self._stamps.dated)
 
-    def check_alignment(self, seen: Bools, chosen: Ints | slice) -> None:
+    def check_alignment(self, seen: Bools, chosen: Ints | slice, *, warn: bool = True) -> None:
         """Refuse stamps that split an observation, given which links each one has.
 
         Two neighbours in time look split if they have no link in common, and are much closer than
@@ -88,7 +88,8 @@ class Observations:
             )
             if 5 * count >= len(order):
                 raise file_error(self._path, cause)
-            _log.warning(f"{self._path}: {cause}")
+            if warn:
+                _log.warning(f"{self._path}: {cause}")
 
     def _kept(self, table: Table) -> KeptRows:
         window, cells = self._window, {label: label.read(table) for label in self._labels}
