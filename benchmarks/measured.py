@@ -28,7 +28,9 @@ import qspp
 from qspp.routing import Network, Route, Router
 from qspp.routing.network._network import as_network, network_data
 
-SPLITS, QUERIES = 8, 40
+SPLITS = 8
+QUERIES = {"aarhus": 200, "manhattan": 40, "los-angeles": 40}
+"""For each split. In Aarhus most trips have only one good route."""
 MORNINGS = {"between": "07:00-09:00", "days": "mon-fri"}
 RIVALS = OBJECTIVES | {
     "`--cvar 0.8`": lambda _: {"cvar": 0.8},
@@ -89,7 +91,7 @@ def heldout() -> str:
         for split, (known, other) in enumerate(halves(read(city), by)):
             print(f"{name}: split {split + 1} of {SPLITS}", file=sys.stderr, flush=True)
             judge = Router(other)
-            for query in asked(known, QUERIES, split):
+            for query in asked(known, QUERIES[city], split):
                 fastest = figures(judge, query.fastest, query.deadline)
                 for title in titles:
                     router = Router(known, **RIVALS[title](query))
@@ -114,7 +116,7 @@ def crosscheck() -> str:
             print(f"{name}: split {split + 1} of {2 * SPLITS}", file=sys.stderr, flush=True)
             plain = Router(known, cvar=0.9, check_samples=other)
             checking = Router(known, cvar=0.9, cross_check=True)
-            for query in asked(known, QUERIES, split):
+            for query in asked(known, QUERIES[city], split):
                 route = plain.route(*query.ends, threads=1)
                 if route.arcs != route.fastest.arcs:
                     holds = checking.route(*query.ends, threads=1).cross_check.holds
