@@ -38,8 +38,6 @@ class Dive(NamedTuple):
     cutoff: float
     budget: int
     nodes: int
-    ends: tuple[int, int]
-    """No arc is put among this many required arcs at the start and at the end."""
 
 
 @kernel
@@ -112,17 +110,15 @@ def _split(
             found, work = length if cost - bound.slack < dive.cutoff else 0, work + adding
             if e < 0 and cost - bound.value - owed > 2 * bound.slack + 1e-9 * abs(cost):
                 e = distant
+            if found and model.listing and not model.graph.acyclic:
+                e = -1  # Required arcs far apart give walks that are no paths, and not too dear.
     if e < 0:
         return _deviations(model, space, dive, bound, depth, waiting), found, work
     if again >= 0 and again != e:
         waiting = _wait(space, waiting, depth, e, ONLY_WAY, bound.value)
     else:
-        count = node.required[-1]
-        for place in range(dive.ends[0], count + 1 - dive.ends[1]):
-            in_order = (place == count or e < node.required[place]) and (
-                place == 0 or node.required[place - 1] < e
-            )
-            if in_order or not model.graph.acyclic:
+        for place in range(node.required[-1] + 1):
+            if _fits(model, node.required, place, e):
                 waiting = _wait(space, waiting, depth, e, place, bound.value)
     return _wait(space, waiting, depth, e, WITHOUT, bound.value), found, work
 
@@ -151,6 +147,23 @@ def _deviations(
             depth, place = depth + 1, place + 1
         x, spent = states.to[move], spent + (states.cost[move] + node.extra[e])
     return waiting
+
+
+@inline
+def _fits(model: Model, required: Ints, place: int, e: int) -> bool:
+    """Whether the required arcs leave a gap at this place, which e might help to bridge."""
+    tail, head, target = model.graph.tail, model.graph.head, len(model.graph.first_out) - 2
+    start = head[required[place - 1]] if place else 0
+    end = tail[required[place]] if place < required[-1] else target
+    if model.graph.acyclic:
+        return bool(start <= tail[e] and head[e] <= end)
+    if start == end:
+        return False
+    for k in range(required[-1]):  # Where e meets a required arc, it has only one place.
+        f = required[k]
+        if (head[f] == tail[e] and place != k + 1) or (tail[f] == head[e] and place != k):
+            return False
+    return bool((tail[e] or not place) and (head[e] != target or end == target))
 
 
 @inline

@@ -44,6 +44,8 @@ class Model(NamedTuple):
     mass: float
     most: float
     """Every path of finite cost costs less."""
+    listing: bool
+    """Whether more than one path is wanted."""
 
 
 class NodePrices(NamedTuple):

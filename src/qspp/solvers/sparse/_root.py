@@ -257,16 +257,10 @@ class _Root:
         terms = (
             each.sum(where=(each > 0) & (each < np.inf)) for each in (costs.linear, costs.pair)
         )
+        most, listing = float(2 * sum(terms)) or 1.0, self._run.settings.k != 1
         model = Model(
             *(self._graph, costs, rows, states, base, constant, bonus, np.flatnonzero(bonus)),
-            *(
-                spare,
-                one_end,
-                self._depth,
-                bounded.roundings,
-                bounded.mass,
-                float(2 * sum(terms)) or 1.0,
-            ),
+            *(spare, one_end, self._depth, bounded.roundings, bounded.mass, most, listing),
         )
         return SparseSearch(self._series, model, Schedule(), multipliers, self._path), bounded
 

@@ -53,26 +53,30 @@ class Diver:
         # A dive can go far astray, so it stays short beside what has been searched in all.
         given, most = subtree.data.reshape(-1, 2), min(2000, 16 + self._nodes // 8)
         most = min(most, _TUNED_DIVE) if self.plan.steps else most
-        explored, work, _ = self._dive(given, incumbents, budget, most)
-        self._nodes += explored.nodes
+        decisions, nodes, waiting, work = self._dive(given, incumbents, budget, most)
+        space, self._nodes = self._space, self._nodes + nodes
+        below = np.flatnonzero(space.open_bound[:waiting] < incumbents.cutoff)
+        rest = [
+            Subtree(bound, np.concatenate([decisions[: row[0]].ravel(), row[1:]]))
+            for row, bound in zip(space.open[below], space.open_bound[below].tolist(), strict=True)
+        ]
         if self.plan.steps:
             self._recombine(incumbents)
-        elif explored.rest and incumbents.best_only and (allowed := self._allowance.earn(work)):
+        elif rest and incumbents.best_only and (allowed := self._allowance.earn(work)):
             random = np.random.default_rng([self._nodes, *given[:, 0]])
             self._allowance.report(improved=self.improve(incumbents, allowed, random))
-        return explored
+        return Explored(nodes, rest)
 
     def improve(self, incumbents: Incumbents, budget: int, random: np.random.Generator) -> bool:
         """Search random stretches of the best path again, requiring the rest."""
-        improved = False
+        before = self.path
         while budget > 0 and len(path := self.path):
             width = min(len(path), int(4 * (_LONGEST_WINDOW / 4) ** random.random()))
             start = int(np.clip(random.integers(-width // 2, len(path)), 0, len(path) - width))
             kept = np.delete(path, slice(start, start + width))
-            given, ends = np.column_stack([kept, np.arange(len(kept))]), (start, len(kept) - start)
-            _, work, better = self._dive(given, incumbents, _WINDOW_BUDGET, 4 * width, ends)
-            budget, improved = budget - work - _OFFER, improved or better
-        return improved
+            given = np.column_stack([kept, np.arange(len(kept))])
+            budget -= _OFFER + self._dive(given, incumbents, _WINDOW_BUDGET, 4 * width)[-1]
+        return self.path is not before
 
     def _recombine(self, incumbents: Incumbents) -> None:
         """Cross the path that the ascents' walks have made with the best one, and start afresh."""
@@ -91,29 +95,18 @@ class Diver:
         return kept
 
     def _dive(
-        self,
-        given: Ints,
-        incumbents: Incumbents,
-        budget: int,
-        most: int,
-        ends: tuple[int, int] | None = None,
-    ) -> tuple[Explored, int, bool]:
-        """What is left, unless `ends` make this a window; the work; and whether a path was kept."""
-        search, space = self._search, self._space
+        self, given: Ints, incumbents: Incumbents, budget: int, most: int
+    ) -> tuple[Ints, int, int, int]:
+        """Returns the decisions of the branches that wait, the nodes, those branches, the work."""
+        model, space = self._search.model, self._space
         decisions = np.empty((len(given) + most + self._vertices, 2), np.int64)
         decisions[: len(given)] = given
-        depth, waiting, nodes, work, kept = len(given), 0, 0, 0, False
+        depth, waiting, nodes, work = len(given), 0, 0, 0
         while depth >= 0 or (0 < waiting < MOST_OPEN and work < budget and nodes < most):
-            cutoff = min(incumbents.cutoff, search.model.most)
-            dive = Dive(
-                decisions, depth, waiting, cutoff, budget - work, most - nodes, ends or (0, 0)
-            )
-            more, waiting, spent, length = branch(search.model, space, self._held, self.plan, dive)
+            cutoff = min(incumbents.cutoff, model.most)
+            dive = Dive(decisions, depth, waiting, cutoff, budget - work, most - nodes)
+            more, waiting, spent, length = branch(model, space, self._held, self.plan, dive)
             depth, nodes, work = -1, nodes + more, work + spent + _OFFER * (length > 0)
-            kept |= length > 0 and self._offer(space.walk.arcs[:length], incumbents)
-        below = np.flatnonzero(space.open_bound[: 0 if ends else waiting] < incumbents.cutoff)
-        rest = [
-            Subtree(bound, np.concatenate([decisions[: row[0]].ravel(), row[1:]]))
-            for row, bound in zip(space.open[below], space.open_bound[below].tolist(), strict=True)
-        ]
-        return Explored(nodes, rest), work, kept
+            if length:
+                self._offer(space.walk.arcs[:length], incumbents)
+        return decisions, nodes, waiting, work
