@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from ranking import case_of, check_ranking
 from roadcases import random_town
+from scipy import sparse
 
 import qspp
 from qspp.generators import generate
@@ -62,3 +63,13 @@ def test_a_route_and_a_matrix(options, cost):
         router = Router(town.network().with_samples(town.samples), **options)
         assert router.route(0, town.target).cost == best
         assert router.matrix(0, "all").cost[0, -1] == best
+
+
+def test_a_sparse_covariance_of_either_sign():
+    for seed in range(6):
+        town = random_town(seed, turns=False)
+        F = np.random.default_rng(seed).choice([0.0, 0, 0, 0, -1, 2], (len(town.ends),) * 2)
+        costs = [np.dot(town.moments(route, F @ F.T), (1, 2)) for route in town.routes()]
+        network = town.network().with_covariance(sparse.csr_array(F @ F.T))
+        route = Router(network, variance_weight=2).route(0, town.target)
+        assert route.cost == pytest.approx(min(costs, default=math.inf))
