@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from qspp.cli._flags import with_flags
-from qspp.model._errors import one_line
+from qspp.model._errors import log, one_line
 from qspp.model._listing import short_lists
 
 NO_ANSWER, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -76,15 +76,14 @@ class _NoticeHandler(logging.Handler):
 @contextmanager
 def show_notices() -> Iterator[None]:
     """Print what the library logs."""
-    logger, handler = logging.getLogger("qspp"), _NoticeHandler()
-    level = logger.level
-    logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
+    level, handler = log.level, _NoticeHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 @contextmanager
@@ -96,11 +95,11 @@ def notices_about(path: str) -> Iterator[None]:
             record.msg, record.args = f"{path}: {message}", None
         return True
 
-    logging.getLogger("qspp").addFilter(named)
+    log.addFilter(named)
     try:
         yield
     finally:
-        logging.getLogger("qspp").removeFilter(named)
+        log.removeFilter(named)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import logging
 import os
 import re
 import stat
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO, TypeAlias
 
 from qspp._atomic import replacing
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -178,7 +177,6 @@ class _Decoder:
             raise self._refusal(f"is cut off or not valid {self._declared.upper()}")
         text = self._legacy(data)
         if "\0" not in text:
-            log = logging.getLogger("qspp")
             log.info("%s is not UTF-8, so it is read as Windows-1252", self._path)
         return text
 

@@ -1,12 +1,12 @@
 """Listing the s-t paths of any graph."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from qspp.model._arrays import adjacency, incidence
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats
@@ -48,12 +48,6 @@ def path_matrix(instance: Instance) -> tuple[sparse.csr_array, Floats]:
     return incidence(paths, len(instance.c)), np.array([instance.cost(path) for path in paths])
 
 
-def incidence(paths: list[list[int]], m: int) -> sparse.csr_array:
-    starts = np.cumsum([0, *map(len, paths)])
-    arcs = np.fromiter(chain.from_iterable(paths), np.int64, starts[-1])
-    return sparse.csr_array((np.ones(len(arcs)), arcs, starts), shape=(len(paths), m))
-
-
 def list_paths(core: Core, most: int) -> tuple[list[list[int]], bool]:
     """Up to `most` paths of core arcs, and whether they are all there are."""
     paths: list[list[int]] = []
@@ -73,8 +67,9 @@ def _paths(core: Core) -> Iterator[list[int]]:
     freed.
     """
     n, head, first = len(core.vertices), core.head.tolist(), core.first.tolist()
-    backward = sparse.csr_array((np.ones(len(head)), (core.head, core.tail)), shape=(n, n))
-    to_go = csgraph.dijkstra(backward, indices=[n - 1], unweighted=True)[0]
+    to_go = csgraph.dijkstra(adjacency(n, core.head, core.tail), indices=[n - 1], unweighted=True)[
+        0
+    ]
     order = np.lexsort((to_go[core.head], core.tail)).tolist()
     leaving = [order[first[v] : first[v + 1]] for v in range(n)]
     blocked = [False] * n

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from qspp.linearization._answer import Finding, Linear, Refuted, Unknown, signed_to_fall
-from qspp.linearization._path_matrix import incidence
 from qspp.linearization._tableau import Number, Row, Tableau
+from qspp.model._arrays import incidence
 from qspp.model._types import Floats, Ints
 from qspp.structure._exact import IntegerCosts, Integers
 

@@ -91,14 +91,8 @@ class Constraints:
 
     def arrays(self) -> list[NDArray[Any]]:
         """Numeric arrays that determine the rows."""
-        A = self.A
-        return [
-            A.indptr.astype(np.int64),
-            A.indices.astype(np.int64),
-            A.data,
-            self.lower,
-            self.upper,
-        ]
+        places = self.A.indptr.astype(np.int64), self.A.indices.astype(np.int64)
+        return [*places, self.A.data, self.lower, self.upper]
 
     @cached_property
     def _by_column(self) -> Any:

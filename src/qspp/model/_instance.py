@@ -1,7 +1,6 @@
 """A quadratic shortest path instance, checked once where it is built."""
 
 import copy
-import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from scipy import sparse
 from qspp.model._checks import as_constant, as_floats, as_labels, check_costs
 from qspp.model._constraints import as_constraints
 from qspp.model._data import InstanceData
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._graph import Graph
 from qspp.model._interactions import Factor, as_interactions
 from qspp.model._restriction import restriction
@@ -145,12 +144,9 @@ class Instance:
     @property
     def constraints(self) -> tuple[sparse.csr_array, Floats, Floats] | None:
         """``(A, lower, upper)``, if there are any."""
-        rows = self._data.constraints
-        return (
-            None
-            if rows is None
-            else (rows.A.copy(), _read_only(rows.lower), _read_only(rows.upper))
-        )
+        if (rows := self._data.constraints) is None:
+            return None
+        return rows.A.copy(), _read_only(rows.lower), _read_only(rows.upper)
 
     @property
     def arc_names(self) -> list[Label] | None:
@@ -254,7 +250,7 @@ def _report_twins(labels: list[Label]) -> None:
     texts = {label for label in labels if isinstance(label, str)}
     twins = (label for label in labels if isinstance(label, int) and str(label) in texts)
     if texts and (twin := next(twins, None)) is not None:
-        logging.getLogger("qspp").warning("%d and '%d' are different vertices", twin, twin)
+        log.warning("%d and '%d' are different vertices", twin, twin)
 
 
 def _checked_costs(c: ArrayLike, m: int) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from qspp.model._arrays import ranges
 from qspp.model._checks import MAX_COST, as_floats, check_costs, check_dense_size
 from qspp.model._errors import InputError
 from qspp.model._rounding import condensed
@@ -201,8 +202,8 @@ class SparseInteractions(Interactions):
 
     def path_terms(self, arcs: Ints) -> Floats:
         starts, on_path = self.Q.indptr[arcs], np.zeros(len(self.diagonal), np.bool_)
-        counts, on_path[arcs] = self.Q.indptr[arcs + 1] - starts, True
-        at = np.repeat(starts + counts - counts.cumsum(), counts) + np.arange(counts.sum())
+        on_path[arcs] = True
+        at = ranges(starts, self.Q.indptr[arcs + 1] - starts)
         return np.asarray(self.Q.data[at[on_path[self.Q.indices[at]]]])
 
 

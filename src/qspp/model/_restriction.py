@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from qspp.model._arrays import incidence
 from qspp.model._constraints import Constraints
 from qspp.model._data import InstanceData
 from qspp.model._errors import InputError
@@ -32,10 +32,8 @@ def restriction(
     rows = required + [avoided] * bool(len(avoided))
     if not rows:
         return None
-    columns, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-    A = sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(rows), len(head)))
     counts = (np.arange(len(rows)) < len(required)).astype(np.float64)
-    return Constraints(A, counts, counts)
+    return Constraints(incidence(rows, len(head)), counts, counts)
 
 
 def _listed(name: str, items: Any) -> list[Any]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from qspp.model._arrays import adjacency
 from qspp.model._types import Floats, Ints
 
 _PIVOTS = 30
@@ -12,7 +13,7 @@ _MOST_TO_REFINE = 300
 
 def layout(n: int, tail: Ints, head: Ints, source: int, target: int) -> Floats:
     """A row for each vertex, with distances like those in the graph and the source on the left."""
-    graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(n, n))
+    graph = adjacency(n, tail, head)
     depth = _hops(graph, [source])[0]
     places = _scaled(graph, depth)
     if n <= _MOST_TO_REFINE:

@@ -1,6 +1,5 @@
 """The pictures that ``--plot`` writes. They need no display."""
 
-import logging
 import math
 import os
 import warnings
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qspp._atomic import replacing
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._instance import Instance
 from qspp.model._ranking import Ranking
 from qspp.model._result import Result
@@ -89,4 +88,4 @@ def _panels(path: str | os.PathLike[str], count: int) -> Iterator[list["Axes"]]:
             figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=130)
     said = (str(warning.message) for warning in caught if warning.category is UserWarning)
     for text in dict.fromkeys("the font lacks some letters" if "Glyph" in t else t for t in said):
-        logging.getLogger("qspp").warning("%s: %s", path, text)
+        log.warning("%s: %s", path, text)

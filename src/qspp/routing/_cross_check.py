@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._result import Status
 from qspp.model._types import Bools, Ints
 from qspp.routing._route import Route, arc_numbers
@@ -57,7 +57,7 @@ class CrossChecker(Generic[_Router]):
             if chosen.interrupted:
                 return replace(route, interrupted=True)
             if (fastest := chosen.fastest) is None or not fastest.vertices:
-                logging.getLogger("qspp").warning("the time limit left no room for `cross_check`")
+                log.warning("the time limit left no room for `cross_check`")
                 return route
             proved &= Status.LIMIT not in (chosen.status, fastest.status)
             chosen = chosen if chosen.vertices else fastest
@@ -103,7 +103,7 @@ def _parts(samples: Samples) -> Ints:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Drop what this thread logs. The router of all the days has said it already."""
-    log, thread = logging.getLogger("qspp"), threading.get_ident()
+    thread = threading.get_ident()
 
     def from_others(record: logging.LogRecord) -> bool:
         return record.thread != thread

@@ -1,7 +1,6 @@
 """The front door of routing."""
 
 import json
-import logging
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,18 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qspp._digest import digest
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._result import Progress, Status
 from qspp.model._types import Floats, Label
 from qspp.routing._cross_check import CrossChecker
 from qspp.routing._describing import Describer, ending
-from qspp.routing._route import (
-    Alternatives,
-    Frontier,
-    Route,
-    arc_numbers,
-    line_of,
-)
+from qspp.routing._route import Alternatives, Frontier, Route, arc_numbers, line_of
 from qspp.routing._warnings import SampleWarnings
 from qspp.routing.batches._cells import CellSolver
 from qspp.routing.batches._matrix import Matrix, MatrixEnds, as_within, fill, matrix_ends
@@ -434,7 +427,7 @@ def _zoned(network: NetworkData, through_zones: bool) -> NetworkData:
     if through_zones:
         return replace(network, zones=np.zeros_like(network.zones))
     if count := np.count_nonzero(network.zones):
-        logging.getLogger("qspp").info(
+        log.info(
             f"no route passes through a zone ({count:,} of the nodes); `through_zones` allows it"
         )
     return network

@@ -1,7 +1,6 @@
 """Warnings that a route may owe its place to a few observations, or to a lack of them."""
 
-import logging
-
+from qspp.model._errors import log
 from qspp.routing._route import Route
 from qspp.routing.network._covariance import Covariance
 from qspp.routing.network._times import Samples
@@ -50,7 +49,7 @@ class SampleWarnings:
     def _warn(self, kind: str, message: str) -> None:
         if kind not in self._given:
             self._given.add(kind)
-            logging.getLogger("qspp").warning(message)
+            log.warning(message)
 
 
 def _on_links(route: Route) -> float:

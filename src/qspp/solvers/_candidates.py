@@ -1,9 +1,8 @@
 """Which searches suit an instance. How Q is stored counts only where a copy would be too large."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from qspp.model._arrays import components
 from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._data import InstanceData
 from qspp.model._interactions import DenseInteractions, FactorInteractions
@@ -110,7 +109,5 @@ def _is_low(rank: int, data: InstanceData, core: Core) -> bool:
 def _pays_to_tour(data: InstanceData, core: Core) -> bool:
     """Whether most vertices lie on cycles of negative arcs, so that no shortest path is a guide."""
     n, negative = len(core.vertices), data.linear[core.arcs] < 0
-    ends = core.tail[negative], core.head[negative]
-    matrix = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(n, n))
-    component = csgraph.connected_components(matrix, connection="strong")[1]
+    component = components(n, core.tail[negative], core.head[negative], strong=True)
     return bool(2 * (np.bincount(component)[component] > 1).sum() > n)

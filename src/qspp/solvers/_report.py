@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
-import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
-
 from qspp.linearization._lengths import KindSums
 from qspp.linearization._linearize import linearize
+from qspp.model._arrays import components
 from qspp.model._data import InstanceData
 from qspp.model._instance import Instance, data_of
 from qspp.solvers._candidates import candidates_for
@@ -123,9 +120,8 @@ def _methods(problem: InstanceProblem) -> list[str]:
 
 def _is_acyclic(data: InstanceData) -> bool:
     graph, n = data.graph, len(data.graph.labels)
-    matrix = sparse.csr_array((np.ones(len(graph.tail)), (graph.tail, graph.head)), shape=(n, n))
-    components, _ = csgraph.connected_components(matrix, connection="strong")
-    return bool(components == n and (graph.tail != graph.head).all())
+    parts = components(n, graph.tail, graph.head, strong=True)
+    return bool(parts.max() == n - 1 and (graph.tail != graph.head).all())
 
 
 def _plain(total: int | Fraction) -> int | float:

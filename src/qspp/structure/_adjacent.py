@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qspp.model._arrays import group_starts
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats, Label
@@ -82,7 +83,7 @@ def auxiliary_graph(instance: Instance) -> Instance:
 
 
 def auxiliary_of(usable: Usable) -> Auxiliary | None:
-    """Turning back and forbidden turns are left out. None if the graph would be too large."""
+    """The auxiliary graph without U-turns and forbidden turns. None if it would be too large."""
     core, m, data = usable.core, usable.m, usable.data
     if count_consecutive(usable.n, core.tail, core.head) > MAX_TURNS:
         return None
@@ -103,6 +104,6 @@ def auxiliary_of(usable: Usable) -> Auxiliary | None:
     terms[:2, : len(ahead)] = data.c[ahead], data.Q.diagonal[ahead]
     terms[2, len(starts) : len(ahead)] = turn_cost[kept]
     order = np.argsort(tail, kind="stable")
-    first = np.searchsorted(tail[order], np.arange(m + 3))
+    first = group_starts(tail, m + 2)
     graph = Core(order, tail[order], head[order], first, np.arange(m + 2), core.acyclic)
     return Auxiliary(graph, terms[:, order])

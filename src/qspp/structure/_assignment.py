@@ -20,7 +20,7 @@ def assignment_layout(data: InstanceData, core: Core) -> Ints | None:
 
 
 def facility_layout(data: InstanceData, core: Core) -> Ints | None:
-    """The same, whatever conflicts cost."""
+    """The layout of `assignment_layout`, whatever conflicts cost."""
     graph, n = data.graph, len(core.vertices) - 1
     if len(core.arcs) < n * n == len(data.c):
         ends, every = (data.source, data.target), np.ones(n * n, np.bool_)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qspp.model._arrays import ranges
 from qspp.model._types import Bools, Ints
 
 _BLOCK = 1 << 16
@@ -27,8 +28,7 @@ class Consecutive(NamedTuple):
         """The pairs that start with each of these arcs: which arc each is for, and where it is."""
         last = arcs + 1 == len(self.start)
         counts = np.where(last, len(self.before), self.start[arcs + ~last]) - self.start[arcs]
-        whose = np.arange(len(arcs)).repeat(counts)
-        return whose, (self.start[arcs] + counts - counts.cumsum())[whose] + np.arange(len(whose))
+        return np.arange(len(arcs)).repeat(counts), ranges(self.start[arcs], counts)
 
 
 def blocks(pairs: int) -> list[slice]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qspp.model._instance import Instance, data_of
+from qspp.structure._covariance import is_definite
 from qspp.structure._usable import Usable
 
 MAX_FACTORED_ARCS = 5000
@@ -44,8 +45,4 @@ def convexity(usable: Usable) -> bool | None:
     matrix /= 2 * root[arcs]
     matrix /= root[arcs, None]
     np.fill_diagonal(matrix, 1 + _MARGIN)
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    return is_definite(matrix)

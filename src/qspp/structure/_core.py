@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from qspp.model._arrays import adjacency, group_starts
 from qspp.model._data import InstanceData
 from qspp.model._types import Bools, Floats, Ints
 
@@ -52,7 +53,7 @@ def find_core(n: int, tail: Ints, head: Ints, s: int, t: int, allowed: Bools) ->
     number[vertices] = np.arange(len(vertices))
     arcs = arcs[np.lexsort((number[head[arcs]], number[tail[arcs]]))]
     tails = number[tail[arcs]]
-    first = np.searchsorted(tails, np.arange(len(vertices) + 1))
+    first = group_starts(tails, len(vertices))
     return Core(arcs, tails, number[head[arcs]], first, vertices, height is not None)
 
 
@@ -83,7 +84,7 @@ def _reached(n: int, tail: Ints, head: Ints, start: int) -> Bools:
         reached[head[reached[tail]]] = True
         if count == (count := int(np.count_nonzero(reached))):
             return reached
-    matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(n, n))
+    matrix = adjacency(n, tail, head)
     reached[csgraph.breadth_first_order(matrix, start, return_predecessors=False)] = True
     return reached
 
@@ -91,7 +92,7 @@ def _reached(n: int, tail: Ints, head: Ints, start: int) -> Bools:
 def _heights(n: int, tail: Ints, head: Ints, t: int) -> Ints | None:
     """The most arcs on a path from each vertex to t, or None if there is a cycle."""
     by_head = np.argsort(head, kind="stable")
-    first = np.searchsorted(head[by_head], np.arange(n + 1)).tolist()
+    first = group_starts(head, n).tolist()
     tails, waiting = tail[by_head].tolist(), np.bincount(tail, minlength=n).tolist()
     height, ready = [0] * n, [t]
     for v in ready:  # The list grows as it is read, in order of height.

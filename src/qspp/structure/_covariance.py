@@ -1,11 +1,11 @@
 """A matrix that is a covariance, or nearly: telling that it is, and factoring it."""
 
-import logging
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from qspp.model._errors import log
 from qspp.model._interactions import Interactions
 from qspp.model._rounding import error
 from qspp.model._types import Floats, Ints
@@ -59,11 +59,20 @@ def shifted_factor(C: Floats) -> tuple[Floats, Floats]:
     F, shift = _factor(C, lambda: None)
     if shift.any():
         least = min(0.0, float(np.linalg.eigvalsh(C)[0]))
-        logging.getLogger("qspp").warning(
+        log.warning(
             f"the covariance is not positive semidefinite (least eigenvalue {least:.3g}); "
             "it is used exactly as given, which can be slow"
         )
     return F, shift
+
+
+def is_definite(matrix: Floats) -> bool:
+    """Whether a symmetric matrix is positive definite."""
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _factor(C: Floats, check: Callable[[], None]) -> tuple[Floats, Floats]:
@@ -114,11 +123,7 @@ def _least_lift(correlation: Floats, variances: Floats, check: Callable[[], None
         check()
         lifted = correlation.copy()
         lifted[np.diag_indices(len(lift))] += lift
-        try:
-            np.linalg.cholesky(lifted)
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        return is_definite(lifted)
 
     def least(shape: Floats, high: float) -> float:
         low = _ZERO

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qspp.model._arrays import ranges
 from qspp.model._types import Ints
 from qspp.structure._core import Core, find_core
 
@@ -21,9 +22,7 @@ class Series(NamedTuple):
         """A path of this core, as arcs of the instance."""
         if not self.joins:
             return self.arcs[path]
-        sizes = self.first[path + 1] - self.first[path]
-        shifts = (self.first[path + 1] - sizes.cumsum()).repeat(sizes)
-        return np.asarray(self.arcs[shifts + np.arange(len(shifts))])
+        return self.arcs[ranges(self.first[path], self.first[path + 1] - self.first[path])]
 
     def holding(self, arcs: Ints) -> Ints:
         """The series in which each of these arcs of the instance lies, or -1."""

@@ -1,5 +1,6 @@
 """The costs of an instance's usable arcs, read a piece at a time."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -103,19 +104,14 @@ class Usable:
 
     def _list(self) -> Iterator[Pairs]:
         assert isinstance(self._Q, SparseInteractions)
-        arcs, step = (
-            self.core.arcs,
-            1 + self.m // (1 + (self._Q.pair_count - 1) // _BLOCK_ENTRIES or 1),
-        )
+        arcs, pieces = self.core.arcs, max(1, math.ceil(self._Q.pair_count / _BLOCK_ENTRIES))
+        step = 1 + self.m // pieces
         for start in range(0, self.m, step):
             self.check()
-            upper = sparse.triu(
-                self._Q.Q[arcs[start : start + step]][:, arcs].sorted_indices(), start + 1
-            )
-            if upper.nnz:
-                yield Pairs(
-                    start + upper.row.astype(np.int64), upper.col.astype(np.int64), 2 * upper.data
-                )
+            rows = self._Q.Q[arcs[start : start + step]][:, arcs].sorted_indices()
+            if (upper := sparse.triu(rows, start + 1)).nnz:
+                e, f = start + upper.row.astype(np.int64), upper.col.astype(np.int64)
+                yield Pairs(e, f, 2 * upper.data)
 
     def _scan(self) -> Iterator[Pairs]:
         arcs = np.arange(self.m) if self.factor is None else np.flatnonzero(self.factor.any(axis=1))
@@ -135,17 +131,14 @@ class Usable:
             return max((float(np.abs(pairs.cost).max()) / 2 for pairs in self.pairs()), default=0.0)
         if self.m == len(self.data.c):
             return self._Q.largest
-        blocks = (
-            self.block(rows, np.arange(rows[-1])) for rows in self.in_blocks(np.arange(self.m))
-        )
+        pieces = self.in_blocks(np.arange(self.m))
+        blocks = (self.block(rows, np.arange(rows[-1])) for rows in pieces)
         return max((float(np.abs(block).max(initial=0.0)) for block in blocks), default=0.0) / 2
 
     @cached_property
     def longest(self) -> int:
         """The most arcs on a path; with cycles, a bound on that."""
-        if not self.core.acyclic:
-            return self.n - 1
-        return int(self.depths[-1])
+        return int(self.depths[-1]) if self.core.acyclic else self.n - 1
 
     @cached_property
     def depths(self) -> Ints:

@@ -41,7 +41,7 @@ def weak_sum_vector(instance: Instance) -> Floats | None:
 
 
 def weak_sum_of(usable: Usable) -> WeakSum | None:
-    """For an instance with at least one interaction."""
+    """The shares of a weak sum matrix, or None. At least two arcs must interact."""
     if not _sample_fits(usable) or usable.largest == np.inf:
         return None
     costs, arcs = IntegerCosts(usable), np.arange(usable.m)
@@ -67,7 +67,7 @@ def _shares(top: Integers) -> Integers:
 
 
 def _sample_fits(usable: Usable) -> bool:
-    """Try a few arcs, two of which interact."""
+    """Whether Q is a weak sum on a few arcs, two of which interact."""
     pairs = usable.some_pairs
     assert pairs is not None
     spread = np.arange(_SAMPLE) * usable.m // _SAMPLE

@@ -5,7 +5,6 @@ file reaches it only if it starts as its suffix says.
 """
 
 import importlib.util
-import logging
 import mmap
 import os
 import re
@@ -20,8 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qspp.formats._text import PathLike, file_error, naming, open_input, unpacking
-from qspp.model._errors import InputError, near_matches
-from qspp.routing.network._weights import listed
+from qspp.model._errors import InputError, log, near_matches, quoted
 
 MAX_FEATURES = 10_000_000
 
@@ -44,8 +42,6 @@ _KINDS = {
 _AS_IN_ADDRESS = re.compile("[!;?#{}]")
 _HAS_SHAPE = re.compile(rb'"geometry"\s*:\s*\{')
 _LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(link|url)', re.I)
-
-_log = logging.getLogger("qspp")
 
 
 class Features(NamedTuple):
@@ -104,7 +100,7 @@ def read_features(path: Path, layer: str | None, shapes: dict[str, str], option:
         if len(wkb) < count and not dataset.lower().endswith(".shp"):
             raise InputError("the file is cut off")
     if kind is _GEOJSON and (lost := _count(_HAS_SHAPE, path) - len(wkb)) > 0:
-        _log.warning(f'{path}: {lost:,} of its shapes are in no valid "Feature", and are left out')
+        log.warning(f'{path}: {lost:,} of its shapes are in no valid "Feature", and are left out')
     counted = numbers.tolist() == list(range(len(numbers)))
     own = path.suffix.lower() == ".gpkg" or (kind is _GEOJSON and not counted)
     return Features(list(meta["fields"]), list(columns), wkb, meta["crs"], numbers if own else None)
@@ -148,7 +144,7 @@ def relaying_warnings(path: PathLike) -> Iterator[None]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         yield
     for warning in [each for each in caught if each.category is RuntimeWarning][:1]:
-        _log.warning(f"{path}: {warning.message!s:.200}")
+        log.warning(f"{path}: {warning.message!s:.200}")
 
 
 @contextmanager
@@ -205,13 +201,13 @@ def _chosen(
     if layer is not None:
         for entry in (entry for entry in entries if entry.layer.casefold() == layer.casefold()):
             return entry
-        hint = near_matches(layer, names) or f"; it has {listed(names) or 'none'}"
+        hint = near_matches(layer, names) or f"; it has {quoted(names) or 'none'}"
         raise InputError(f"there is no layer {layer!r:.60}{hint}")
     fitting = [entry for entry in entries if any(shape in entry.shape for shape in shapes)]
     fitting = fitting or [entry for entry in entries if entry.shape == "Unknown"]
     wanted = " or ".join(dict.fromkeys(shapes.values()))
     if len(fitting) > 1:
-        found = listed([entry.layer for entry in fitting])
+        found = quoted([entry.layer for entry in fitting])
         raise InputError(f"there are several layers of {wanted}; choose with `{option}`: {found}")
     if not fitting:
         found = ", ".join(f"{entry.layer!r:.40} ({entry.shape})" for entry in entries[:6])

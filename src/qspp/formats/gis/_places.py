@@ -1,6 +1,5 @@
 """Origins and destinations from a layer of points, or of polygons such as zones."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from qspp.formats.gis._layer import (
 from qspp.formats.gis._projection import is_geographic, projection, system_of
 from qspp.formats.tables._columns import Column
 from qspp.formats.tables._sources import as_table, find_body
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats, Label
 from qspp.routing.network._crs import on_globe
 from qspp.routing.network._network import Network, network_data
@@ -33,8 +32,6 @@ _ID = Column(
     "zone_id zone zone_no zone_number taz taz_id | geoid geoid20 geoid10 code no | name label "
     "zone_name | gid",
 )
-
-_log = logging.getLogger("qspp")
 
 
 class Places(Mapping[Label, tuple[float, float]]):
@@ -147,7 +144,7 @@ def _own_system(layer: Layer, points: Floats, shapes: Shapes) -> str | None:
         raise file_error(layer.path, cause)
     if bool(own) != bool(ours):
         which = "the network" if own else "it"
-        _log.warning(f"{layer.path}: {which} names no coordinate system, so both are taken as one")
+        log.warning(f"{layer.path}: {which} names no coordinate system, so both are taken as one")
     return own or ours
 
 
@@ -160,7 +157,7 @@ def _ids(layer: Layer, column: str | None) -> list[Label]:
                 column = layer.header[at]
         chosen = "numbered from 1" if column is None else f"named by {column!r:.60}"
         chosen = "numbered as the features are" if column == "gid" else chosen
-        _log.info(f"{layer.path}: its places are {chosen}; `id_column` chooses a column")
+        log.info(f"{layer.path}: its places are {chosen}; `id_column` chooses a column")
     if column is None:
         return list(range(1, len(table) + 1))
     ids, numbers = table.ids(column), layer.cells.typed(table.position(column))

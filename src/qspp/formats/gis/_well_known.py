@@ -1,6 +1,5 @@
 """Points and lines, as WKT or as the hexadecimal WKB that PostGIS and GeoParquet hold."""
 
-import logging
 import re
 import struct
 from collections.abc import Sequence
@@ -8,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qspp.formats.tables._columns import Column
+from qspp.model._errors import log
 from qspp.model._types import Floats
 from qspp.routing.network._lines import Lines
 from qspp.routing.network._shapes import MAX_COORDINATE
@@ -35,7 +35,7 @@ def as_lines(texts: Sequence[str]) -> Lines:
         if lines[-1] is None and not NOTHING.fullmatch(text):
             unread.append(text)
     if unread:
-        logging.getLogger("qspp").warning(
+        log.warning(
             f"geometry that is no WKT or WKB line is taken as straight: {len(unread):,} of the "
             f"links, such as {unread[0]!r:.40}"
         )

@@ -1,6 +1,5 @@
 """Writing a layer as a GeoPackage or as GeoJSON, through pyogrio."""
 
-import logging
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -15,8 +14,7 @@ from qspp.formats._text import PathLike, file_error
 from qspp.formats.gis._gdal import layer_names, relaying_warnings, require
 from qspp.formats.gis._layer import Geometries
 from qspp.formats.gis._projection import WGS84, canonical, projection
-from qspp.model._errors import InputError
-from qspp.routing.network._weights import listed
+from qspp.model._errors import InputError, log, quoted
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
 _NO_SYSTEM = "the coordinate system is not known; set the layer's CRS in your GIS"
@@ -34,7 +32,7 @@ def check_layer_output(path: PathLike) -> None:
     if target.suffix.lower() == ".gpkg" and target.is_file() and target.stat().st_size:
         others = [name for name in layer_names(target) if name != _layer_name(target)]
         if others:
-            cause = f"writing it would lose its other layers, {listed(others)}; name a new file"
+            cause = f"writing it would lose its other layers, {quoted(others)}; name a new file"
             raise file_error(path, cause)
 
 
@@ -63,7 +61,7 @@ def write_layer(
         except InputError:
             crs = None
     if crs is None:
-        logging.getLogger("qspp").warning(f"{path}: {_NO_SYSTEM}")
+        log.warning(f"{path}: {_NO_SYSTEM}")
     kinds = {shape.geom_type for shape in shapes if shape is not None}
     several = {kind.removeprefix("Multi") for kind in kinds}
     kind = min(kinds, key=lambda name: "Multi" not in name) if len(several) == 1 else "Unknown"

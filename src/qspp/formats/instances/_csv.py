@@ -1,7 +1,6 @@
 """Instances as CSV: a table of arcs, and beside it a table of pairs or the matrix Q."""
 
 import csv
-import logging
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
@@ -26,11 +25,10 @@ from qspp.formats.tables._columns import COST, FROM, ID, TO, Column
 from qspp.formats.tables._matrix import read_numbers
 from qspp.formats.tables._table import Table, read_table, report_lookalikes, safe_cell
 from qspp.model._checks import as_floats, check_dense_size
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats, Label
 
-_log = logging.getLogger("qspp")
 _ENDS = [Column("path_source"), Column("path_target")]
 _CONSTANT = Column("path_constant")
 
@@ -75,9 +73,9 @@ def read(
         reading = Reading(instance, ids)
     if pairs is None and matrix is None:
         beside = " or ".join(file.name for file in companions(path))
-        _log.warning("%s: there is no %s beside it, so arcs do not interact", path, beside)
+        log.warning("%s: there is no %s beside it, so arcs do not interact", path, beside)
     else:
-        _log.info("%s: interactions are from %s", path, pairs or matrix)
+        log.info("%s: interactions are from %s", path, pairs or matrix)
     return reading
 
 
@@ -116,7 +114,7 @@ def write(instance: Instance, path: PathLike) -> None:
             file = stack.enter_context(text_output(name))
             csv.writer(file).writerows(map(safe_cell, row) for row in rows)
             file.flush()
-    _log.info("%s: interactions are in %s", path, companion)
+    log.info("%s: interactions are in %s", path, companion)
 
 
 def _from_table(
@@ -183,7 +181,7 @@ def _cost_column(table: Table) -> int:
         raise InputError(
             f"there is no column 'cost'{f'; choose one of {names} with `weight`' * bool(names)}"
         )
-    _log.info("%s: costs are from column %r", table.path, table.header[numeric[0]])
+    log.info("%s: costs are from column %r", table.path, table.header[numeric[0]])
     return numeric[0]
 
 

@@ -1,6 +1,5 @@
 """A graph given as an adjacency or incidence matrix. Its vertices are numbered from 1."""
 
-import logging
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +7,8 @@ from scipy import sparse
 
 from qspp.formats._text import PathLike
 from qspp.model._checks import as_floats
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats, Ints
-
-_log = logging.getLogger("qspp")
 
 
 class Arcs(NamedTuple):
@@ -73,14 +70,14 @@ def arcs_of(
     if incidence:
         refuse_options("an incidence matrix", arc_order=arc_order)
         if tail_sign is None:
-            _log.warning("%s: each arc is taken to run from 1 to -1; `tail_sign` chooses", path)
+            log.warning("%s: each arc is taken to run from 1 to -1; `tail_sign` chooses", path)
         return Arcs(n, *_incident(rows, columns, values * (tail_sign or 1), width))
     refuse_options("an adjacency matrix", tail_sign=tail_sign)
     if n != width:
         raise InputError(f"an adjacency matrix must be square, but has shape {entries.shape}")
     _report_zeros(path, stored if sparse.issparse(matrix) else matrix)
     if arc_order is None:
-        _log.warning("%s: arcs are taken to be numbered row by row; `arc_order` chooses", path)
+        log.warning("%s: arcs are taken to be numbered row by row; `arc_order` chooses", path)
     order = np.lexsort((rows, columns) if arc_order == "columns" else (columns, rows))
     return Arcs(n, rows[order], columns[order], None if (values == 1).all() else values[order])
 
@@ -101,7 +98,7 @@ def _report_zeros(path: PathLike, matrix: Any) -> None:
         return
     zeros = zeros[zeros[:, 0] != zeros[:, 1]] + 1
     if len(zeros):
-        _log.warning(
+        log.warning(
             "%s: %s is no arc (%d in all, the first at row %d, column %d); "
             "for arcs that cost 0, give a matrix of ones and the costs apart",
             *(path, kind, len(zeros), *zeros[0]),

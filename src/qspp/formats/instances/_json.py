@@ -1,7 +1,6 @@
 """Instances as JSON that a person can type. docs/formats.md has the layout."""
 
 import json
-import logging
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -25,7 +24,7 @@ from qspp.formats.instances._parts import (
 from qspp.formats.instances._reading import Reading
 from qspp.formats.tables._numbers import BANS, spell
 from qspp.model._checks import MAX_COST, as_label, check_dense_size
-from qspp.model._errors import InputError, near_matches
+from qspp.model._errors import InputError, log, near_matches
 from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import Factor
 from qspp.model._types import Floats, Label
@@ -74,7 +73,7 @@ def _report_loose_ends(path: PathLike, instance: Instance, ends: list[Label | No
     uses = Counter([*instance.tail, *instance.head, instance.source, instance.target, *ends])
     loose = [vertex for vertex in instance.vertices if uses[vertex] == 1]
     if loose:
-        logging.getLogger("qspp").warning(
+        log.warning(
             '%s: only one arc touches vertex %.60r (list "vertices" if that is meant)%s',
             path,
             loose[0],

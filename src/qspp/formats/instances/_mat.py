@@ -1,6 +1,5 @@
 """Instances as MATLAB files: lists of tails and heads, or an adjacency or incidence matrix."""
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from qspp.formats.instances._parts import (
 )
 from qspp.formats.instances._reading import Reading
 from qspp.model._checks import as_label, as_labels
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._instance import Instance, data_of
 from qspp.model._interactions import Factor
 from qspp.model._types import Ints, Label
@@ -80,7 +79,7 @@ def read(
     rows = left.pop("constraint_A", None)
     report_unknown(path, "variable", left, set(_KNOWN) - set(left), has_Q=Q is not None)
     if Q is None:
-        logging.getLogger("qspp").warning("%s: there is no Q, so arcs do not interact", path)
+        log.warning("%s: there is no Q, so arcs do not interact", path)
     instance = Instance(
         [vertices[v - 1] for v in arcs.tail.tolist()],
         [vertices[v - 1] for v in arcs.head.tolist()],
@@ -140,7 +139,7 @@ def _arcs(
         )
     name = (named or others)[0]
     if not named:
-        logging.getLogger("qspp").info("%s: the graph is from the variable %r", path, name)
+        log.info("%s: the graph is from the variable %r", path, name)
     return arcs_of(path, left.pop(name), _IS_INCIDENCE.get(name), arc_order, tail_sign)
 
 

@@ -4,7 +4,6 @@ SciPy reads them, but it trusts a file's type codes and sizes, and a damaged fil
 interpreter. So each variable's layout is checked here first.
 """
 
-import logging
 import math
 import struct
 import warnings
@@ -18,7 +17,7 @@ from scipy import io, sparse
 from qspp.formats._text import PathLike, open_input, unpacking
 from qspp.formats.instances._parts import MAX_ARCS, MAX_ARRAY_BYTES, check_size
 from qspp.model._checks import check_dense_size
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 
 _MATRIX, _COMPRESSED = 14, 15  # Types of element.
 _DATA = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -74,7 +73,7 @@ def _checked_matrices(path: PathLike, data: memoryview, order: str) -> Iterator[
         head = _head(_elements(start, order), order)
         if head.kind not in (_CELL, _CHAR, _SPARSE, *_NUMERIC):
             fix = "to use a struct's fields, save it with '-struct'"
-            logging.getLogger("qspp").warning("%s: %.60r is no matrix; %s", path, head.name, fix)
+            log.warning("%s: %.60r is no matrix; %s", path, head.name, fix)
         elif head.name:
             check_size(f"{head.name!r:.60}", max(head.shape), MAX_ARCS, "rows or columns")
             if head.name == "Q" and head.kind != _SPARSE:
@@ -90,7 +89,7 @@ def _checked_matrices(path: PathLike, data: memoryview, order: str) -> Iterator[
         if _holds_only_values(body, order, nested=False):
             yield body
         else:
-            logging.getLogger("qspp").warning("%s: the cell array %.60r is not used", path, name)
+            log.warning("%s: the cell array %.60r is not used", path, name)
 
 
 def _holds_only_values(matrix: memoryview, order: str, *, nested: bool) -> bool:

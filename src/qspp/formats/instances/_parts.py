@@ -1,6 +1,5 @@
 """What the instance formats share: keys, names and lists of pairs."""
 
-import logging
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ from scipy import sparse
 
 from qspp.formats._text import PathLike
 from qspp.model._checks import as_floats, as_label
-from qspp.model._errors import InputError, near_matches
+from qspp.model._errors import InputError, log, near_matches
 from qspp.model._instance import Instance, data_of
 from qspp.model._types import Floats, Label
 
@@ -51,7 +50,7 @@ def report_unknown(
             raise InputError(f"unknown {kind} {name!r:.60}{hint}")
         if not has_Q and name[:1] in "qQ":
             raise InputError(f"unknown {kind} {name!r:.60}; did you mean 'Q'?")
-        logging.getLogger("qspp").warning("%s: %s %.60r is not used%s", path, kind, name, hint)
+        log.warning("%s: %s %.60r is not used%s", path, kind, name, hint)
 
 
 def with_ends(own: tuple[Any, Any], given: tuple[Label | None, Label | None]) -> dict[str, Any]:

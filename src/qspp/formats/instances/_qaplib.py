@@ -1,6 +1,5 @@
 """QAPLIB files: a size n, two n x n matrices, and perhaps a third with linear costs."""
 
-import logging
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -11,7 +10,7 @@ from qspp.formats._text import PathLike, file_error, read_text
 from qspp.formats.instances._reading import Reading, require_own_ends
 from qspp.formats.tables._numbers import plain_number
 from qspp.model._checks import MAX_DENSE_ARCS
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Label
 from qspp.reductions._qap import from_qap, pair_counts
 
@@ -48,7 +47,7 @@ def read(
             raise file_error(path, f"has too many numbers for size {n}", line)
     if on_top == 1 and n > 1 and len(values) == 2 * n * n + 1:
         # Some copies of QAPLIB put the best known cost there.
-        logging.getLogger("qspp").info("%s: the number after the size is not used", path)
+        log.info("%s: the number after the size is not used", path)
         del values[0]
     if len(values) not in (2 * n * n, 3 * n * n):
         raise InputError(f"has {len(values):,} numbers after the size, but {n} needs {2 * n * n:,}")

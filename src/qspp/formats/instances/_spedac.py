@@ -1,6 +1,5 @@
 """SP-EDAC files: notes, a line with the sizes, and a line for each end, arc and conflict."""
 
-import logging
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from qspp.formats._text import PathLike, file_error, read_text
 from qspp.formats.instances._parts import check_size, with_ends
 from qspp.formats.instances._reading import Reading
 from qspp.formats.tables._numbers import plain_number
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._instance import Instance
 from qspp.model._types import Label
 from qspp.reductions._conflicts import Conflicts, conflict_costs
@@ -113,6 +112,6 @@ def _conflicts(path: PathLike, arcs: list[_Line], conflicts: list[_Line]) -> Con
         message = (
             "%s: pairs are listed more than once (%d of the lines); each line's penalty counts"
         )
-        logging.getLogger("qspp").warning(message, path, repeats)
+        log.warning(message, path, repeats)
     e, f = np.array(pairs, np.int64).reshape(-1, 2).T
     return Conflicts(e, f, np.array([line.cost for line in conflicts]))

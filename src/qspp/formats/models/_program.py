@@ -11,10 +11,9 @@ from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from qspp.formats.instances._parts import check_size
+from qspp.model._arrays import components
 from qspp.model._data import InstanceData
 from qspp.model._errors import InputError
 from qspp.model._instance import Instance, data_of
@@ -109,9 +108,8 @@ def needed_arcs(data: InstanceData) -> Bools:
     needed = np.zeros(len(data.c), np.bool_)
     if (rows := data.constraints) is not None:
         A = rows.A.tocoo()
-        needed[A.col[np.isfinite(np.where(A.data > 0, rows.lower[A.row], rows.upper[A.row]))]] = (
-            True
-        )
+        limit = np.where(A.data > 0, rows.lower[A.row], rows.upper[A.row])
+        needed[A.col[np.isfinite(limit)]] = True
     return needed
 
 
@@ -163,8 +161,7 @@ def _add_constraints(program: Program, usable: Usable, x: list[str]) -> None:
 def _rule_out_cycles(program: Program, core: Core, x: list[str]) -> None:
     """Within each strong component of k vertices, ``u[head] >= u[tail] + 1`` on the arcs used."""
     n = len(core.vertices)
-    arcs = sparse.coo_array((np.ones(len(x)), (core.tail, core.head)), shape=(n, n))
-    _, component = csgraph.connected_components(arcs.tocsr(), connection="strong")
+    component = components(n, core.tail, core.head, strong=True)
     size = np.bincount(component)[component].tolist()
     entering: dict[int, Terms] = {v: [] for v in range(n) if size[v] > 1}
     for name, u, v in zip(x, core.tail.tolist(), core.head.tolist(), strict=True):

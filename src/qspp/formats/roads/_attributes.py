@@ -1,6 +1,5 @@
 """Graphs whose nodes and edges carry attributes: NetworkX's, and GraphML files."""
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -21,7 +20,7 @@ from qspp.formats.tables._columns import Column
 from qspp.formats.tables._numbers import BANS, plain_number
 from qspp.formats.tables._table import Table
 from qspp.model._checks import as_labels
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._graph import Graph
 from qspp.model._types import Floats, Label
 from qspp.routing.network._data import NetworkData, assemble
@@ -33,8 +32,6 @@ Attributes = Mapping[Any, Any]
 _NOT_WEIGHTS = {"id", "osmid", "key", "from", "to", "u", "v", "Edge Id"}
 _NAME = Column("name", "", "label vertex_label node_label | id")
 _AXES = [("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("Longitude", "Latitude")]
-
-_log = logging.getLogger("qspp")
 
 
 class Edge(NamedTuple):
@@ -125,7 +122,7 @@ def _names(nodes: Table, ids: list[Label]) -> list[str] | None:
         taken = set(texts)
         for name in (name for name, own in zip(names, texts, strict=True) if name != own):
             if name in taken:
-                _log.warning(f"{name!r:.60} is one node's id and another's name; it means the id")
+                log.warning(f"{name!r:.60} is one node's id and another's name; it means the id")
                 break
         return None if names == texts else names
     return None
@@ -162,7 +159,7 @@ def _places(nodes: Mapping[Any, Attributes]) -> tuple[Floats | None, bool | None
             places[node] = point
     if 0 < len(places) < len(nodes):
         missing = next(node for node in nodes if node not in places)
-        _log.warning(f"node {missing!r:.60} has no x and y, so the nodes' coordinates are not used")
+        log.warning(f"node {missing!r:.60} has no x and y, so the nodes' coordinates are not used")
     if len(places) < len(nodes):
         return None, None
     return as_points("coordinates", list(places.values())), (

@@ -1,6 +1,5 @@
 """A covariance: a square table, a table of pairs, a sparse matrix, or a column of the links."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,7 @@ from qspp.formats.tables._matrix import read_square
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._sources import TableLike, as_table, name_of, open_table, search_body
 from qspp.formats.tables._table import Table, read_table
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats, Ints
 from qspp.routing.network._covariance import SparseCovariance, check_covariance_size
 from qspp.routing.network._data import NetworkData
@@ -25,8 +24,6 @@ _FIRST = Column("link1", f"{FROM_LINK.name} {FROM_LINK.synonyms} id1 link_i i ro
 _SECOND = Column("link2", f"{TO_LINK.name} {TO_LINK.synonyms} id2 link_j j col column")
 _VALUE = Column("covariance", "cov covar", "value")
 _SAME = 1e-6  # The share by which two values for one pair may differ, as rounding may cause.
-
-_log = logging.getLogger("qspp")
 
 
 def add_covariance(
@@ -53,7 +50,7 @@ def add_covariance(
             matrix = read_square(opened, network.links, triangle=True)
         network = network.with_covariance(matrix)
     if np.allclose(matrix.diagonal(), 1, 0, 1e-9) and (matrix != 0).sum() > matrix.shape[0]:
-        _log.warning(
+        log.warning(
             f"{path}: every variance is 1; if these are correlations, multiply each by the "
             "standard deviations of its two links"
         )

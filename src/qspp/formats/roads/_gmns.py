@@ -1,6 +1,5 @@
 """GMNS folders: link.csv, and the tables beside it. ``tools/_gmns.py`` has the link's columns."""
 
-import logging
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +18,7 @@ from qspp.formats.roads.tools._gmns import USES, listed_uses, use_key
 from qspp.formats.tables._columns import FROM, ID, TO, Column, name_key
 from qspp.formats.tables._sources import open_table, search_body
 from qspp.formats.tables._table import Table, read_table
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._turn_table import Turns, as_turn_cost
 from qspp.routing.network._weights import share_of_zeros, usual_weights
@@ -30,15 +29,13 @@ _BY_TIME_OF_DAY = ["link_tod", "movement_tod", "lane_tod", "segment_tod", "segme
 _SETTING = Column("long_length", "speed crs")
 _IN, _OUT, _GEOMETRY_ID = Column("ib_link_id"), Column("ob_link_id"), Column("geometry_id")
 
-_log = logging.getLogger("qspp")
-
 
 def read_gmns(links: Path, choices: Choices) -> NetworkData:
     """The network of this link table and of the files beside it."""
     table = read_table(links, *_KEYS[1:])
     files = {name: find_table(links.parent, name, links.suffix) for name in _TABLES}
     for path in filter(None, (find_table(links.parent, name) for name in _BY_TIME_OF_DAY)):
-        _log.warning(f"{path} is not used: the network is the same at all times of day")
+        log.warning(f"{path} is not used: the network is the same at all times of day")
     config, mode = _config(files["config"]), _mode(choices.mode, files["use_group"])
     network = network_of(
         table,
@@ -65,7 +62,7 @@ def _config(path: Path | None) -> dict[str, str]:
     try:
         table = read_table(path, _SETTING)
     except InputError as error:
-        _log.warning(f"{error}; its units are not used")
+        log.warning(f"{error}; its units are not used")
         return {}
     cells = {name_key(name): table.texts(at, blank=True) for at, name in enumerate(table.header)}
     return {name: column[0] for name, column in cells.items() if column}
@@ -87,9 +84,7 @@ def _shapes(table: Table, shared: Path | None) -> list[str]:
     if shared is not None and any(references):
         body = search_body(open_table(shared), [_GEOMETRY_ID, GEOMETRY])
         if body is None:
-            _log.warning(
-                f"{shared} has no geometry_id and geometry, so links are taken as straight"
-            )
+            log.warning(f"{shared} has no geometry_id and geometry, so links are taken as straight")
         else:
             lines = read_table(body)
             ids = without_points(lines.ids(_GEOMETRY_ID))
@@ -105,7 +100,7 @@ def _without_toll_as_default(network: NetworkData) -> NetworkData:
         return network
     if share_of_zeros(network.weights[first]) <= 0.5:
         return network
-    _log.info(f"{first!r} is 0 on most links, like a toll, so it is not the default weight")
+    log.info(f"{first!r} is 0 on most links, like a toll, so it is not the default weight")
     return replace(network, notes=replace(network.notes, preferred=others[0]))
 
 
@@ -121,7 +116,7 @@ def _movements(path: Path, network: NetworkData, mode: Mode) -> Turns:
     nodes, uses = table.optional_texts("node_id"), table.optional_texts(USES)
     table.report_unused(only_near=True)
     if mode.name is None and len(set(uses)) > 1:
-        _log.warning(f"{path}: some movements list uses, but without `mode` all of them are open")
+        log.warning(f"{path}: some movements list uses, but without `mode` all of them are open")
     is_open = {cell: not mode.name or mode.may_use(listed_uses(cell, mode)) for cell in set(uses)}
     movements: Turns = {}
     barred: Turns = {}
@@ -144,5 +139,5 @@ def _movements(path: Path, network: NetworkData, mode: Mode) -> Turns:
                 movements[pair] = cost
     if skipped:
         cause = f"its links do not meet there in that direction (rows skipped: {len(skipped):,})"
-        _log.warning(str(table.error(skipped[0], cause)))
+        log.warning(str(table.error(skipped[0], cause)))
     return barred | {pair: 0.0 if math.isnan(cost) else cost for pair, cost in movements.items()}

@@ -1,6 +1,5 @@
 """GraphML, as OSMnx, NetworkX, igraph, JGraphT, Gephi and yEd save it."""
 
-import logging
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections import Counter
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from qspp.formats._text import naming, open_input
 from qspp.formats.roads._attributes import Edge, from_attributes
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._values import as_ids
-from qspp.model._errors import InputError, near_matches
+from qspp.model._errors import InputError, log, near_matches
 from qspp.routing.network._data import NetworkData
 
 MAX_GRAPHML_BYTES = 10**9
@@ -24,8 +23,6 @@ MAX_DEPTH = 100
 
 _Attributes = dict[str, object]
 _YED_LABELS = ("NodeLabel", "EdgeLabel")
-
-_log = logging.getLogger("qspp")
 
 
 def read_graphml(path: Path, choices: Choices) -> NetworkData:
@@ -114,13 +111,13 @@ class _Graph:
         ends = dict.fromkeys(end for edge in self._edges for end in edge[:2])
         undeclared = [end for end in ends if end not in self._nodes]
         if undeclared and self._nodes:
-            _log.warning(
+            log.warning(
                 f"{path}: an edge ends at {undeclared[0]!r:.60}, which is not declared as a node "
                 f"(such nodes: {len(undeclared):,}){near_matches(undeclared[0], self._nodes)}"
             )
         self._nodes |= {end: {} for end in undeclared}
         if self._odd_arrows:
-            _log.warning(
+            log.warning(
                 f"{path}: arrowheads are not used, and an edge runs from source to target; "
                 'edgedefault="undirected" makes all of them two-way'
             )

@@ -1,6 +1,5 @@
 """Layers of lines as networks. Without columns for the ends, lines meet where their ends do."""
 
-import logging
 import math
 import re
 from dataclasses import replace
@@ -35,7 +34,7 @@ from qspp.formats.tables._columns import FROM, ID, TO, Column, X, Y
 from qspp.formats.tables._parquet import Parquet
 from qspp.formats.tables._sources import Body, as_table, open_table, search_body
 from qspp.formats.tables._table import Table
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Ints
 from qspp.routing.network._crs import stretch
 from qspp.routing.network._data import NetworkData
@@ -51,8 +50,6 @@ _END_POINTS = [
     for names in [[axis.name, *axis.synonyms.split()]]
 ]
 _ADDS_UP = re.compile("cost|time|leng", re.I)
-
-_log = logging.getLogger("qspp")
 
 
 def read_links(source: Path | Any, choices: Choices) -> NetworkData:
@@ -101,7 +98,7 @@ def _with_times(network: NetworkData, choices: Choices) -> NetworkData:
     speed = length_and_speed(network)[1]
     unit = re.sub("^[a-z_ ]*(speed|limit)", "", speed.casefold())
     if speed and not metres_per_hour(unit):
-        _log.info(f"with `speed_unit`, {speed!r:.60} and the lengths would give travel times")
+        log.info(f"with `speed_unit`, {speed!r:.60} and the lengths would give travel times")
         return network
     return with_travel_time(network, choices, ("", unit)) if speed else network
 
@@ -130,7 +127,7 @@ def _has_nodes(table: Table, lines: Lines) -> bool:
     if all(ends) and ends_fit(lines, np.unique(ends, return_inverse=True)[1]):
         return True
     names = " and ".join(f"{table.header[at]!r:.40}" for at in (tails, heads))
-    _log.warning(f"{table.path}: {names} do not name the places where lines end, and are not used")
+    log.warning(f"{table.path}: {names} do not name the places where lines end, and are not used")
     return False
 
 
@@ -154,13 +151,13 @@ def _with_ends(layer: Layer, lines: Lines, rows: Ints, choices: Choices) -> Laye
     table, counts = layer.table(), np.bincount(rows, minlength=len(layer.shapes))
     for row in np.flatnonzero(counts == 0)[:1].tolist():
         cause = f"it is no line, and is left out (such features: {np.sum(counts == 0):,})"
-        _log.warning(str(table.error(row, cause)))
+        log.warning(str(table.error(row, cause)))
     hidden = [at for column in (FROM, TO, SHAPE, ID) for at in column.matches(layer.header)]
     ids = np.array(_feature_ids(table), object)[rows]
     columns = dict(zip(("from", "to"), meeting_ends(lines) + 1, strict=True))
     for row in np.flatnonzero(counts > 1)[:1].tolist():
         cause = "each of its parts is a link, with its share of the costs, times and lengths"
-        _log.info(str(table.error(row, f"{cause} (such features: {np.sum(counts > 1):,})")))
+        log.info(str(table.error(row, f"{cause} (such features: {np.sum(counts > 1):,})")))
         split = np.flatnonzero(counts[rows] > 1)
         places = (split - rows.searchsorted(rows[split]) + 1).tolist()
         ids[split] = _joined(zip(ids[split], map(str, places), strict=True))
@@ -182,7 +179,7 @@ def _feature_ids(table: Table) -> list[str]:
         return ids
     if at is not None and any(ids):
         cause = f"column {table.header[at]!r:.60} has blanks or repeats"
-        _log.warning(f"{table.path}: {cause}, so the links are numbered from 1")
+        log.warning(f"{table.path}: {cause}, so the links are numbered from 1")
     return list(map(str, range(1, len(table) + 1)))
 
 

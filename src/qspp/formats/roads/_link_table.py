@@ -1,6 +1,5 @@
 """Link tables, whichever format they came from."""
 
-import logging
 import math
 import re
 from contextlib import suppress
@@ -29,14 +28,12 @@ from qspp.formats.roads.tools._qspp import is_converted
 from qspp.formats.tables._columns import FROM, ID, SEGMENT, TO, Column
 from qspp.formats.tables._sources import TableLike
 from qspp.formats.tables._table import Table, read_table
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats
 from qspp.routing.network._data import NetworkData, assemble
 from qspp.routing.network._ids import Ids
 from qspp.routing.network._units import stem_of
 from qspp.routing.network._weights import usual_weights
-
-_log = logging.getLogger("qspp")
 
 
 def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
@@ -46,7 +43,7 @@ def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
         beside = re.sub(r"(?i)link|edge|arc", "node", path.stem)
         found = None if beside == path.stem else find_table(path.parent, beside, path.suffix)
     if table.find(key := id_column(table)) is None:
-        _log.info(f"{table.path} has no id column, so its links are numbered from 1")
+        log.info(f"{table.path} has no id column, so its links are numbered from 1")
     network = network_of(table, load_nodes(choices.nodes, found), choices, keys=(key, FROM, TO))
     return _with_restrictions(network, path) if is_converted(table) else network
 
@@ -63,12 +60,12 @@ def _with_restrictions(network: NetworkData, links: PathLike) -> NetworkData:
     """The tables of an extract give legal routes only together."""
     found = find_table(links.parent, "turns") if isinstance(links, Path) else None
     if found is None:
-        _log.warning(
+        log.warning(
             f"{links} was made from an extract, but has no turns.csv beside it; "
             "restrictions and barriers hold only if `turns` gives that table"
         )
         return network
-    _log.info(f"the restrictions in {found} are applied")
+    log.info(f"the restrictions in {found} are applied")
     return replace(network, restrictions=read_turns(network, found), files=[*network.files, found])
 
 
@@ -146,14 +143,14 @@ def _link_ids(table: Table, column: Column, back: dict[int, int]) -> Ids:
     """The rows in `back` are ways back, and are named as in samples."""
     at = table.find(column)
     if at is not None and back:
-        _log.info(f"{table.path} has rows for ways back, whose ids get the ending _ba")
+        log.info(f"{table.path} has rows for ways back, whose ids get the ending _ba")
         texts = enumerate(without_points(table.texts(at)))
         return Ids("link", [f"{text}_ba" if row in back else text for row, text in texts])
     if at is not None and any(table.texts(at, blank=True)):
         written = table.ids(at)
         return Ids("link", as_ids(without_points(written)), written=as_ids(written))
     if at is not None:
-        _log.info(f"{table.path} has only blank ids, so its links are numbered from 1")
+        log.info(f"{table.path} has only blank ids, so its links are numbered from 1")
     return Ids("link", list(range(1, len(table) + 1)))
 
 

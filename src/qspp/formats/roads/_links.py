@@ -1,6 +1,5 @@
 """The links of a network, while each tool's conventions are applied to them."""
 
-import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,11 +10,11 @@ from qspp.formats.roads._modes import Mode, Uses
 from qspp.formats.roads._values import FALSE, TRUE
 from qspp.formats.tables._columns import Column
 from qspp.formats.tables._table import Table
+from qspp.model._errors import log, quoted
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing.network._data import LinkArrays, WeightNotes
 from qspp.routing.network._ids import Ids
 from qspp.routing.network._lines import Lines
-from qspp.routing.network._weights import listed
 
 ONE_WAY_ADVICE = (
     "and each row is one-way, as it is written; "
@@ -24,8 +23,6 @@ ONE_WAY_ADVICE = (
 )
 
 _YES_OR_NO = TRUE | FALSE
-
-_log = logging.getLogger("qspp")
 
 
 class LayerLines(NamedTuple):
@@ -103,7 +100,7 @@ class Links:
     def warn(self, at: int, cause: str) -> None:
         """Say that a column is not used, though it may bear on the route."""
         name = self.table.header[self.table.position(at)]
-        _log.warning(f"{self.table.path}: column {name!r:.60} is not used, {cause}")
+        log.warning(f"{self.table.path}: column {name!r:.60} is not used, {cause}")
 
     def set_directions(self, at: int, forward: Bools | bool, backward: Bools) -> bool:
         """Let a column say which ways are open. False if something else already does."""
@@ -135,10 +132,10 @@ class Links:
         self.has_modes, mode = True, self.mode
         cells = self.table.texts(at, blank=True)
         uses = {cell: uses_in(cell) for cell in dict.fromkeys(cells)}
-        found = f"column {self.table.header[at]!r:.60} has {listed(list(filter(None, uses)))}"
+        found = f"column {self.table.header[at]!r:.60} has {quoted(list(filter(None, uses)))}"
         if mode.name is None:
             if len(set(uses.values())) > 1:
-                _log.warning(f"{self.table.path}: {found}, but without `mode` every link is open")
+                log.warning(f"{self.table.path}: {found}, but without `mode` every link is open")
             return
         shut = {cell: None for cell in uses if not mode.may_use(uses[cell])}
         known = mode.usual or any(map(mode.is_among, uses.values()))
@@ -150,12 +147,12 @@ class Links:
         self.barred |= barred
         if shut:
             count = f"{np.count_nonzero(barred):,} of {len(cells):,} links"
-            _log.info(f"closed to {mode.name!r:.40}: {count}, which are for {listed(list(shut))}")
+            log.info(f"closed to {mode.name!r:.40}: {count}, which are for {quoted(list(shut))}")
 
     def arrays(self, ids: Ids) -> LinkArrays:
         """The outcome. Every weight is inf where it cannot be used."""
         if self.mode.name is not None and not self.has_modes:
-            _log.warning(f"{self.table.path} lists no modes, so `mode` closes no link")
+            log.warning(f"{self.table.path} lists no modes, so `mode` closes no link")
         closed, two_way = ~self.open | self.barred, self.open[1].copy()
         weights = {}
         for name, values in self.weights.items():

@@ -1,12 +1,13 @@
 """Where the lines of a layer meet, and where they only seem to."""
 
-import logging
 import math
 from importlib.util import find_spec
 
 import numpy as np
 
 from qspp.formats._text import PathLike
+from qspp.model._arrays import components
+from qspp.model._errors import log
 from qspp.model._types import Floats, Ints
 from qspp.routing.network._crs import METRES_PER_DEGREE, on_globe
 from qspp.routing.network._data import NetworkData
@@ -19,23 +20,17 @@ SAME_DEGREES, SAME_UNITS = 1e-8, 1e-3
 NEAR = 3.0
 """In metres. A dead end that is this close to another line was probably meant to meet it."""
 
-_log = logging.getLogger("qspp")
-
 
 def meeting_ends(lines: Lines) -> Ints:
     """The node at the start of each line, and in a second row at its end, numbered as they come."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     ends = np.stack(lines.ends(lines.known), axis=1).reshape(-1, 2)
     distinct, which = np.unique(ends @ [1, 1j], return_inverse=True)
-    points, same = np.column_stack([distinct.real, distinct.imag]), SAME_UNITS
-    if on_globe(points):
-        same = SAME_DEGREES
+    points = np.column_stack([distinct.real, distinct.imag])
+    same = SAME_DEGREES if on_globe(points) else SAME_UNITS
     a, b = KDTree(points).query_pairs(same, output_type="ndarray").T
-    close = coo_array((np.ones(len(a)), (a, b)), (len(points),) * 2)
-    group = connected_components(close, directed=False)[1][which]
+    group = components(len(points), a, b)[which]
     order = np.unique(group, return_index=True)[1].argsort().argsort()
     return np.asarray(order[group].reshape(-1, 2).T, np.int64)
 
@@ -61,14 +56,14 @@ def report_gaps(path: PathLike, network: NetworkData, *, numbered: bool) -> None
     sizes = np.bincount(part)
     count = int(np.count_nonzero(sizes))
     if numbered:
-        _log.info(
+        log.info(
             f"{path}: {m:,} lines meet at their ends, which are nodes 1 to {len(network.nodes):,}, "
             f"in {count:,} connected part{'s' * (count != 1)}"
         )
     if count > 1:
         link = int((part != sizes.argmax()).argmax())
         where = "" if shapes is None else f", at {_spelled(shapes.places[network.tail[link]])}"
-        _log.warning(
+        log.warning(
             f"{path}: the network has {count:,} separate parts, and {m - sizes.max():,} of {m:,} "
             f"links are outside the largest, such as link {network.links.labels[link]!r:.40}{where}"
         )
@@ -109,7 +104,7 @@ def _report_near_ends(path: PathLike, network: NetworkData, shapes: Shapes) -> N
     ]
     for found, cause, advice in (kind for kind in kinds if len(kind[0])):
         node, link = dead[at[found[0]]], network.links.labels[line[found[0]]]
-        _log.warning(
+        log.warning(
             f"{path}: {len(found):,} of the dead ends {cause}, and are not joined to it, such as "
             f"at {_spelled(shapes.places[node])} by link {link!r:.40}; {advice} in your GIS"
         )

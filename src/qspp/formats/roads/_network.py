@@ -1,6 +1,5 @@
 """The front door of the network readers."""
 
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +23,7 @@ from qspp.formats.roads.samples._read import add_samples
 from qspp.formats.roads.samples._window import as_window
 from qspp.formats.tables._frames import is_frame
 from qspp.formats.tables._sources import as_table
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, as_network
 
@@ -180,7 +179,7 @@ def _read_file(path: Path, choices: Choices) -> NetworkData:
     if not is_layer_file(path) and has_tntp_metadata(path):
         if suffixes[-1:] != [".csv"]:
             return read_tntp(path, choices)
-        logging.getLogger("qspp").warning(
+        log.warning(
             f"{path} is read as a table, so routes may pass through the zones of its TNTP "
             "metadata; save it with tabs, as a .tntp file"
         )

@@ -1,6 +1,5 @@
 """Node tables: coordinates, and which nodes are zones."""
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -14,13 +13,11 @@ from qspp.formats.roads.tools._conventions import marked_zones
 from qspp.formats.tables._columns import NODE, X, Y, name_key
 from qspp.formats.tables._sources import TableLike, open_table, search_body
 from qspp.formats.tables._table import Table, read_table
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats
 from qspp.routing.network._shapes import Geography, as_points
 
 _NODE = NODE.preferring("node_id")
-
-_log = logging.getLogger("qspp")
 
 
 class NodeTable(NamedTuple):
@@ -56,7 +53,7 @@ def load_nodes(
     except InputError as error:
         if named is not None:
             raise
-        _log.warning(f"{error}; its coordinates and centroids are not used")
+        log.warning(f"{error}; its coordinates and centroids are not used")
         return None
     marks = marked_zones(table)
     zones = set() if marks is None else {names[row] for row in np.flatnonzero(marks).tolist()}
@@ -82,7 +79,7 @@ def placed(nodes: NodeTable | None, ends: list[str]) -> tuple[list[str], Geograp
     except InputError as error:
         if nodes.required:
             raise
-        _log.warning(f"{error}; its coordinates are not used")
+        log.warning(f"{error}; its coordinates are not used")
         return ends, Geography()
     crs = table.crs or declared_crs(table.optional_texts(GEOMETRY))
     if not X.matches(table.header):

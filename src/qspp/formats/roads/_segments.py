@@ -1,6 +1,5 @@
 """GMNS's segments: stretches of a link that have their own uses or speed."""
 
-import logging
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -14,7 +13,7 @@ from qspp.formats.roads._speeds import TRAVEL_TIME, length_and_speed
 from qspp.formats.roads.tools._gmns import USES, listed_uses
 from qspp.formats.tables._columns import Column
 from qspp.formats.tables._table import Table, read_table
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._units import METRES, length_unit
@@ -26,8 +25,6 @@ _OVERHANG = 1.1
 _Stretch = tuple[float, float, float]
 """Where it starts and ends, as shares of its link, and its speed."""
 
-_log = logging.getLogger("qspp")
-
 
 def with_segments(
     network: NetworkData, path: Path, mode: Mode, units: tuple[str, str]
@@ -36,20 +33,20 @@ def with_segments(
     try:
         table = read_table(path, _LINK)
     except InputError as error:
-        _log.warning(f"{error}; its segments are not used")
+        log.warning(f"{error}; its segments are not used")
         return network
     names = table.texts(_LINK, blank=True)
     link = np.array([network.links.get(name, -1) for name in names], np.int64)
     for row in np.flatnonzero(link < 0)[:1].tolist():
         cause = f"there is no link {names[row]!r:.60} (rows skipped: {np.sum(link < 0):,})"
-        _log.warning(str(table.error(row, cause)))
+        log.warning(str(table.error(row, cause)))
     if any(cell.strip("0.") for cell in table.optional_texts("toll")):
-        _log.warning(f"{path}: column 'toll' is not used; only the links' own tolls are")
+        log.warning(f"{path}: column 'toll' is not used; only the links' own tolls are")
     if TRAVEL_TIME in network.weights and any(table.optional_texts("free_speed")):
         try:
             network = _with_speeds(network, table, link, units)
         except InputError as error:
-            _log.warning(f"{error}; the segments' speeds are not used")
+            log.warning(f"{error}; the segments' speeds are not used")
     return _with_uses(network, table, link, mode)
 
 
@@ -58,12 +55,12 @@ def _with_uses(network: NetworkData, table: Table, link: Ints, mode: Mode) -> Ne
     uses = table.optional_texts(USES)
     if mode.name is None:
         if any(uses):
-            _log.warning(f"{table.path}: some segments list uses, but without `mode` all are open")
+            log.warning(f"{table.path}: some segments list uses, but without `mode` all are open")
         return network
     barred = [row for row, cell in enumerate(uses) if not mode.may_use(listed_uses(cell, mode))]
     shut = np.isin(network.link, link[barred])
     if count := len(np.unique(network.link[shut])):
-        _log.info(f"closed to {mode.name!r:.40} by a segment: {count:,} of the links")
+        log.info(f"closed to {mode.name!r:.40} by a segment: {count:,} of the links")
     weights = {name: np.where(shut, np.inf, values) for name, values in network.weights.items()}
     return replace(network, weights=weights, closed=network.closed | shut)
 

@@ -1,6 +1,5 @@
 """Travel times from lengths and speeds."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from qspp.formats.roads._choices import Choices
 from qspp.formats.roads._modes import Mode
 from qspp.formats.tables._columns import Column
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats
 from qspp.routing.network._crs import stretch
 from qspp.routing.network._data import NetworkData
@@ -25,8 +24,6 @@ _LIMIT = Column("speed_limit", "maxspeed")
 """It serves as the speed only if the user gives a unit for it."""
 _TOP_SPEEDS = {"walk": 10_000.0, "bike": 50_000.0}
 """In metres per hour."""
-
-_log = logging.getLogger("qspp")
 
 
 def with_travel_time(
@@ -61,7 +58,7 @@ def with_travel_time(
         return network
     top = _TOP_SPEEDS.get(mode.usual or "", np.inf) / pace
     if np.median(network.weights[speed][seconds < np.inf]) > top:
-        _log.warning(f"{speed!r:.60} is too fast for {mode.name!r}; `weight={length!r}` avoids it")
+        log.warning(f"{speed!r:.60} is too fast for {mode.name!r}; `weight={length!r}` avoids it")
     preferred = (TRAVEL_TIME if given[1] else None) if trusted else length
     return replace(
         network,
@@ -90,7 +87,7 @@ def _report_unknown(spellings: list[str], known: tuple[bool, bool], asked: bool)
     message = f"the speeds give no travel times, since {' and '.join(causes)}"
     if asked:
         raise InputError(message)
-    _log.warning(message)
+    log.warning(message)
 
 
 def _seconds(network: NetworkData, length: str, speed: str, scale: float) -> Floats | None:
@@ -101,7 +98,7 @@ def _seconds(network: NetworkData, length: str, speed: str, scale: float) -> Flo
         arc = int(usable.argmin())
         link = network.links.labels[network.link[arc]]
         lacking = speed if lengths[arc] >= 0 else length
-        _log.warning(
+        log.warning(
             f"link {link!r:.60} has no usable {lacking!r:.60} (links like it: "
             f"{len(np.unique(network.link[~usable])):,}), so there are no travel times from speeds"
         )
@@ -123,7 +120,7 @@ def _fits(network: NetworkData, lengths: Floats, unit: str) -> bool:
     fitting = [name for name, metres in METRES.items() if least < ratio * metres < 2.5]
     if unit not in fitting:
         hint = f"they look like {' or '.join(fitting)}" if fitting else "check both"
-        _log.warning(
+        log.warning(
             f"lengths in {unit} disagree with the coordinates ({hint}); "
             "travel times will be wrong unless `length_unit` names the right unit"
         )

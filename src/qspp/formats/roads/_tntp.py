@@ -3,7 +3,6 @@
 Only a comment names the columns, and not always.
 """
 
-import logging
 import os
 import re
 from collections.abc import Iterator
@@ -21,7 +20,7 @@ from qspp.formats.tables._columns import FROM, ID, NODE, TO, Column, X, Y, name_
 from qspp.formats.tables._records import JOINT, Record
 from qspp.formats.tables._sources import TableLike
 from qspp.formats.tables._table import Table
-from qspp.model._errors import InputError, near_matches
+from qspp.model._errors import InputError, log, near_matches
 from qspp.routing.network._data import NetworkData
 
 _LINKS, _THROUGH, _ZONES = "NUMBER OF LINKS", "FIRST THRU NODE", "NUMBER OF ZONES"
@@ -46,8 +45,6 @@ _STANDARD = [column.name for column in _COLUMNS]
 _WORD = re.compile(r"[^\s(]+(?:\s?\([^()]{0,40}\))?")
 """A word, with the unit that follows it."""
 
-_log = logging.getLogger("qspp")
-
 
 def has_tntp_metadata(path: Path) -> bool:
     """Whether a file starts as a TNTP network does. A pipe cannot be read twice, so it does not."""
@@ -67,7 +64,7 @@ def read_tntp(path: Path, choices: Choices) -> NetworkData:
         cause = f"has {len(rows):,} links, but <{_LINKS}> says {counts[_LINKS]:,}"
         raise file_error(path, cause)
     if _THROUGH not in counts:
-        _log.warning(f"{path} has no <{_THROUGH}>, so routes may pass through every node")
+        log.warning(f"{path} has no <{_THROUGH}>, so routes may pass through every node")
     header = _header(path, comments, rows)
     table = _table(path, header, rows, nodes=list(map(header.index, _STANDARD[:2])))
     named = choices.nodes
@@ -98,7 +95,7 @@ def _with_gaps_reported(network: NetworkData, table: Table) -> NetworkData:
     """Munich has links with no capacity, and among them some with no time."""
     weights = network.weights
     if count := np.count_nonzero(weights.get("capacity", np.ones(1)) == 0):
-        _log.warning(
+        log.warning(
             f"{table.path}: {count:,} of the links have no capacity, but routes may use them; "
             "a weight of inf closes a link"
         )
@@ -108,7 +105,7 @@ def _with_gaps_reported(network: NetworkData, table: Table) -> NetworkData:
     if "" not in times:
         return network
     cause = "free_flow_time is blank, so the default weight is length"
-    _log.warning(str(table.error(times.index(""), cause)))
+    log.warning(str(table.error(times.index(""), cause)))
     return replace(network, notes=replace(network.notes, preferred="length"))
 
 
@@ -146,7 +143,7 @@ def _read_tag(path: PathLike, line: int, name: str, value: str, counts: dict[str
         if counts.setdefault(name, int(value)) != int(value):
             raise file_error(path, f"<{name}> is given twice", line)
     elif name not in _TAGS:
-        _log.warning(f"{path}, line {line}: <{name:.40}> is not used{near_matches(name, _TAGS)}")
+        log.warning(f"{path}, line {line}: <{name:.40}> is not used{near_matches(name, _TAGS)}")
 
 
 def _header(path: PathLike, comments: list[str], rows: _Lines) -> list[str]:
@@ -157,7 +154,7 @@ def _header(path: PathLike, comments: list[str], rows: _Lines) -> list[str]:
     with naming(path):
         if names := _link_header(comments, width):
             return names
-    _log.info(f"{path} has no header that fits its rows, so the standard column order is used")
+    log.info(f"{path} has no header that fits its rows, so the standard column order is used")
     known = len(_STANDARD)
     width = max((len(_cells(text, max(width, known))) for _, text in rows[:1]), default=width)
     return [*_STANDARD, *(f"column_{k}" for k in range(known + 1, width + 1))][:width]

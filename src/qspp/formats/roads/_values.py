@@ -1,11 +1,11 @@
 """Ids and flags, as network files spell them."""
 
-import logging
 import re
 from collections.abc import Sequence
 
 from qspp.formats.tables._cells import first_lookalikes
 from qspp.formats.tables._table import Table
+from qspp.model._errors import log
 from qspp.model._types import Label
 from qspp.routing.network._ids import in_full
 from qspp.routing.network._units import unit_of
@@ -45,7 +45,6 @@ def refuse_total(table: Table) -> None:
 
 def report_slips(table: Table, nodes: list[str]) -> None:
     """Warn of two nodes whose names hardly differ, and of a long id that a spreadsheet rounded."""
-    log = logging.getLogger("qspp")
     if pair := first_lookalikes(nodes):
         log.warning("%.60r and %.60r are different nodes", *pair)
     for match in filter(None, map(_ROUNDED.fullmatch, nodes)):

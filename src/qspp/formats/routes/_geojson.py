@@ -1,7 +1,6 @@
 """Routes as GeoJSON, for a GIS."""
 
 import json
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -10,7 +9,7 @@ from typing import Any
 
 from qspp.formats._text import PathLike, file_error, text_output
 from qspp.formats.gis._projection import WGS84, projection, system_of
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats
 from qspp.routing._route import Route, arc_numbers, objective_of
 from qspp.routing._router import Router
@@ -77,7 +76,7 @@ def _in_wgs84(path: PathLike, shapes: Shapes, lines: list[Floats]) -> list[Float
             return list(map(projection(crs, WGS84), lines))
         except InputError as error:
             cause = f" ({error})"
-    logging.getLogger("qspp").warning("%s: %s%s", path, _unconverted(shapes), cause)
+    log.warning("%s: %s%s", path, _unconverted(shapes), cause)
     return None
 
 

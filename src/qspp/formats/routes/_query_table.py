@@ -1,7 +1,6 @@
 """A table of queries between nodes or points, which may have millions of rows."""
 
 import json
-import logging
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -13,8 +12,8 @@ from qspp.formats._text import PathLike, file_error
 from qspp.formats.tables._columns import FROM, TO, Column, X, Y
 from qspp.formats.tables._sources import Body, find_body, open_table, search_body
 from qspp.formats.tables._table import Table, blocks_of
+from qspp.model._errors import log, quoted
 from qspp.routing.network._data import NetworkData
-from qspp.routing.network._weights import listed
 from qspp.routing.trips._snapping import is_point, point_in
 
 _Layout = tuple[Column, ...]
@@ -72,9 +71,7 @@ class QueryTable:
         self.others = [first.header[at] for at in self._others]
         """The names of the columns to copy: all but those of nodes."""
         if settings := [name for name in self.others if _SETTING.matches([name])]:
-            logging.getLogger("qspp").warning(
-                f"{path}: only copied, with no effect on the routes: {listed(settings)}"
-            )
+            log.warning(f"{path}: only copied, with no effect on the routes: {quoted(settings)}")
         self._trip: dict[str, int] = {}
         for name, column in _TRIP_COLUMNS.items():
             if len(found := column.matches(self.others)) > 1:
@@ -110,7 +107,7 @@ class QueryTable:
             trip["avoid_nodes" if is_node and not is_link else "avoid_links"].append(item)
             if is_link and is_node and not self._doubted:
                 self._doubted = True
-                logging.getLogger("qspp").warning(
+                log.warning(
                     f"{self.path}: {item!r:.40} under 'avoid' is both a link and a node; "
                     "such an id is taken as a link, unless the column is named 'avoid_nodes'"
                 )

@@ -1,6 +1,5 @@
 """A cell's text, and how a table keeps its cells: by rows or by columns."""
 
-import logging
 import math
 import re
 import unicodedata
@@ -18,6 +17,7 @@ from qspp.formats._text import PathLike
 from qspp.formats.tables._numbers import plain_number, spell
 from qspp.formats.tables._plain import PlainRows, as_keys
 from qspp.formats.tables._records import JOINT, Record
+from qspp.model._errors import log
 from qspp.model._types import Floats
 
 
@@ -183,9 +183,7 @@ class Rows(Cells):
         if len(record.filled) == 1 < self._width or (spaced and not fits):
             return True
         if spaced or self.separator == " ":
-            logging.getLogger("qspp").warning(
-                "%s, line %d: skipped as a comment", path, record.line
-            )
+            log.warning("%s, line %d: skipped as a comment", path, record.line)
         return spaced or self.separator == " "
 
     def _fitted(self, record: Record) -> str:

@@ -1,6 +1,5 @@
 """Tables that are all numbers but for their labels: a column for each id, or a square matrix."""
 
-import logging
 import math
 from collections.abc import Collection, Mapping, Sequence
 
@@ -14,13 +13,11 @@ from qspp.formats.tables._records import JOINT, TOP, Record, Sheet
 from qspp.formats.tables._sources import Body, SheetBody, TableLike, open_table
 from qspp.formats.tables._table import Table
 from qspp.model._checks import MAX_DENSE_ARCS
-from qspp.model._errors import near_matches
+from qspp.model._errors import log, near_matches
 from qspp.model._types import Floats, Ints, Label
 
 Known = Sequence[Label] | Mapping[str, int]
 """Ids in their order, or the position of each id's text."""
-
-_log = logging.getLogger("qspp")
 
 
 def read_headed(source: TableLike, ids: Known) -> Table:
@@ -84,7 +81,7 @@ def _label_columns(table: Table, known: Mapping[str, int], what: str) -> set[int
             if name and (at >= leading or not complete):
                 hint = near_matches(name, sorted(set(known).difference(header)))
                 place = f"{table.path}: column {name!r:.60}"
-                _log.warning(f"{place} names no {what}, so it is skipped as a label{hint}")
+                log.warning(f"{place} names no {what}, so it is skipped as a label{hint}")
     return labels
 
 
@@ -140,7 +137,7 @@ def _square_text(
         raise file_error(sheet.path, _misfit(headed, len(records) - headed, width, n, what))
     if not headed and n > 2 and header[width - n :] == list(known):
         place = f"{sheet.path}, line {top.line}"
-        _log.warning(f"{place}: read as numbers; if it is a header, a row is missing")
+        log.warning(f"{place}: read as numbers; if it is a header, a row is missing")
     names = header if headed else []
     names = [""] * (width - len(names)) + names  # R leaves out the corner.
     return _table(sheet, names, records[headed:], top.line), headed
@@ -150,7 +147,7 @@ def _square_frame(body: Body, known: Mapping[str, int], what: str) -> tuple[Tabl
     """A data frame that was given no names has its columns numbered from 0."""
     unnamed = body.header == list(map(str, range(len(known))))
     if unnamed and body.header != list(known) and set(body.header) == set(known):
-        _log.warning(
+        log.warning(
             f"{body.path}: the columns 0, 1, ... are taken in the order of the {what}s, whose ids "
             "are those numbers in another order; if they are ids, give the index a name"
         )

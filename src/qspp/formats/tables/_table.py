@@ -4,7 +4,6 @@
 workbook or a data frame. ``_matrix`` builds on it for tables that are all numbers.
 """
 
-import logging
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -19,12 +18,10 @@ from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._numbers import BANS, BLANKS, Notation, duration, is_number, quick_floats
 from qspp.formats.tables._records import JOINT
 from qspp.formats.tables._sources import Body, TableLike, find_body, no_column
-from qspp.model._errors import near_matches
+from qspp.model._errors import log, near_matches
 from qspp.model._types import Floats, Ints
 
 __all__ = ["Table", "blocks_of", "drained", "read_table", "report_lookalikes", "safe_cell"]
-
-_log = logging.getLogger("qspp")
 
 
 class Table:
@@ -96,7 +93,7 @@ class Table:
                 cause = f"the columns {names} could each be {column.name!r}; rename one"
                 raise file_error(self.path, cause)
             if found[0] not in self._used:
-                _log.info("%s: of the columns %s, %r is used", self.path, names, column.name)
+                log.info("%s: of the columns %s, %r is used", self.path, names, column.name)
         self._used.update(found)
         return found[0]
 
@@ -222,7 +219,7 @@ class Table:
         for at in self.unused():
             hint = near_matches(self.header[at], self._missed)
             if hint or not only_near:
-                _log.warning("%s: %s is not used%s", self.path, self._name(at), hint)
+                log.warning("%s: %s is not used%s", self.path, self._name(at), hint)
 
     def _filled(self, at: int) -> list[str]:
         """Enough of a column's cells that are not blank to judge it by."""
@@ -256,7 +253,7 @@ class Table:
             raise self.error(row, f"in {self._name(at)}, {error}") from None
         if notation.assumed and not warned:
             place = f"{self.path}, {self.place(row)}"
-            _log.warning("%s: %r is read with a decimal comma, not as thousands", place, cell)
+            log.warning("%s: %r is read with a decimal comma, not as thousands", place, cell)
         return value
 
 
@@ -297,4 +294,4 @@ def drained(head: deque[Table], rest: Iterator[Table]) -> Iterator[Table]:
 def report_lookalikes(table: Table) -> None:
     """Warn of the first two vertices whose names differ so little that one may be a slip."""
     if pair := first_lookalikes(table.texts(FROM, blank=True) + table.texts(TO, blank=True)):
-        _log.warning("%s: %.40r and %.40r are two different vertices", table.path, *pair)
+        log.warning("%s: %.40r and %.40r are two different vertices", table.path, *pair)

@@ -5,7 +5,6 @@ So it may have titles and margins like any other, and a message's line is the sh
 
 import csv
 import io
-import logging
 import re
 import zipfile
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from typing import Any
 
 from qspp.formats._text import PathLike, file_error, naming, open_input, unpacking
 from qspp.formats.tables._cells import as_text
-from qspp.model._errors import near_matches
+from qspp.model._errors import log, near_matches
 
 MAX_WORKBOOK_BYTES = 10**9
 """Unpacked. The library holds a whole sheet in memory."""
@@ -74,7 +73,7 @@ def _chosen(path: PathLike, workbook: Any, name: str | None) -> Any:
     for sheet in map(workbook.get_sheet_by_name, names if name is None else [name]):
         if sheet.start is not None:
             if name is None and (later := names[names.index(sheet.name) + 1 :]):
-                logging.getLogger("qspp").info(
+                log.info(
                     f"{path}: the sheet {sheet.name!r} is read; {path}#{later[0]} names the next"
                 )
             return sheet

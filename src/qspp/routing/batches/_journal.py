@@ -8,7 +8,6 @@ the limits too, so other limits work that out again.
 
 import hashlib
 import json
-import logging
 import math
 import os
 import struct
@@ -21,7 +20,7 @@ import numpy as np
 
 from qspp._atomic import check_output
 from qspp._lock import locked
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats
 from qspp.solvers.driver._settings import Settings
 
@@ -70,7 +69,7 @@ class Journal:
             figures[:, done : done + count], done, kept = piece, done + count, file.tell()
         file.truncate(kept)
         if done:
-            logging.getLogger("qspp").info(f"{self._path} already has {done:,} of {total:,} cells")
+            log.info(f"{self._path} already has {done:,} of {total:,} cells")
         return done
 
     def append(self, piece: Floats) -> None:

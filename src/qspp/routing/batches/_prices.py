@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp._jit import inline, kernel
+from qspp.model._arrays import group_starts
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing.trips._dijkstra import Dijkstra
@@ -106,7 +107,7 @@ class SharedPrices:
             np.zeros((steps, _LANES)),
             np.zeros((states, _LANES)),
             np.empty((_LANES, states), np.int64),
-            np.r_[0, np.bincount(graph.onto, minlength=states).cumsum()],
+            group_starts(graph.onto, states),
             np.argsort(graph.onto, kind="stable"),
         )
         self._trail = _Trail(

@@ -1,6 +1,5 @@
 """The covariance of the links' travel times."""
 
-import logging
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from qspp.model._checks import as_floats
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Bools, Floats, Ints, Label
 from qspp.routing.network._times import MAX_TIME
 from qspp.structure._covariance import shifted_factor
@@ -127,7 +126,7 @@ def _report_excess(entries: sparse.coo_array, sd: Floats, ids: list[Label]) -> N
     beyond = np.abs(entries.data) > 1.01 * sd[entries.row] * sd[entries.col]
     for at in np.flatnonzero(beyond)[:1]:
         links = f"links {ids[entries.row[at]]!r:.60} and {ids[entries.col[at]]!r:.60}"
-        logging.getLogger("qspp").warning(
+        log.warning(
             f"the covariance of {links} exceeds the product of their sds, so the matrix is not "
             f"positive semidefinite ({beyond.sum() // 2:,} such pairs); it is used exactly as given"
         )

@@ -1,12 +1,11 @@
 """Arrays whose columns may be labelled by link ids, as a data frame's are."""
 
-import logging
 from typing import Any
 
 import numpy as np
 
 from qspp.model._checks import as_floats
-from qspp.model._errors import InputError, near_matches
+from qspp.model._errors import InputError, log, near_matches
 from qspp.model._types import Ints
 from qspp.routing.network._ids import Ids
 
@@ -62,5 +61,5 @@ def _links_of(name: str, labels: Any, links: Ids) -> Ints | None:
                 raise InputError(f"in {name}, the label {text!r:.60} {cause}")
             seen.add(number)
         return np.array(numbers, np.int64)
-    logging.getLogger("qspp").warning(f"{name}: taken in the order of the links, whose ids {cause}")
+    log.warning(f"{name}: taken in the order of the links, whose ids {cause}")
     return None

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from qspp.model._arrays import group_starts
 from qspp.model._types import Bools, Ints
 from qspp.routing.network._data import NetworkData
 from qspp.structure._consecutive import Consecutive
@@ -36,7 +37,7 @@ def pieces(network: NetworkData, arcs: Bools) -> Ints:
     tail, head, n = network.tail[arcs], network.head[arcs], len(network.nodes)
     if not len(tail):
         return np.arange(n)
-    first = np.r_[0, np.bincount(tail, minlength=n).cumsum()]
+    first = group_starts(tail, n)
     return _parts(_graph(first, head[np.argsort(tail)]), "weak")
 
 

@@ -1,6 +1,5 @@
 """Where nodes and links lie, and which way links point."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp.model._checks import as_floats
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats, Ints
 from qspp.routing.network._crs import distances, guess_lonlat, on_globe, says_lonlat, steps
 from qspp.routing.network._lines import Lines, node_places, oriented
 
 MAX_COORDINATE = 1e15
-
-_log = logging.getLogger("qspp")
 
 
 class Geography(NamedTuple):
@@ -49,7 +46,7 @@ class Shapes:
         if self.guessed_from is not None:
             taken = "longitude and latitude" if self.lonlat else "planar"
             other = "planar" if self.lonlat else "lonlat"
-            _log.info(
+            log.info(
                 f"the coordinates are taken as {taken}, judging by {self.guessed_from}; "
                 f"`coordinates={other!r}` overrides that"
             )
@@ -106,7 +103,7 @@ def shapes_of(
     lonlat = declared if lonlat is None else lonlat
     if not on_globe(places):
         if lonlat:
-            _log.warning(
+            log.warning(
                 "the coordinates are out of range for longitude and latitude; taken as a plane"
             )
         lonlat = False
@@ -125,7 +122,7 @@ def _fitted(lines: Lines, places: Floats, tail: Ints, head: Ints) -> Lines | Non
     low, high = places.min(axis=0), places.max(axis=0)
     reach = 10 * (high - low).max()
     if reach and not ((lines.points > low - reach) & (lines.points < high + reach)).all(1).any():
-        _log.warning("the links' geometry lies far from their nodes, so they are taken as straight")
+        log.warning("the links' geometry lies far from their nodes, so they are taken as straight")
         return None
     return oriented(lines, places, tail, head)
 

@@ -1,6 +1,5 @@
 """Observed travel times, and the gaps in them."""
 
-import logging
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qspp.model._checks import as_floats
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Bools, Floats, Ints, Label
 
 MAX_TIME = 1e30
 
 _BLOCK = 512
-_log = logging.getLogger("qspp")
 
 
 class Days(NamedTuple):
@@ -165,7 +163,7 @@ def _check_times(times: Floats, ids: list[Label]) -> None:
 
 def _count(what: str, counts: Ints, times: Floats, meaning: str) -> None:
     if counts.any():
-        _log.warning(
+        log.warning(
             f"{what}: {counts.sum():,} of {times.size:,}, on {np.count_nonzero(counts):,} of the "
             f"links; each counts as {meaning}"
         )

@@ -1,12 +1,11 @@
 """Which column gives the link costs, and in which unit."""
 
-import logging
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._errors import InputError, near_matches
+from qspp.model._errors import InputError, log, near_matches, quoted
 from qspp.model._types import Bools, Floats
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._times import MAX_TIME, Samples
@@ -15,8 +14,6 @@ from qspp.routing.network._units import SECONDS, is_length, stem_of, words_of
 _MEANS = ["mean", "meantime", "meantraveltime"]
 _TIMES = ["traveltime", "time", "minutes", "seconds", "hours", "duration", "freeflowtime", "fftt"]
 _USUAL = [*_MEANS, "weight", "cost", *_TIMES, "length", "distance"]
-
-_log = logging.getLogger("qspp")
 
 
 class ArcCosts(NamedTuple):
@@ -62,7 +59,7 @@ def _sample_means(network: NetworkData, samples: Samples, weight: str | None) ->
     # Route tables know a router by the name of its costs, which counts links that a weight closes.
     if not count and (name is None or (network.closed | ~np.isnan(samples.mean)).all()):
         if name is not None:
-            _log.info(f"every link has samples, so their means are used and not {name!r:.60}")
+            log.info(f"every link has samples, so their means are used and not {name!r:.60}")
         return ArcCosts("sample mean", samples.unit, mean)
     if name is None:
         first = network.links.labels[network.link[unseen.argmax()]]
@@ -72,7 +69,7 @@ def _sample_means(network: NetworkData, samples: Samples, weight: str | None) ->
         )
     if count:
         fixed = f"they take {name!r:.60}, with no variance"
-        _log.warning(f"no samples for {count:,} of the links: {fixed}")
+        log.warning(f"no samples for {count:,} of the links: {fixed}")
     costs = np.where(unseen, _in_unit_of(samples, network, name), mean)
     unit = samples.unit or network.notes.unit(name)
     return ArcCosts(f"sample mean, or else {name}", unit, _checked(network, name, costs))
@@ -83,9 +80,7 @@ def _in_unit_of(samples: Samples, network: NetworkData, name: str) -> Floats:
     values, unit = network.weights[name], network.notes.unit(name)
     if samples.unit in SECONDS and unit in SECONDS:
         if unit != samples.unit:
-            _log.info(
-                f"{name!r:.60} is converted from {unit} to {samples.unit}, as the samples are"
-            )
+            log.info(f"{name!r:.60} is converted from {unit} to {samples.unit}, as the samples are")
         return values * (SECONDS[unit] / SECONDS[samples.unit])
     if samples.unit in SECONDS and is_length(unit):
         raise InputError(
@@ -94,7 +89,7 @@ def _in_unit_of(samples: Samples, network: NetworkData, name: str) -> Floats:
     both = (values > 0) & (values < np.inf) & (samples.mean > 0)
     ratio = np.median(np.log(samples.mean[both]) - np.log(values[both])) if both.any() else 0.0
     if abs(ratio) > np.log(10):
-        _log.warning(
+        log.warning(
             f"the samples are over 10 times as {'large' if ratio > 0 else 'small'} as {name!r:.60} "
             "on the same links; `weight` must name a column in their unit"
         )
@@ -112,9 +107,9 @@ def named_weight(network: NetworkData, weight: str) -> str:
             return matches[0]
     for half, name in network.notes.halves.items():
         if "".join(words_of(half)) == words:
-            _log.info(f"{half!r:.60} is one direction of the weight {name!r:.60}, which is used")
+            log.info(f"{half!r:.60} is one direction of the weight {name!r:.60}, which is used")
             return name
-    hint = near_matches(weight, names) or f"; they have {listed(names) or 'none'}"
+    hint = near_matches(weight, names) or f"; they have {quoted(names) or 'none'}"
     raise InputError(f"the links have no numeric column {weight!r:.60}{hint}")
 
 
@@ -131,23 +126,18 @@ def _default_weight(network: NetworkData) -> str:
     for name in _default_weights(network):
         zeros = share_of_zeros(network.weights[name])
         if zeros == 1 and len(names) > 1:
-            _log.info(f"{name!r:.60} is 0 on every link, so it is not the default weight")
+            log.info(f"{name!r:.60} is 0 on every link, so it is not the default weight")
             continue
         others = [other for other in names if other != name]
-        choice = f"; `weight` chooses another: {listed(others)}" if others else ""
+        choice = f"; `weight` chooses another: {quoted(others)}" if others else ""
         if zeros > 0.5:
-            _log.warning(
+            log.warning(
                 f"the weight is {name!r:.60}, which is 0 on {zeros:.0%} of the links{choice}"
             )
         else:
-            _log.info(f"the weight is {name!r:.60}{choice}")
+            log.info(f"the weight is {name!r:.60}{choice}")
         return name
-    raise InputError(f"name the weight column (`weight`): one of {listed(names)}")
-
-
-def listed(names: list[str]) -> str:
-    more = ", ..." if len(names) > 12 else ""
-    return ", ".join(f"{name!r:.40}" for name in names[:12]) + more
+    raise InputError(f"name the weight column (`weight`): one of {quoted(names)}")
 
 
 def _checked(network: NetworkData, name: str, costs: Floats) -> Floats:

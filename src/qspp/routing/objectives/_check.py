@@ -1,11 +1,10 @@
 """Other observations, on which a route is judged after it has been chosen."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Floats, Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, network_data
@@ -13,8 +12,6 @@ from qspp.routing.network._times import Samples
 from qspp.routing.network._units import SECONDS, is_length
 from qspp.routing.network._weights import ArcCosts
 from qspp.routing.objectives._objective import RouteTimes
-
-_log = logging.getLogger("qspp")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +53,7 @@ class CheckSamples:
         self.samples = samples = _samples_of(given, network, gaps)
         unseen = np.isnan(samples.mean) & (costs.values < np.inf)
         if count := len(np.unique(network.link[unseen])):
-            _log.warning(
+            log.warning(
                 f"`check_samples` has nothing for {count:,} of the links: "
                 f"they take {costs.name!r:.60} in every observation"
             )
@@ -64,7 +61,7 @@ class CheckSamples:
         if is_length(costs.unit):
             raise InputError(f"`check_samples` holds times, but {costs.name!r:.60} is a length")
         if samples.unit in SECONDS and costs.unit in SECONDS and samples.unit != costs.unit:
-            _log.info(f"`check_samples` is converted from {samples.unit} to {costs.unit}")
+            log.info(f"`check_samples` is converted from {samples.unit} to {costs.unit}")
             self.scale = SECONDS[samples.unit] / SECONDS[costs.unit]
 
     def route_times(self, arcs: Ints, parts: Floats, turn_cost: float) -> RouteTimes:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from qspp.model._arrays import group_starts
 from qspp.model._constraints import Budgets, Constraints
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Floats, Ints
@@ -92,7 +93,7 @@ class Trip(NamedTuple):
         sd = steps.part * self.factor.spread[steps.link]
         length = np.maximum(steps.mean, 0.0) + own_risk(risk, sd)
         n = int(max(steps.tail.max(initial=TARGET), steps.head.max(initial=0))) + 1
-        first: Ints = np.r_[0, np.bincount(steps.tail, minlength=n).cumsum()]
+        first: Ints = group_starts(steps.tail, n)
         limit = min((1.01 * length[path].sum() for path in self.known), default=math.inf)
         return order[shortest_arcs(first, steps.head[order], length[order], TARGET, limit)]
 

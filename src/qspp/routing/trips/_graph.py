@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qspp.model._arrays import group_starts
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing.trips._dijkstra import Dijkstra
 from qspp.routing.turns._states import StateGraph
@@ -272,6 +273,6 @@ class TripGraph:
 def _as_graph(tail: Ints, head: Ints, length: Floats) -> StateGraph:
     """For Dijkstra's algorithm, which needs no arcs or turns. The tails are sorted."""
     count = int(max(tail.max(initial=TARGET), head.max(initial=0))) + 1
-    first = np.r_[0, np.bincount(tail, minlength=count).cumsum()]
+    first = group_starts(tail, count)
     ends = tail.astype(np.uint32), head.astype(np.uint32)
     return StateGraph(np.arange(count), first, *ends, tail[:0], length[:0], length)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qspp.model._arrays import group_starts
 from qspp.model._types import Floats, Ints
 from qspp.routing.trips._graph import SOURCE, TARGET, TripGraph
 
@@ -26,7 +27,7 @@ class Loops:
 
     def __init__(self, graph: TripGraph) -> None:
         steps = graph.steps
-        self._first = np.r_[0, np.bincount(steps.tail, minlength=steps.head.max() + 1).cumsum()]
+        self._first = group_starts(steps.tail, steps.head.max() + 1)
         self._goal = np.where(steps.head == TARGET, len(self._first) + steps.link, steps.head)
         """Steps with the same goal drive the same arc into the same state."""
         self._goals = int(self._goal.max()) + 1

@@ -1,6 +1,5 @@
 """Points as the ends and the stops of a route."""
 
-import logging
 import math
 import re
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Bools, Floats, Ints, Label
 from qspp.routing.network._crs import distances
 from qspp.routing.network._data import NetworkData
@@ -129,7 +128,7 @@ class Ends:
         else:
             return
         self._advised = True
-        logging.getLogger("qspp").warning(
+        log.warning(
             f"{name} {fact}, but is {_spelled(nearer, lonlat)} from a road; "
             "`snap='link'` puts it on the road"
         )
@@ -139,7 +138,7 @@ class Ends:
         self._warnings += 1
         if self._warnings <= MOST_WARNINGS:
             last = "; no more such points are named" * (self._warnings == MOST_WARNINGS)
-            logging.getLogger("qspp").warning(doubt + last)
+            log.warning(doubt + last)
 
     def _shapes(self) -> Shapes:
         if self._network.shapes is None:

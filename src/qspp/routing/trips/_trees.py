@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qspp._jit import inline, kernel
+from qspp.model._arrays import group_starts
 from qspp.model._types import Floats, Ints
 from qspp.routing.trips._dijkstra import Tree
 from qspp.routing.trips._graph import Place
@@ -68,7 +69,7 @@ def with_ends(
     source, onto, arc, turn, part = (column[order] for column in columns)
     driving = part * np.where(arc < 0, 0.0, arcs.costs[arc])
     node = np.r_[graph.node, np.full(count - len(graph.node), n)]
-    first = np.r_[0, np.bincount(source, minlength=count).cumsum()]
+    first: Any = group_starts(source, count)
     source, onto = source.astype(np.uint32), onto.astype(np.uint32)
     return EndedGraph(
         StateGraph(node, first, source, onto, arc, turn, driving + turn),

@@ -1,12 +1,11 @@
 """Which moves are left turns, right turns and U-turns."""
 
-import logging
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Bools, Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._reach import pieces
@@ -66,7 +65,6 @@ class Junctions:
         shapes = [self._shapes(before[at], after[at], inner[at]) for at in blocks(len(inner))]
         left, right, reverses, returns = np.concatenate(shapes, axis=1)
         if network.shapes is None:
-            log = logging.getLogger("qspp")
             log.info("without coordinates, a U-turn is a move straight back to the previous node")
             return Kinds(left, right, returns, np.zeros_like(returns))
         network.shapes.report_guess()

@@ -1,6 +1,5 @@
 """The cost of every move from one link into the next."""
 
-import logging
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise, product
@@ -8,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._turn_table import Turns, TurnTable
@@ -21,7 +20,6 @@ from qspp.routing.turns._local_roads import LocalRoads, restarted
 from qspp.structure._consecutive import Consecutive, blocks, consecutive, count_consecutive
 
 MAX_TURNS = 50_000_000
-_log = logging.getLogger("qspp")
 
 
 class TurnRules(NamedTuple):
@@ -69,9 +67,9 @@ def price_turns(network: NetworkData, costs: ArcCosts, rules: TurnRules) -> Pric
     """Price the moves, and then add the rules that look further back."""
     penalties = _penalties(network, rules.time_unit, costs)
     if not rules.ban_unlisted and any(cost < np.inf for cost in network.movements.values()):
-        _log.info("turns that the movements do not list are allowed; `ban_unlisted` bans them")
+        log.info("turns that the movements do not list are allowed; `ban_unlisted` bans them")
     if network.restrictions and rules.u_turn is None:
-        _log.info("U-turns are allowed wherever no restriction bans them; see `u_turn`")
+        log.info("U-turns are allowed wherever no restriction bans them; see `u_turn`")
     has_tables = penalties or network.restrictions or network.turns is not None
     if not (has_tables or rules.by_angle or rules.ban_unlisted or network.local.any()):
         return PricedArcs(network, np.arange(len(network.link)), costs.values, None)
@@ -205,13 +203,13 @@ def _penalties(network: NetworkData, time_unit: str | None, costs: ArcCosts) -> 
         cause = f"{name} is {'a length' if is_length(unit) else f'in {unit}'}, not in {time_unit}"
         if seconds:
             raise InputError(f"{cause}; leave out `time_unit`, or choose another `weight`")
-        _log.warning(f"{cause}; `time_unit` does not convert it")
+        log.warning(f"{cause}; `time_unit` does not convert it")
     if not seconds:
         return bans
     if unit is None:
-        _log.info("movement penalties are added as seconds; `time_unit` names another unit")
+        log.info("movement penalties are added as seconds; `time_unit` names another unit")
     elif unit not in SECONDS:
-        _log.warning(f"movement penalties are in seconds, so they are not added to {name}")
+        log.warning(f"movement penalties are in seconds, so they are not added to {name}")
         return bans
     return bans | {pair: cost / SECONDS[unit or "s"] for pair, cost in seconds.items()}
 
@@ -224,12 +222,12 @@ def _converted(table: TurnTable | None, time_unit: str | None, costs: ArcCosts) 
     if not any(0 < cost < np.inf for cost in table.costs.values()):
         return table
     if unit is None:
-        _log.info(f"{name} is taken to be in {table.unit}, as the turn costs are; see `time_unit`")
+        log.info(f"{name} is taken to be in {table.unit}, as the turn costs are; see `time_unit`")
         return table
     if unit not in SECONDS:
-        _log.warning(f"the turn costs are in {table.unit}, but are added to the length {name}")
+        log.warning(f"the turn costs are in {table.unit}, but are added to the length {name}")
         return table
-    _log.info(f"the turn costs are converted from {table.unit} to {unit}, the unit of {name}")
+    log.info(f"the turn costs are converted from {table.unit} to {unit}, the unit of {name}")
     scaled = {way: cost * SECONDS[table.unit] / SECONDS[unit] for way, cost in table.costs.items()}
     return replace(table, costs=scaled, unit=unit)
 

@@ -7,7 +7,6 @@ follows: a line of JSON, then arrays in NumPy's format, one after another.
 import hashlib
 import io
 import json
-import logging
 import os
 import re
 from pathlib import Path
@@ -17,12 +16,11 @@ from numpy.lib.format import read_array, write_array
 
 from qspp._atomic import remove_leftovers, replacing
 from qspp._digest import digest
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.solvers.driver._pool import Packed, pack, unpack
 from qspp.solvers.driver._run import VERSION, Run, State
 
 _MAGIC = b"qspp checkpoint "
-_log = logging.getLogger("qspp")
 
 
 class Checkpoint:
@@ -42,7 +40,7 @@ class Checkpoint:
         else:
             run.restore(state)
             self._saved = run.state()
-            _log.info("resumed from %s after %s nodes", self._path, f"{state.nodes:,}")
+            log.info("resumed from %s after %s nodes", self._path, f"{state.nodes:,}")
 
     def save(self) -> None:
         """Write the file, if there is news."""
@@ -60,11 +58,11 @@ class Checkpoint:
         except OSError as error:
             cause = error.strerror or str(error)
             if cause != self._failure:
-                _log.warning("%s: the checkpoint could not be saved: %s", self._path, cause)
+                log.warning("%s: the checkpoint could not be saved: %s", self._path, cause)
             self._failure = cause
         else:
             if self._failure is not None:
-                _log.info("%s: the checkpoint is being saved again", self._path)
+                log.info("%s: the checkpoint is being saved again", self._path)
             self._failure, self._saved = None, state
 
 

@@ -1,6 +1,5 @@
 """Calling one large function on Dask's workers, many times, having sent it to each just once."""
 
-import logging
 import pickle
 import queue
 import threading
@@ -14,6 +13,7 @@ from typing import Any, Generic, Self, TypeVar
 from distributed import KilledWorker
 
 from qspp._clock import compiling
+from qspp.model._errors import log
 from qspp.solvers.driver._cluster import ends_within, started
 from qspp.solvers.driver._plugins import TOPIC, Census, Cleanup, SharedFunction, take_census, work
 
@@ -25,7 +25,6 @@ SILENT_SECONDS = 20.0
 
 _RECOUNT, _COURTESY = 0.5, 0.5
 _MOST_MISSES = 30
-_log = logging.getLogger("qspp")
 
 
 class Workers(Generic[_Task, _Answer]):
@@ -125,11 +124,11 @@ class Workers(Generic[_Task, _Answer]):
     def _heed(self, census: Census) -> None:
         before, self._census = self._census, census
         if not census.threads and (before is None or before.threads):
-            _log.warning("the cluster has no workers that answer; waiting for one")
+            log.warning("the cluster has no workers that answer; waiting for one")
         compilers.keep(self._name, census.threads)
         for address, (cause, keys) in census.stalled.items():
             if before is None or address not in before.stalled:
-                _log.warning("worker %s %s; going on without it", address, cause)
+                log.warning("worker %s %s; going on without it", address, cause)
             for key in keys if census.threads else ():
                 if key in self._out:
                     self.submit(*self._withdraw(key))
@@ -142,7 +141,7 @@ class Workers(Generic[_Task, _Answer]):
     def _tolerate(self, failure: BaseException | None) -> None:
         """Raise unless the task is worth another try."""
         if isinstance(failure, KilledWorker):
-            _log.warning("several workers died on one task; are they short of memory?")
+            log.warning("several workers died on one task; are they short of memory?")
         elif isinstance(failure, CancelledError):
             raise _lost() from failure
         elif failure is not None:

@@ -1,6 +1,5 @@
 """Parsing by HiGHS, which says only in its log what it has left out."""
 
-import logging
 import os
 import re
 import tempfile
@@ -16,7 +15,7 @@ from qspp.formats._text import PathLike, file_error
 from qspp.formats.models._model import ParsedModel, scaled
 from qspp.formats.models.parsing._prepared import SHOW, Prepared
 from qspp.formats.tables._numbers import plain_number
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 
 _SMALLEST = 1e-12  # HiGHS keeps no smaller entry of a matrix, whatever its options.
 _MAGNIFIED = 2.0**1000
@@ -35,12 +34,12 @@ _FRACTION = re.compile(r"(?<![^-\s+*:<>=\[])(?:[\d.]++[eE]-\d++|0*+\.0{11}\d*+)"
 
 def parse(path: PathLike, prepared: Prepared) -> tuple[ParsedModel, bool]:
     """The model, and whether the file maximises. `path` is for messages."""
-    parsed, log = _read(prepared.text, prepared.suffix)
-    _check_log(path, log, prepared.text)
+    parsed, said = _read(prepared.text, prepared.suffix)
+    _check_log(path, said, prepared.text)
     if parsed is None:
         raise InputError("HiGHS cannot read this model")
     model = _model(parsed, prepared)
-    if _DROPPED.search(log):
+    if _DROPPED.search(said):
         model = _with_small_entries(model, prepared)
     return model, prepared.maximised or parsed.lp_.sense_ == highspy.ObjSense.kMaximize
 
@@ -49,14 +48,14 @@ def _read(text: str, suffix: str) -> tuple[highspy.HighsModel | None, str]:
     """What HiGHS makes of a text, and its log."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     with tempfile.TemporaryDirectory(prefix="qspp", dir=_plain_folder()) as folder:
-        file, log = Path(folder, f"model{suffix}"), Path(folder, "log")
+        file, log_file = Path(folder, f"model{suffix}"), Path(folder, "log")
         file.write_text(text, "utf-8")
         for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
-        highs.setOptionValue("log_file", str(log))
+        highs.setOptionValue("log_file", str(log_file))
         failed = highs.readModel(str(file)) == highspy.HighsStatus.kError
         highs.setOptionValue("log_file", "")
-        said = log.read_text("utf-8", "replace").replace(str(file), "the file")
+        said = log_file.read_text("utf-8", "replace").replace(str(file), "the file")
     return None if failed else highs.getModel(), said
 
 
@@ -87,13 +86,11 @@ def _with_small_entries(model: ParsedModel, prepared: Prepared) -> ParsedModel:
     return replace(model, A=A, Q=Q)
 
 
-def _check_log(path: PathLike, log: str, text: str) -> None:
+def _check_log(path: PathLike, said: str, text: str) -> None:
     """Refuse a file that was not read as it is written."""
-    for _, message, line in _MESSAGE.findall(log):
+    for _, message, line in _MESSAGE.findall(said):
         if "duplicate entries" in message:
-            logging.getLogger("qspp").warning(
-                "%s: products that are listed twice are added up", path
-            )
+            log.warning("%s: products that are listed twice are added up", path)
         elif "more warnings were not shown" in message:  # One of them might not be harmless.
             raise InputError("too many rows repeat a variable; write each one once in a row")
         elif "appears more than once" not in message and not _DROPPED.search(message):

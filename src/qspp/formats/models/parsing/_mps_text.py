@@ -4,7 +4,6 @@ HiGHS skips an entry that is cut short, takes an unknown section for data, and m
 sense is spelled in one of its ways. So it is given only lines that are known to be whole.
 """
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,7 +16,7 @@ from qspp.formats.models.parsing._prepared import (
     logical_rows,
     unknown_function,
 )
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 
 _FIELDS = {
     **dict.fromkeys(["NAME", "ENDATA"], ()),
@@ -49,7 +48,7 @@ def prepare_mps(path: PathLike, text: str) -> Prepared:
         raise InputError("there is no line ENDATA, so the file is cut off or not in MPS format")
     if layout.maximised is None and re.match(r"\*SENSE:Maximize", text):
         message = "%s: PuLP's comment on line 1 is followed, though other solvers would minimise"
-        logging.getLogger("qspp").warning(message, path)
+        log.warning(message, path)
         layout.maximised = True
     return Prepared("\n".join(layout.lines()), ".mps", bool(layout.maximised), layout.binaries)
 

@@ -21,6 +21,7 @@ from scipy import sparse
 
 from qspp.formats.models._model import ParsedModel, quotient, scaled
 from qspp.formats.models.recognition._inequalities import Inequalities
+from qspp.model._arrays import group_starts
 from qspp.model._rounding import error
 from qspp.model._types import Ints
 from qspp.structure._core import Core
@@ -233,7 +234,7 @@ class _Block:
 
 def _grouped(ends: Ints, n: int) -> list[list[int]]:
     """The arcs at each vertex."""
-    order, first = np.argsort(ends).tolist(), np.r_[0, np.bincount(ends, minlength=n).cumsum()]
+    order, first = np.argsort(ends).tolist(), group_starts(ends, n)
     return [order[i:j] for i, j in pairwise(first.tolist())]
 
 

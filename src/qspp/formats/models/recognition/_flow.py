@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from qspp.formats.models._model import ParsedModel, per_column, scaled
 from qspp.formats.models.recognition._flow_rows import flow_rows
+from qspp.model._arrays import components
 from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
 
@@ -99,12 +99,6 @@ def on_cycles(flow: UnitFlow, allowed: Bools) -> Bools:
     """The arcs that lie on a cycle of `allowed` arcs."""
     part = components(len(flow.vertices), flow.tail[allowed], flow.head[allowed], strong=True)
     return np.asarray(allowed & (part[flow.tail] == part[flow.head]))
-
-
-def components(n: int, tail: Ints, head: Ints, *, strong: bool = False) -> Ints:
-    graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(n, n))
-    _, part = csgraph.connected_components(graph, connection="strong" if strong else "weak")
-    return part.astype(np.int64)
 
 
 def _allows_surplus(model: ParsedModel, signs: Floats, source: int, target: int, n: int) -> bool:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from qspp.formats.models._model import ParsedModel, per_column, quotient, scaled
-from qspp.formats.models.recognition._flow import UnitFlow, components
+from qspp.formats.models.recognition._flow import UnitFlow
+from qspp.model._arrays import components
 from qspp.model._types import Bools, Floats, Ints
 
 

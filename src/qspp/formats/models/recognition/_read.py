@@ -4,8 +4,6 @@ The arcs are the variables of the flow rows. Any other variable is a sum of arcs
 two, or a counter that every path can satisfy. The rows that are left hold arcs alone.
 """
 
-import logging
-
 import numpy as np
 
 from qspp.formats._text import PathLike
@@ -25,7 +23,7 @@ from qspp.formats.models.recognition._simplify import (
     with_rows_as_bounds,
     without_fixed,
 )
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._instance import Instance, data_of
 from qspp.model._types import Label
 from qspp.structure._core import find_core
@@ -46,7 +44,7 @@ def read(path: PathLike, source: Label | None, target: Label | None) -> Reading:
             "path's; only paths that repeat no vertex are searched"
         )
     for warning in warnings:
-        logging.getLogger("qspp").warning("%s: %s", path, warning)
+        log.warning("%s: %s", path, warning)
     return Reading(instance, objective=StatedObjective(maximised, gains))
 
 

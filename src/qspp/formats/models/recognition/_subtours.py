@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from qspp.formats.models._model import ParsedModel, scaled, slack, terms
-from qspp.formats.models.recognition._flow import UnitFlow, components, on_cycles
+from qspp.formats.models.recognition._flow import UnitFlow, on_cycles
 from qspp.formats.models.recognition._inequalities import Inequalities
+from qspp.model._arrays import components
 from qspp.model._types import Bools, Floats, Ints
 
 _MAX_SEARCHED_ENTRIES = 3000

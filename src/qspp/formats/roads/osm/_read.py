@@ -1,6 +1,5 @@
 """An extract as the network of one mode of travel."""
 
-import logging
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -25,7 +24,7 @@ from qspp.formats.roads.osm._stretches import (
     without_repeats,
 )
 from qspp.formats.roads.tools._osm import CREDIT, is_tunnel
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing.network._data import LinkArrays, NetworkData, OsmIds, WeightNotes, assemble
 from qspp.routing.network._ids import Ids
@@ -33,8 +32,6 @@ from qspp.routing.network._shapes import Geography
 from qspp.routing.network._turn_table import Turns
 
 _NOT_A_NODE = "only junctions and the ends of ways are, so try a point"
-
-_log = logging.getLogger("qspp")
 
 
 class OsmNetwork(NamedTuple):
@@ -77,7 +74,7 @@ def read_osm(path: Path, choices: Choices) -> OsmNetwork:
     layout = _layout(ways, stretches, who)
     network = _network(ways, stretches, layout, gates)
     if choices.mode is None:
-        _log.info(f"{path} is read for cars; `mode` can be bike or walk instead")
+        log.info(f"{path} is read for cars; `mode` can be bike or walk instead")
     _report_unapplied(path, ways, nodes, who)
     members = _member_roads(extract._replace(ways=ways), stretches, layout, network)
     restrictions = read_restrictions(path, extract.relations, members, who)
@@ -216,4 +213,4 @@ def _report_unapplied(path: Path, ways: Ways, nodes: dict[int, Tags], who: Trave
             f"{sum(count for _, count in cases):,} of the {kind}s (such as {kind} {cases[0][0]})"
             for kind, cases in kinds.items()
         )
-        _log.info(f"{path}: {cause}, on {' and '.join(places)}")
+        log.info(f"{path}: {cause}, on {' and '.join(places)}")

@@ -1,6 +1,5 @@
 """Restriction relations as rules on arcs."""
 
-import logging
 import math
 import re
 from collections import defaultdict
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from qspp.formats._text import PathLike
 from qspp.formats.roads.osm._access import Traveller
 from qspp.formats.roads.osm._opl import Relation, Tags
+from qspp.model._errors import log
 from qspp.routing.network._turn_table import MAX_RULE_LINKS, TurnTable
 
 CLOSED = -1
@@ -96,7 +96,7 @@ def read_restrictions(
     if who.mode != "walk" or applied or skipped:
         counts = (f"{len(ids):,} {why} (such as relation {ids[0]})" for why, ids in skipped.items())
         others = f"; not applied: {', '.join(counts)}" if skipped else ""
-        logging.getLogger("qspp").info(f"{path}: turn restrictions applied: {applied:,}{others}")
+        log.info(f"{path}: turn restrictions applied: {applied:,}{others}")
     return table
 
 

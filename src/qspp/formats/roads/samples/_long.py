@@ -1,6 +1,5 @@
 """Long tables, with a row for each link and observation. They are read a block at a time."""
 
-import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,16 +14,14 @@ from qspp.formats.roads.samples._quantity import Quantity
 from qspp.formats.roads.samples._roles import ADVICE, Roles
 from qspp.formats.roads.samples._window import Window
 from qspp.formats.tables._table import Table
+from qspp.model._errors import log, quoted
 from qspp.model._types import Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._times import MAX_TIME
 from qspp.routing.network._units import SECONDS
-from qspp.routing.network._weights import listed
 
 _WATCHED_CELLS = 1 << 24
 """Stamps that do not line up fill memory fast, so a matrix of this size is checked as it grows."""
-
-_log = logging.getLogger("qspp")
 
 
 class LongTable:
@@ -132,7 +129,7 @@ class LongTable:
         store[cells] = values
         clash = (store[cells] != values) | ((earlier != values) & ~np.isnan(earlier))
         for row in rows[clash][:1].tolist():
-            labels = listed([table.header[at] for at in self._roles.labels])
+            labels = quoted([table.header[at] for at in self._roles.labels])
             cause = f"link {self._keys.name(table, row)} has another time for the same {labels}"
             two_way = len(self._network.link) > len(self._network.links) and not self._keys.directed
             sides = "write the id of a way back with a minus sign, " * two_way
@@ -147,9 +144,9 @@ class LongTable:
             cause += f", such as {self._first_skipped}"
             if not self._placed:
                 raise file_error(path, cause)
-            _log.warning(f"{path}: {cause}; they are skipped, and {share}")
+            log.warning(f"{path}: {cause}; they are skipped, and {share}")
         elif isinstance(self._keys, ProbeKeys):
-            _log.info(f"{path}: {share} the map")
+            log.info(f"{path}: {share} the map")
 
     def _make_room(self, path: PathLike, count: int) -> None:
         """Probes' segments come to light as they are read, so the matrix may widen too."""

@@ -1,11 +1,11 @@
 """What a table of samples gave, whatever its layout, and how that becomes a network's samples."""
 
-import logging
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from qspp.model._errors import log
 from qspp.model._types import Floats, Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._times import Days, as_samples
@@ -58,7 +58,7 @@ def _report_shared(network: NetworkData, column: Ints) -> None:
         there, again = values[network.link[back]], values[back]
         if count := np.count_nonzero(differ := (there < again) | (there > again)):
             link = network.links.labels[network.link[back[differ.argmax()]]]
-            logging.getLogger("qspp").warning(
+            log.warning(
                 f"{count:,} of the links differ in {name!r:.60} by direction, but use the same "
                 f"samples both ways; "
                 f"samples for {f'-{link}'!r:.60} go to the way back on {link!r:.60}"

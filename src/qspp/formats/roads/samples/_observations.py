@@ -1,6 +1,5 @@
 """Which observation each row belongs to, and which rows a window keeps."""
 
-import logging
 from collections import deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -16,10 +15,9 @@ from qspp.formats.tables._columns import names_a_run, names_a_time
 from qspp.formats.tables._dates import DAY, HOUR, MINUTE
 from qspp.formats.tables._numbering import Combinations
 from qspp.formats.tables._table import Table, drained
+from qspp.model._errors import log
 from qspp.model._types import Bools, Ints
 from qspp.routing.network._times import Days
-
-_log = logging.getLogger("qspp")
 
 
 class KeptRows(NamedTuple):
@@ -89,7 +87,7 @@ class Observations:
             if 5 * count >= len(order):
                 raise file_error(self._path, cause)
             if warn:
-                _log.warning(f"{self._path}: {cause}")
+                log.warning(f"{self._path}: {cause}")
 
     def _kept(self, table: Table) -> KeptRows:
         window, cells = self._window, {label: label.read(table) for label in self._labels}

@@ -1,6 +1,5 @@
 """Whether samples are times or speeds, in which unit, and the times that speeds give."""
 
-import logging
 import re
 from dataclasses import dataclass, field
 
@@ -10,6 +9,7 @@ from qspp.formats._text import PathLike, file_error
 from qspp.formats.roads._speeds import length_and_speed
 from qspp.formats.roads.samples._roles import is_speed, is_time
 from qspp.formats.roads.samples._window import Window
+from qspp.model._errors import log
 from qspp.model._types import Floats
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._units import (
@@ -25,8 +25,6 @@ from qspp.routing.network._units import (
 _LENGTH = re.compile(
     r"(link|edge|segment|seg|shape)?(length|len|distance|dist)|km|(kilo)?met(er|re)s|miles?|feet"
 )
-
-_log = logging.getLogger("qspp")
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ class Quantity:
         self.is_speed = any(map(is_speed, names)) or (spare and not any(map(is_time, names)))
         if not self.is_speed:
             if spare:
-                _log.warning(
+                log.warning(
                     f"{path} holds times, and no link has a speed: `speed_unit` is not used"
                 )
             return
@@ -78,7 +76,7 @@ class Quantity:
             cause = f"{names[0]!r:.60} names another unit than `speed_unit={options.speed_unit!r}`"
             raise file_error(path, cause)
         if not any(map(is_speed, names)):
-            _log.info(f"{path} is read as speeds, since `speed_unit` is given")
+            log.info(f"{path} is read as speeds, since `speed_unit` is given")
         self._metres_per_second = unit / 3600
         self._metres = self._lengths()
 
@@ -108,7 +106,7 @@ class Quantity:
 
     def report(self) -> None:
         if self._stopped:
-            _log.warning(
+            log.warning(
                 f"{self._path}: speeds of 0 give no time, so {self._stopped:,} count as gaps"
             )
 

@@ -1,6 +1,5 @@
 """Telling the layout of a table of samples, and giving its times to a network."""
 
-import logging
 from collections import deque
 from collections.abc import Iterator
 
@@ -34,7 +33,7 @@ from qspp.formats.tables._sources import (
     search_body,
 )
 from qspp.formats.tables._table import Table, blocks_of, drained
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 from qspp.routing.network._data import NetworkData
 
 _PLAIN_ID = Column("id")
@@ -167,7 +166,7 @@ def _read_long(
     quantity = Quantity(network, path, [name], options, usual_unit="km/h" * is_osrm)
     if roles.back is not None and (network.way_back.max() < 0 or isinstance(keys, ProbeKeys)):
         unused = f"only {name!r:.60} gives times, and not {header[roles.back]!r:.60}"
-        logging.getLogger("qspp").warning(f"{path}: {unused}")
+        log.warning(f"{path}: {unused}")
         roles = roles._replace(back=None)
     table = LongTable(network, keys, roles, quantity, options.window)
     return table.read(path, drained(head, blocks))

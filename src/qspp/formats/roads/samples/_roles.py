@@ -1,6 +1,5 @@
 """What each column of a table of samples holds. Its name decides, by the lists in this module."""
 
-import logging
 import re
 from typing import NamedTuple
 
@@ -12,10 +11,10 @@ from qspp.formats.roads.samples._labels import LabelColumn
 from qspp.formats.tables._columns import is_summary, name_key, names_a_time
 from qspp.formats.tables._numbering import first_seen
 from qspp.formats.tables._table import Table
+from qspp.model._errors import log, quoted
 from qspp.model._types import Ints
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._units import SECONDS, is_length, stem_of, unit_of, words_of
-from qspp.routing.network._weights import listed
 
 ADVICE = "`sample_columns` names the link, the labels and the time or speed, in that order"
 
@@ -41,8 +40,6 @@ _NO_VALUE = re.compile(
 _STATISTIC = re.compile(r"min|max|sd|var|n|p\d\d|freeflow\w*|lanes")
 _OTHER_TIME = re.compile(r".*(traveltime|journeytime|duration).*|rev(erse)?(time|cost\w*)")
 _CHANCE = re.compile(r"(scenario|sample|obs|observation|day)?(probability|prob|weight|likelihood)")
-
-_log = logging.getLogger("qspp")
 
 
 class Roles(NamedTuple):
@@ -103,7 +100,7 @@ def long_roles(blocks: list[Table], others: list[int], arcs: Ints, repeat: str |
         if _may_be_value(table, at, clock=False)
     ]
     if len({stem_of(header[at]) for at in found}) != 1:  # One may be there in several units.
-        names = listed([header[at] for at in found])
+        names = quoted([header[at] for at in found])
         which = f"any of {names} could" if found else "no column seems to"
         raise file_error(table.path, f"{why}{which} hold the time; {ADVICE}")
     value, back = found[0], way_back(header, found[0])
@@ -113,8 +110,8 @@ def long_roles(blocks: list[Table], others: list[int], arcs: Ints, repeat: str |
     if repeat and not labels:
         cause = f"{why}no column such as a date tells the observations apart"
         raise file_error(table.path, f"{cause}; {ADVICE}")
-    each = f"an observation for each {listed([header[at] for at in labels])}"
-    _log.info(
+    each = f"an observation for each {quoted([header[at] for at in labels])}"
+    log.info(
         f"{table.path}: the {'speeds' if is_speed(header[value]) else 'times'} are in "
         f"{header[value]!r:.60}, with {each if labels else 'one observation'}; "
         "`sample_columns` chooses other columns"
@@ -145,7 +142,7 @@ def report_chances(table: Table, unused: list[int]) -> None:
     """Warn of a column that would make some observations count more than others."""
     for at in unused:
         if _CHANCE.fullmatch(name_key(name := table.header[at])) and table.is_numeric(at):
-            _log.warning(
+            log.warning(
                 f"{table.path}: column {name!r:.60} is not used; every observation counts the same"
             )
 
@@ -175,7 +172,7 @@ def _report_unused(table: Table, unused: list[int], value: int) -> None:
     ]
     if rivals:
         only = f"only {table.header[value]!r:.60} gives times"
-        _log.warning(f"{table.path}: {only}, and not {listed(rivals)}")
+        log.warning(f"{table.path}: {only}, and not {quoted(rivals)}")
 
 
 def _labels(blocks: list[Table], others: list[int], arcs: Ints) -> list[int]:

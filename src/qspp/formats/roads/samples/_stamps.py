@@ -1,6 +1,5 @@
 """The time stamp of each row, put together from its labels and read on the wanted clock."""
 
-import logging
 import math
 import re
 from collections import deque
@@ -13,6 +12,7 @@ from qspp.formats.roads.samples._labels import LOCAL, SUMMARY, LabelCells, Label
 from qspp.formats.roads.samples._window import Window, as_zone, on_clock, weekday_of
 from qspp.formats.tables._dates import DAY, HOUR, WEEKDAYS, Order, spell_clock, spell_date
 from qspp.formats.tables._table import Table
+from qspp.model._errors import log
 from qspp.model._types import Ints
 
 _BLOCKS_AHEAD = 64
@@ -21,8 +21,6 @@ _SEASON = 20 * DAY
 """No clock is reset twice within this."""
 _A_MONDAY = 4 * DAY
 _SETTLING = {Order.DAY_FIRST, Order.MONTH_FIRST}
-
-_log = logging.getLogger("qspp")
 
 
 def label_columns(
@@ -118,7 +116,7 @@ class Stamps:
             cause = f"no samples are left by {self._window.words}"
             raise file_error(self._path, f"{cause}; the file covers {self._covered()}")
         if self._window.zone is not None and not self._clock:
-            _log.warning(
+            log.warning(
                 f"{self._path}: no stamp has an offset, so they are local time as written, "
                 "and `timezone` changes nothing"
             )
@@ -162,7 +160,7 @@ class Stamps:
             raise file_error(self._path, f"the stamps have the offsets {both}; {advice}")
         zone = self.parts["stamp"].zone
         if not offset.any() and str(zone or "UTC") in ("UTC", "Etc/UTC", "+00:00"):
-            _log.warning(f"{self._path}: the stamps are read in UTC; `timezone` names a clock")
+            log.warning(f"{self._path}: the stamps are read in UTC; `timezone` names a clock")
 
     def _check_order(self) -> None:
         if (label := self.parts.get("stamp")) is None:
@@ -180,9 +178,9 @@ class Stamps:
             )
             if self._window.dates or self._window.weekdays:
                 raise file_error(self._path, doubt)
-            _log.info(f"{self._path}: {doubt}, though these options do not depend on it")
+            log.info(f"{self._path}: {doubt}, though these options do not depend on it")
         elif example := shown.get(Order.DOTTED):
-            _log.warning(f"{self._path}: dates such as {example!r:.40} are read with the day first")
+            log.warning(f"{self._path}: dates such as {example!r:.40} are read with the day first")
 
     def _covered(self) -> str:
         first, last, early, late, weekdays = np.transpose(self._passed)

@@ -1,6 +1,5 @@
 """Tables of samples with a column for each link, or a row for each."""
 
-import logging
 from collections.abc import Iterator
 from itertools import chain
 
@@ -16,12 +15,9 @@ from qspp.formats.tables._cells import Cells
 from qspp.formats.tables._columns import names_a_time
 from qspp.formats.tables._matrix import id_columns, refuse_summaries
 from qspp.formats.tables._table import Table
-from qspp.model._errors import near_matches
+from qspp.model._errors import log, near_matches, quoted
 from qspp.model._types import Floats, Ints
 from qspp.routing.network._data import NetworkData
-from qspp.routing.network._weights import listed
-
-_log = logging.getLogger("qspp")
 
 
 def has_link_rows(table: Table, names: ArcNames) -> bool:
@@ -43,7 +39,7 @@ def has_link_rows(table: Table, names: ArcNames) -> bool:
     advice = "name the first column 'link_id' if each row is a link, or 'day' if each column is"
     if columns < len(names):
         raise table.header_error(f"both the header and the first column hold link ids; {advice}")
-    _log.warning(f"{table.path}: each column is taken as a link; {advice}")
+    log.warning(f"{table.path}: each column is taken as a link; {advice}")
     return False
 
 
@@ -102,9 +98,9 @@ def by_rows(
     if len(columns) < 2:
         cause = "each link has one row, so a variance needs at least 2 columns of times"
         raise file_error(first.path, f"{cause}, not {len(columns)}")
-    _log.info(f"{first.path}: each row is a link, with {len(columns):,} observations")
+    log.info(f"{first.path}: each row is a link, with {len(columns):,} observations")
     if skipped := [first.header[at] for at in sorted(set(others) - set(columns))]:
-        _log.warning(f"{first.path}: not taken as observations: {listed(skipped)}")
+        log.warning(f"{first.path}: not taken as observations: {quoted(skipped)}")
     quantity = Quantity(network, first.path, [first.header[at] for at in columns], options)
     names = Table(first.path, ["header"], _Names(first.header, columns))
     observations = Observations(iter([names]), [0], options.window, own_rows=True)

@@ -1,6 +1,5 @@
 """The one-way columns of road layers, as ArcGIS, Geofabrik, HERE and mapping agencies fill them."""
 
-import logging
 import re
 
 import numpy as np
@@ -9,6 +8,7 @@ from qspp.formats.roads._links import Links
 from qspp.formats.roads._values import FALSE, TRUE
 from qspp.formats.tables._columns import Column, name_key
 from qspp.formats.tables._numbers import BLANKS
+from qspp.model._errors import log
 from qspp.model._types import Bools
 
 _ONE_WAY = Column(
@@ -34,8 +34,6 @@ _PLAIN = dict.fromkeys(TRUE, _ALONG) | dict.fromkeys([*FALSE, *BLANKS], _BOTH)
 _PLAIN |= {"-1": _AGAINST, "-1.0": _AGAINST}
 _SPELLED = {_BOTH: "both ways", _ALONG: "along", _AGAINST: "against", _NEITHER: "closed"}
 
-_log = logging.getLogger("qspp")
-
 
 def read_links(links: Links) -> None:
     """A line is two-way unless a column says otherwise, or the way back has a line of its own."""
@@ -53,11 +51,11 @@ def read_links(links: Links) -> None:
         links.set_directions(at, along, against)
         return
     if twins.mean() > 0.5:
-        _log.info(f"{path}: most lines are drawn in both directions, so each is one-way")
+        log.info(f"{path}: most lines are drawn in both directions, so each is one-way")
     elif not links.drawing.two_way:
-        _log.info(f"{path} has no column such as 'oneway', so each row runs from its start only")
+        log.info(f"{path} has no column such as 'oneway', so each row runs from its start only")
     else:
-        _log.info(f"{path} has no column such as 'oneway', so every line is two-way")
+        log.info(f"{path} has no column such as 'oneway', so every line is two-way")
         links.open[1] = True
         links.advice = "and every line is two-way; add a column 'oneway', with FT, TF or B"
 
@@ -94,7 +92,7 @@ def _sides(links: Links, at: int) -> Bools:
         cause = f"{name!r:.60} is {links.table.text(row, at)!r:.40}, which is no known direction"
         raise links.table.error(row, f"{cause}; write FT, TF or B, or rename the column")
     readings = (f"{cell or 'blank'} {_SPELLED[meanings[cell]]}" for cell in sorted(found)[:8])
-    _log.info(f"{links.table.path}: the directions follow {name!r:.60}: {', '.join(readings)}")
+    log.info(f"{links.table.path}: the directions follow {name!r:.60}: {', '.join(readings)}")
     sides: Bools = np.array([meanings[cell] for cell in cells]).T
     sides[1] &= ~(links.roundabout & np.array([cell in BLANKS for cell in cells]))
     return sides

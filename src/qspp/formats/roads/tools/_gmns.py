@@ -4,7 +4,6 @@
 ``allowed_uses`` lists uses and groups of them. ``roads/_gmns.py`` reads the folder's other tables.
 """
 
-import logging
 import re
 import unicodedata
 
@@ -16,6 +15,7 @@ from qspp.formats.roads._values import FALSE
 from qspp.formats.tables._columns import NODE, Column, name_key
 from qspp.formats.tables._numbers import BLANKS
 from qspp.formats.tables._table import Table
+from qspp.model._errors import log
 from qspp.model._types import Bools, Ints
 
 USES = Column("allowed_uses", "allowed_use allowed_modes")
@@ -27,8 +27,6 @@ _AGENT_TYPES = {"a": "auto", "p": "auto", "w": "walk", "b": "bike"}
 _LETTERS = {"c": "car", "t": "transit", "w": "walk", "b": "bike"}
 _SEVERAL_LETTERS = re.compile(r"(?=.*[ctwb])[ctwbA-Z]{2,}")
 """AequilibraE's modes, which its GMNS export leaves as they are."""
-
-_log = logging.getLogger("qspp")
 
 
 def read_links(links: Links) -> None:
@@ -96,7 +94,7 @@ def report_unmarked_zones(links: Links, nodes: Table | None) -> None:
     advice = "routes may pass through them; a node_type 'centroid' in the node table closes a node"
     for at in links.columns(_LINK_TYPES):
         if any("centroid" in kind.casefold() for kind in set(links.table.texts(at, blank=True))):
-            _log.warning(
+            log.warning(
                 f"{links.table.path} has connectors, but no centroids are marked, so {advice}"
             )
             return
@@ -107,4 +105,4 @@ def report_unmarked_zones(links: Links, nodes: Table | None) -> None:
         count = sum(node.removesuffix(".0") == zone.removesuffix(".0") for node, zone in pairs)
         if 0 < count < len(nodes):
             cause = f"{count:,} of the nodes have their zone's id, as centroids do"
-            _log.warning(f"{nodes.path}: {cause}, but {advice}")
+            log.warning(f"{nodes.path}: {cause}, but {advice}")

@@ -6,13 +6,13 @@ osm2po has a million in place of a negative cost, and PgOSM Flex names a pair ``
 ``reverse``.
 """
 
-import logging
 import re
 
 import numpy as np
 
 from qspp.formats.roads._links import Links
 from qspp.formats.tables._columns import Column, name_key
+from qspp.model._errors import log
 from qspp.routing.network._lines import Lines
 from qspp.routing.network._shapes import MAX_COORDINATE
 from qspp.routing.network._weights import usual_weights
@@ -20,8 +20,6 @@ from qspp.routing.network._weights import usual_weights
 _REVERSE = re.compile(r"rev(?:erse)?(.+)|r(cost)|(.+?)rev(?:erse)?")
 _ENDS = ["x1", "y1", "x2", "y2"]
 _OSM2PO, _MILLION = Column("clazz", "osm_source_id kmh"), 1e6
-
-_log = logging.getLogger("qspp")
 
 
 def read_links(links: Links) -> None:
@@ -66,11 +64,11 @@ def _read_costs(links: Links, pairs: dict[str, str], main: str) -> None:
     if count := np.count_nonzero((back == _MILLION) & (there != _MILLION)):
         cause = f"{table.path}: {pairs[main]!r:.60} is 1000000 on {count:,} of the links"
         if million == _MILLION:
-            _log.info(f"{cause}, which is osm2po's mark for no way back")
+            log.info(f"{cause}, which is osm2po's mark for no way back")
         else:
-            _log.warning(f"{cause}, and counts as a cost; -1 closes the way back")
+            log.warning(f"{cause}, and counts as a cost; -1 closes the way back")
     if blanks := np.count_nonzero(np.isnan(back)):
-        _log.warning(
+        log.warning(
             f"{table.path}: {pairs[main]!r:.60} is blank on {blanks:,} of the links, "
             "which are taken to have no way back"
         )
@@ -88,7 +86,7 @@ def _close_negative_costs(links: Links) -> None:
         negative = links.values(names["cost"]) < 0
         links.barred |= negative
         if negative.any():
-            _log.warning(
+            log.warning(
                 f"{links.table.path}: {names['cost']!r} is negative on {negative.sum():,} of the "
                 "links, which closes them, as in pgRouting"
             )

@@ -1,10 +1,10 @@
 """Columns that may bear on the route, and that no tool's convention explains."""
 
-import logging
 import re
 
 from qspp.formats.roads._links import Links
 from qspp.formats.tables._columns import Column, name_key
+from qspp.model._errors import log
 from qspp.routing.network._weights import usual_weights
 
 _TWO_WAY = Column(
@@ -29,7 +29,7 @@ def report_links(links: Links) -> None:
     for name in links.weights:
         match = _WAY_BACK.fullmatch(name_key(name))
         if match and name in links.table.header and usual_weights([match[1] or match[2]]):
-            logging.getLogger("qspp").warning(
+            log.warning(
                 f"{links.table.path}: column {name!r:.60} is not read as the way back; "
                 "for that, name the pair like 'cost' and 'reverse_cost'"
             )

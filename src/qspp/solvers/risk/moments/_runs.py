@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from qspp._jit import kernel
+from qspp.model._arrays import ranges
 from qspp.model._constraints import Budgets
 from qspp.model._rounding import error
 from qspp.model._types import Bools, Floats, Ints
@@ -39,7 +40,7 @@ class PairTable:
         """The terms of that variance."""
         first, load = self.pairs.first, np.bincount(link, part, len(self.variances))
         begin, counts = first[link], first[link + 1] - first[link]
-        at = np.arange(counts.sum()) + np.repeat(begin + counts - counts.cumsum(), counts)
+        at = ranges(begin, counts)
         terms = self.pairs.covariance[at] * load[self.pairs.partner[at]] * part.repeat(counts)
         return np.asarray(terms.compress(terms != 0))
 
@@ -90,7 +91,7 @@ class Runs(NamedTuple):
         starts = leaving.first.astype(np.int64)
         begin, counts = starts[graph.head], np.diff(starts)[graph.head]
         before = np.repeat(np.arange(len(graph)), counts)
-        after = leaving.row[np.arange(len(before)) + (begin + counts - counts.cumsum())[before]]
+        after = leaving.row[ranges(begin, counts)]
         oldest, last = self.rows[before, 0], self.rows[after, -1]
         fits = (oldest < 0) | (region.resource[oldest] != region.resource[last])
         before, after, oldest, last = (each[fits] for each in (before, after, oldest, last))
