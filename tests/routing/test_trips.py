@@ -1,4 +1,4 @@
-"""Stops, closures, budgets and alternatives, against enumeration."""
+"""Stops, closures, budgets and alternatives, against enumeration. QSPP_ROUNDS draws more trips."""
 
 import math
 import os
@@ -142,6 +142,14 @@ def test_a_trip_that_cannot_be_made_says_why(fork, options, reason):
     router = Router(fork)
     for answer in (router.route("a", "c", **options), router.routes("a", "c", 2, **options)):
         assert (answer.status, answer.reason) == ("infeasible", reason) and reason in str(answer)
+
+
+@pytest.mark.parametrize("budgets", [None, {"time": 20}])
+def test_a_simple_route_takes_no_loop(budgets):
+    ids = ["ab", "bb", "bc", "ac"]
+    network = Network(*zip(*ids, strict=True), {"time": [1, 1, 1, 9]}, link_ids=ids)
+    router = Router(network.with_turns([("ab", "bc", "ban")]), simple=True)
+    assert router.route("a", "c", budgets=budgets).arcs == ["ac"]
 
 
 def test_turn_rules_hold_through_a_stop(fork):

@@ -115,9 +115,11 @@ class TripGraph:
         self._n = len(arcs.network.nodes)
         self._size = len(dijkstra.graph.node) - self._n
 
-    def through(self, places: Sequence[Place], closed: Closures | None) -> "TripGraph":
-        """Another trip on the same network."""
-        return TripGraph(self.arcs, self._dijkstra, places, simple=self.simple, closed=closed)
+    def joins(self, places: Sequence[Place], closed: Closures | None) -> bool:
+        """Whether the graph of another trip on the same network has a path."""
+        other = TripGraph(self.arcs, self._dijkstra, places, simple=self.simple, closed=closed)
+        steps = other.steps
+        return len(other.places) == 1 or other.shortest(steps, steps.mean)[0] is not None
 
     @cached_property
     def steps(self) -> TripSteps:
@@ -151,6 +153,14 @@ class TripGraph:
             return None if path is None else self._way(path), settled
         path, settled = self.shortest(self.steps, self.steps.mean)
         return None if path is None else self.steps.take(path), settled
+
+    def repeats(self, way: TripSteps) -> bool:
+        """Whether the cheapest path is no route, because it passes a node twice in one leg."""
+        if not self.simple:
+            return False
+        used = way.resource[way.resource >= 0].tolist()
+        used += [TARGET + 1 + self.places[0].node] * self.is_direct
+        return len(set(used)) < len(used)
 
     def shortest(self, steps: TripSteps, length: Floats) -> tuple[Ints | None, int]:
         """The shortest path in some of the trip's steps, and how many states were settled."""

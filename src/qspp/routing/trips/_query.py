@@ -55,11 +55,11 @@ class Query:
         found = self._cheapest
         if (way := found.way) is None:
             return found
-        resources = way.resource[way.resource >= 0].tolist() if self.graph.simple else []
-        repeats = len(set(resources)) < len(resources)
-        if repeats and self.graph.is_direct and not self.budgets:
-            return self._fastest_simple(found.finish.cost)
-        if repeats or any(budget.total(way) > budget.limit for budget in self.budgets):
+        if self.graph.repeats(way):
+            if self.graph.is_direct and not self.budgets:
+                return self._fastest_simple(found.finish.cost)
+            return self._best(None, found._replace(way=None))
+        if any(budget.total(way) > budget.limit for budget in self.budgets):
             return self._best(None, found)
         return found
 
@@ -105,7 +105,8 @@ class Query:
             return self._broken_leg()
         for budget in self.budgets if len(graph.places) > 1 else ():
             path, _ = graph.shortest(graph.steps, budget.use(graph.steps))
-            assert path is not None
+            if path is None:
+                break
             way = graph.steps.take(path)
             if (least := budget.total(way)) > budget.limit * (1 + TOLERANCE):
                 known = (budget.values[way.link] < np.inf).all()
@@ -124,15 +125,12 @@ class Query:
                 return f"node {end.label} is to be avoided, but is an end or a stop"
         for leg, (start, end) in enumerate(pairwise(self.ends), 1):
             places, which = [start.place, end.place], f"leg {leg} of {legs}: " * (legs > 1)
-            if graph.through(places, graph.closed).fastest()[0] is None:
-                cut = graph.through(places, None).fastest()[0] is not None
-                cause = " that avoids the closures" * cut
+            if not graph.joins(places, graph.closed):
+                cause = " that avoids the closures" * graph.joins(places, None)
                 return f"{which}there is no way from {start.label} to {end.label}{cause}"
         places = [end.place for end in self.ends]
         stuck = next(
-            leg
-            for leg in range(1, legs)
-            if graph.through(places[: leg + 2], graph.closed).fastest()[0] is None
+            leg for leg in range(1, legs) if not graph.joins(places[: leg + 2], graph.closed)
         )
         start, end = self.ends[stuck : stuck + 2]
         return (
