@@ -165,7 +165,7 @@ def test_below_is_strict_and_counts_the_constant(scale):
 
 
 def test_a_list_has_a_limit(monkeypatch):
-    instance = generate("grid-9x9-d80-s1")
+    instance = generate("twoway-9x9-d80-s1")
     for k in 0, 2.5, 100_001:
         with pytest.raises(qspp.InputError, match="from 1 to 100,000"):
             qspp.best_paths(instance, k)
@@ -174,6 +174,12 @@ def test_a_list_has_a_limit(monkeypatch):
     monkeypatch.setattr("qspp.solvers.driver._shortlist.MAX_PATHS", 50)
     with pytest.raises(qspp.InputError, match="more such paths than the limit of 50"):
         qspp.best_paths(instance, None)
+
+
+def test_an_odd_total_of_even_entries_is_infeasible_without_a_search():
+    instance = generate("grid-20x20-d80-s1")
+    result = qspp.solve(instance.replace(constraints=(2 * instance.c, 401, 401)))
+    assert (result.status, result.nodes) == ("infeasible", 0)
 
 
 def test_a_start_is_checked_and_kept():

@@ -1,5 +1,6 @@
 """What the constraints say about arcs and prefixes, each row on its own."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from qspp._jit import kernel
 from qspp.model._checks import MAX_WHOLE
 from qspp.model._constraints import Budgets, Constraints
 from qspp.model._data import InstanceData
+from qspp.model._interactions import common_divisor
 from qspp.model._rounding import error
 from qspp.model._types import Bools, Floats, Ints
 from qspp.structure._core import Core, core_of
@@ -62,7 +64,7 @@ def tightened(
     for _ in range(_ROUNDS):
         useless = np.zeros(len(core.arcs), np.bool_)
         for block in _blocks(rows, check):
-            useless |= _beyond(core, block.budgets(core.arcs))
+            useless |= _beyond(core, block.budgets(core.arcs)) | _out_of_step(block)
         if not useless.any():
             break
         c = data.c.copy()
@@ -91,6 +93,16 @@ def _beyond(core: Core, budgets: Budgets) -> Bools:
     behind = _least(core, core.head, core.tail, use, 0)
     through = behind[:, core.tail] + use + least_ahead(core, use)[:, core.head]
     return np.asarray((through > limit[:, None]).any(axis=0))
+
+
+def _out_of_step(rows: Constraints) -> bool:
+    """Whether a row of whole numbers has no multiple of their divisor between its limits."""
+    A = rows.A
+    for r in np.flatnonzero(rows.whole & np.isfinite(rows.upper - rows.lower)):
+        divisor = common_divisor(A.data[A.indptr[r] : A.indptr[r + 1]], 0) or 1
+        if math.floor(rows.upper[r]) // divisor * divisor < math.ceil(rows.lower[r]):
+            return True
+    return False
 
 
 def _idle(core: Core, rows: Constraints) -> Bools:

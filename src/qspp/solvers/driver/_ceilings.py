@@ -7,11 +7,13 @@ ceiling. The round in which the cutoff falls below the ceiling is the proof.
 
 import math
 
+from qspp.solvers.driver._settings import MAX_PATHS
 from qspp.solvers.driver._shortlist import Shortlist
 
 _FIRST_SHARE = 0.01  # Of the cost.
 _SAMPLE = 8  # Paths, from which to tell how densely costs lie.
 _LEAP = 100  # A round aims for at most this many times the paths of the one before.
+_NEAR = 10  # All paths below a cost within this many first steps are listed in one go.
 _OVERSHOOT = 1.3  # The number of paths grows less than exponentially with the ceiling.
 
 
@@ -25,7 +27,8 @@ class Ceilings:
         if len(costs) >= _SAMPLE and costs[_SAMPLE - 1] > costs[0]:
             self._rise = min(2 * self._rise, costs[_SAMPLE - 1] - costs[0])
         self._nodes, self._stalls = 0, 0
-        self.value = self._above(max(base, bound))
+        near = found.k is None and found.cutoff <= base + _NEAR * self._rise
+        self.value = math.inf if near else self._above(max(base, bound))
 
     def rise(self, nodes: int) -> None:
         """Go on from a round that took this many nodes."""
@@ -33,7 +36,7 @@ class Ceilings:
         growth, self._nodes = nodes / max(self._nodes, 1), nodes
         self._stalls = self._stalls + 1 if growth < 1.02 else 0
         if len(costs) >= _SAMPLE:
-            times = 1.2 * (self._found.k or math.inf) / len(costs)
+            times = 1.2 * (self._found.k or MAX_PATHS) / len(costs)
             if times > _LEAP:  # The last but one round is wasted, so it stays small.
                 times = min(_LEAP, 2 * times / _LEAP)
             quarter = self.value - costs[len(costs) // 4]

@@ -142,8 +142,10 @@ class Run:
     def search_in_rounds(self) -> None:
         """Go on under rising ceilings, if they help. A checkpoint's round is finished first."""
         k = self.settings.k
-        if k is None or not self.strays or (k == 1 and self.path is not None):
+        if not self.strays or (k == 1 and self.path is not None):
             return
+        if self.path is None and self.problem.constraints is None and self._cutoff < math.inf:
+            return  # No first path is under `below`, so that is a close cutoff.
         with self.changed:
             roots = [each.bound for each in self.pool if not len(each.data)]
             if self.over.is_set() or (self.resumed_method and not roots):
