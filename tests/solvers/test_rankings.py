@@ -182,6 +182,15 @@ def test_an_odd_total_of_even_entries_is_infeasible_without_a_search():
     assert (result.status, result.nodes) == ("infeasible", 0)
 
 
+def test_a_cutoff_beyond_the_narrow_lanes_lets_no_walk_go_round():
+    case = case_of(generate("twoway-4x4-d80-s1"))
+    case = case._replace(Q=case.Q + 1e10 * (np.random.default_rng(0).random(case.Q.shape) < 0.08))
+    costs = sorted(feasible_costs(case).values())
+    ranking = qspp.best_paths(case._replace(Q=sparse.csr_array(case.Q)).instance(), None)
+    assert [path.cost for path in ranking.paths] == costs
+    assert ranking.nodes < 200 * len(costs)
+
+
 def test_a_start_is_checked_and_kept():
     Q = np.zeros((6, 6))
     Q[0, 5] = math.inf

@@ -122,6 +122,8 @@ class InstanceProblem(Problem):
             from qspp.solvers._budgets import tightened
 
             self.searched, self.core = tightened(self.data, core_of(self.data), run.check)
+            n, dearest = len(self.core.vertices), self.data.linear[self.core.arcs].max(initial=0.0)
+            self.beyond = 2 * float(n * dearest + n * n * self.data.Q.largest) + 1
             run.best_only = run.settings.k == 1 and self.searched.constraints is None
             if not len(self.core.arcs):
                 run.method = "reachability"

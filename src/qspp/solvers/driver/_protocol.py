@@ -1,5 +1,6 @@
 """What the driver and a search give each other."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -17,6 +18,8 @@ class CostFunction(ABC):
     """A number that divides every path's cost, or 0."""
     constant: float = 0.0
     """What every path costs on top of `cost`. Only reports and the relative gap count it."""
+    beyond: float = math.inf
+    """More than any path costs. A bound that passes it shows that no path is feasible."""
     constraints: Constraints | None = None
     """The driver refuses a path that breaks these. `cost` and `identity` may ignore them."""
 

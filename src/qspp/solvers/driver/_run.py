@@ -325,7 +325,8 @@ class Run:
         return [*self.pool, *[Subtree(self.ceiling, _ROOT)] * (self.ceiling < math.inf)]
 
     def _review(self) -> None:
-        self.pool.prune(min(self._cutoff, self.ceiling))
+        self._bound = math.inf if self._bound > self.problem.beyond else self._bound
+        self.pool.prune(min(self._cutoff, self.ceiling, self.problem.beyond))
         if not self.pool and self._ceilings and self.ceiling < self._cutoff:
             self.lower_bound()  # Keeps what this round has proved.
             self._ceilings.rise(self.nodes - self._round_began)

@@ -34,6 +34,7 @@ from qspp.solvers.prefix._batch import (
 from qspp.solvers.prefix._descent import (
     AHEAD,
     BEAM,
+    PATHS,
     SUFFIX,
     Descent,
     choose_lanes,
@@ -78,6 +79,8 @@ def _branch(
     """Extend a batch by arc e. Park the prefixes that survive their bound, or make them leaves."""
     state, u = descent.state[0], int(graph.head[e])
     alive, work = _bound(graph, tables, batches, descent, block, e)
+    if alive and state["purpose"] == PATHS and tables.column[e] < len(tables.to):
+        alive = _allowed(graph, tables, batches, block, e, alive)
     start, last = graph.level[state["start"]], graph.level[-1]
     late = _is_late(state, max(0, graph.level[u] - start) / (last - start))
     short = batches.about[block, LONGEST] + 1 < state["horizon"]
@@ -133,6 +136,28 @@ def _bound(
 
 
 @inline
+def _allowed(
+    graph: PrefixGraph, tables: Tables, batches: Batches, block: int, e: int, alive: int
+) -> int:
+    """The lanes for which arc e neither closes a cycle nor makes a forbidden pair.
+
+    The table charges those only `highest`, which a long list or a tight row may be ready to pay.
+    """
+    added, arcs = _added(graph, tables, batches, block, e), batches.rows[block][len(tables.to) :]
+    suspects = alive ^ (alive & below(added, spread(tables.highest, added)))
+    while suspects:
+        lane = first_bit(suspects)
+        suspects &= suspects - 1
+        for k in range(int(arcs[0, lane])):
+            f = int(arcs[k + 1, lane])
+            forbidden = tables.uncut and tables.cross[f, tables.column[e]] >= tables.highest
+            if forbidden or graph.tail[f] == graph.head[e]:
+                alive ^= 1 << lane
+                break
+    return alive
+
+
+@inline
 def _carry_use(batches: Batches, descent: Descent, block: int, into: int, e: int) -> None:
     """What the lanes named in ``batches.order`` use with arc e goes to their new block."""
     rows, order = descent.state[0]["rows"], batches.order[0]
@@ -149,9 +174,15 @@ def _paid(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, e: i
     like = widen(load(batches.distance, 0), 0.0)
     paid = plus(load_beside(batches.paid, block, like), spread(tables.linear[e], like))
     if tables.column[e] < len(tables.to):
-        row = tables.last_row[graph.first_run[graph.tail[e] + 1] - 1] - tables.column[e]
-        paid = plus(paid, widen(load(added_costs(batches, block), row), tables.unit))
+        paid = plus(paid, widen(_added(graph, tables, batches, block, e), tables.unit))
     return paid
+
+
+@inline
+def _added(graph: PrefixGraph, tables: Tables, batches: Batches, block: int, e: int) -> Lanes:
+    """What each prefix adds to the cost of arc e, which must have a column."""
+    row = tables.last_row[graph.first_run[graph.tail[e] + 1] - 1] - tables.column[e]
+    return load(added_costs(batches, block), row)
 
 
 @inline

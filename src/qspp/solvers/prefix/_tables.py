@@ -25,6 +25,8 @@ class Tables(NamedTuple):
     highest: float
     ceiling: float
     """Every path to the target costs less, unless it is forbidden."""
+    uncut: bool
+    """Whether only forbidden pairs reach `highest`."""
     column: Unsigned
     """An arc that nothing adds to has no column, and gets a number beyond them."""
     to: Unsigned
@@ -101,24 +103,26 @@ def build_tables(
         unit=float(form.unit),
         highest=highest,
         ceiling=math.inf,
+        uncut=False,
         column=np.where(priced, priced.cumsum() - 1, len(priced)).astype(np.uint32),
         to=graph.head[priced],
         first=first,
         last_row=_last_rows(graph, first),
         otherwise=otherwise,
     )
-    memory = np.zeros((4, n))
+    memory = np.zeros((5, n))
     _fill(
         graph, costs, shift or Shift(np.empty((0, 0), real_type(form.dtype)), 1.0), tables, memory
     )
-    _, fall, mass, top = memory
+    _, fall, mass, top, peak = memory
     if fall.max() >= highest:
         return None
     # A term is added along the prefix into an arc's price, and then along the suffix.
     arithmetic = np.dtype(np.float64) if form.dtype == NARROW else form.dtype
     rounding = margin(2 * layout.depth + 8, 0.0 if graph.cyclic else float(mass.max()), arithmetic)
     dearest = float(top.sum() if graph.cyclic else top.max())
-    return tables._replace(ceiling=dearest + 2 * rounding.at(dearest) + form.unit), rounding
+    ceiling, uncut = dearest + 2 * rounding.at(dearest) + form.unit, peak.max() < highest - 1
+    return tables._replace(ceiling=ceiling, uncut=bool(uncut)), rounding
 
 
 def _last_rows(graph: PrefixGraph, first: Unsigned) -> Ints:
@@ -137,6 +141,7 @@ def _fill(graph: PrefixGraph, costs: Costs, shift: Shift, tables: Tables, memory
 
     Find for each vertex the most that a path from there can take off an arc's price, its mass, and
     the most that it can cost. With cycles nothing is negative, and the last is for one arc only.
+    A last row gets the largest finite entry.
     """
     tail, head, at, g, column = graph.tail, graph.head, costs.at, shift.g, tables.column
     potential, fall, mass, top = memory[0], memory[1], memory[2], memory[3]
@@ -169,6 +174,7 @@ def _fill(graph: PrefixGraph, costs: Costs, shift: Shift, tables: Tables, memory
         moved = potential[u] * tables.unit - (g[v, e] * shift.unit if len(g) else 0.0)
         tables.linear[e] += moved
         pairs = tables.unit * (n if graph.cyclic else graph.level[n - 1] - graph.level[u])
+        memory[4, v] = max(memory[4, v], most)
         fall[v] = max(fall[v], fall[u] - least)
         mass[v] = max(
             mass[v], mass[u] + abs(moved) - 2 * (min(tables.linear[e], 0) + least * pairs)
