@@ -74,7 +74,7 @@ def check(case, Q, folder, constant=0):
             assert cost == math.inf or sorted(used) in map(sorted, case.paths())
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(60))
 def test_random_instances(seed, tmp_path):
     case = random_case(seed, acyclic=seed % 7 == 0, kind=KINDS[seed % 4], most_vertices=6)
     Q = sparse.coo_array(case.Q) if seed % 3 else case.Q
@@ -88,7 +88,7 @@ def reaches_the_optimum(solver, seed, scales, folder):
     """On a random instance with a constant, costs times one of the scales, and perhaps rows."""
     case = random_case(seed, acyclic=seed % 7 == 0, kind=KINDS[seed % 4], most_vertices=6)
     rng, m = np.random.default_rng(seed), len(case.c)
-    scale, row_scale = rng.choice(scales, 2)
+    scale, row_scale = rng.choice(scales), rng.choice([*scales, 1e-9, 1e-30])
     A, middle = rng.integers(-2, 4, (seed % 3, m)), rng.integers(-1, 5, seed % 3)
     lower, upper = (middle + sign * rng.choice([0, 2, 3, np.inf], len(A)) for sign in (-1, 1))
     sums = ((path, A[:, path].sum(axis=1)) for path in case.paths())
@@ -116,7 +116,7 @@ def reaches_the_optimum(solver, seed, scales, folder):
     ],
 )
 def test_constants_and_constraints_at_extreme_scales(solver, scales, tmp_path):
-    """The others' tolerances are absolute, so that they take smaller numbers for 0."""
+    """The others' tolerances are absolute, so that they take smaller costs for 0."""
     for seed in range(48):
         reaches_the_optimum(solver, seed, scales, tmp_path)
 

@@ -5,6 +5,7 @@ costs more than nothing and helps no constraint, a cheapest flow is a path. Else
 in-degree and an order on the vertices (Miller, Tucker and Zemlin) rule the cycles out.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
@@ -25,6 +26,7 @@ MAX_PAIRS = 5_000_000
 MAX_FACTOR_ENTRIES = 20_000_000
 MAX_COEFFICIENT = 1e19  # Solvers read 1e20 as infinite, and LP files double a pair's cost.
 
+_SMALL_ROW = 0.01  # Solvers' tolerances are absolute, so such a row is scaled up.
 _TOO_LARGE = f"solvers take {{}} over {MAX_COEFFICIENT:g} as infinite; scale it down"
 
 Terms = list[tuple[str, float]]
@@ -153,6 +155,11 @@ def _add_constraints(program: Program, usable: Usable, x: list[str]) -> None:
     terms = [(x[e], a) for e, a in zip(A.indices.tolist(), A.data.tolist(), strict=True)]
     for k, (low, high) in enumerate(limits.tolist()):
         row = terms[A.indptr[k] : A.indptr[k + 1]] or [(x[0], 0)]
+        largest = max(abs(a) for a in [low, high, *dict(row).values()] if math.isfinite(a))
+        if largest < _SMALL_ROW:
+            shift = -math.frexp(largest)[1] + 8  # By a power of 2, which is exact.
+            row = [(name, math.ldexp(a, shift)) for name, a in row]
+            low, high = math.ldexp(low, shift), math.ldexp(high, shift)
         sides = [_Row(f"least{k}", row, ">=", low), _Row(f"most{k}", row, "<=", high)]
         sides = [_Row(f"exactly{k}", row, "=", low)] if low == high else sides
         program.rows += [side for side in sides if np.isfinite(side.right)]
