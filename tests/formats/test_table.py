@@ -7,6 +7,7 @@ from saved_forms import FORMS, MATRIX_FORMS, save
 
 from qspp import InputError
 from qspp.formats._text import read_text
+from qspp.formats.tables._cells import safe_cell
 from qspp.formats.tables._columns import COST, FROM, ID, TO
 from qspp.formats.tables._matrix import (
     id_columns,
@@ -15,7 +16,7 @@ from qspp.formats.tables._matrix import (
     read_square,
     refuse_summaries,
 )
-from qspp.formats.tables._table import read_table, report_lookalikes, safe_cell
+from qspp.formats.tables._table import read_table, report_lookalikes
 
 IDS = ["007", "7", "pont é"]
 SQUARE = [[1.5, 2, -3], [4, 5.25, 6], [7, 8, 9]]

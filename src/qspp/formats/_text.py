@@ -71,6 +71,16 @@ def unpacking(kind: str) -> Iterator[None]:
         raise InputError(f"the file is cut off, damaged or not {kind}") from error
 
 
+@contextmanager
+def importing(path: PathLike, what: str, package: str, extra: str) -> Iterator[None]:
+    """Guard the import of an optional package, which `what` needs."""
+    try:
+        yield
+    except ImportError:
+        cause = f"{what} needs {package}, which the extra {extra!r} installs: pip install {package}"
+        raise file_error(path, cause) from None
+
+
 def open_input(path: PathLike, limit: int = MAX_TEXT_BYTES) -> BinaryIO:
     """Open a file of at most `limit` bytes, or a pipe."""
     try:
@@ -156,9 +166,8 @@ class _Decoder:
         text = self._line_ends.decode(self._characters(data), final=not data)
         if "\0" in text:
             line = self._line + text.count("\n", 0, text.index("\0"))
-            raise file_error(
-                self._path, "has a zero byte, so it is damaged or not a text file", line
-            )
+            cause = "has a zero byte, so it is damaged or not a text file"
+            raise file_error(self._path, cause, line)
         self._line += text.count("\n")
         return text
 

@@ -98,9 +98,8 @@ def planted_costs(graph: Drawing, seed: int) -> Costs:
     level = np.zeros(n, np.int64)
     level[0] = 1
     if core.acyclic:
-        for tail, head in zip(
-            graph.tail[core.arcs][::-1], graph.head[core.arcs][::-1], strict=True
-        ):
+        backwards = core.arcs[::-1]
+        for tail, head in zip(graph.tail[backwards], graph.head[backwards], strict=True):
             level[tail] = max(level[tail], level[head] + 1)
     Q = np.empty((m, m), np.int32)
     for rows in _row_blocks(m):

@@ -94,7 +94,7 @@ Finding: TypeAlias = Linear | Refuted | Unknown
 
 
 def signed_to_fall(paths: list[tuple[list[int], int | Fraction]], total: Any) -> Refuted:
-    """Paths whose weights cancel on each arc, and whose costs do not: they sum to `total`."""
+    """A refutation by paths whose weights cancel on each arc, but whose costs sum to `total`."""
     return Refuted([(path, weight if total < 0 else -weight) for path, weight in paths])
 
 
@@ -106,7 +106,7 @@ def as_costs(usable: Usable, values: Floats) -> Floats:
 def answer(
     data: InstanceData, costs: IntegerCosts, finding: Finding, method: str, signed: bool
 ) -> Linearization:
-    """No certificate is given out before it has been verified on the unrounded `data`."""
+    """A finding as the user gets it. A certificate is first verified on the unrounded `data`."""
     usable, vector, certificate, reason = costs.usable, None, None, None
     if isinstance(finding, Linear):
         vector = as_costs(usable, costs.as_floats(finding.vector))

@@ -56,11 +56,8 @@ def _refute_acyclic_part(costs: IntegerCosts, seed: int) -> Refuted | None:
     part = find_core(n, core.tail, core.head, 0, n - 1, away)
     in_instance = part._replace(arcs=core.arcs[part.arcs], vertices=core.vertices[part.vertices])
     acyclic = Usable(usable.data, in_instance)
-    found = (
-        linearize_dag(IntegerCosts(acyclic))
-        if acyclic.m <= _MOST_ORIENTED_ARCS
-        else probe_dag(acyclic)
-    )
+    small = acyclic.m <= _MOST_ORIENTED_ARCS
+    found = linearize_dag(IntegerCosts(acyclic)) if small else probe_dag(acyclic)
     if not isinstance(found, Refuted):
         return None
     paths = [(part.arcs[path], weight) for path, weight in found.paths]

@@ -114,7 +114,7 @@ def without_negatives(costs: IntegerCosts, signed: Linear) -> Linear | Refuted:
 
 
 def _without_interactions(core: Core, fixed: Ints, linear: list[int]) -> Linear:
-    """The same vector in O(m)."""
+    """The vector of `linearize_dag` in O(m), if no arcs interact."""
     tail, head = core.tail.tolist(), core.head.tolist()
     ending_cost = [0] * len(core.vertices)
     for e in fixed[:0:-1].tolist():
@@ -124,7 +124,7 @@ def _without_interactions(core: Core, fixed: Ints, linear: list[int]) -> Linear:
 
 
 def _fixed_arcs(usable: Usable) -> Ints:
-    """On a grid, those of the paper's reduced form: right if possible, else down."""
+    """One arc out of each vertex. On a grid, as in the reduced form: right, or else down."""
     fixed, grid = usable.core.first[:-2].copy(), grid_of(usable)
     if grid is not None:
         fixed[usable.core.tail[grid.right]] = grid.right

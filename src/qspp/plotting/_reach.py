@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_DOTS = 300
 """Nodes beyond so many show only by the colour of their links."""
-_UNREACHED, _OVER_AREAS = "#8A9096", "#22262A70"
+_OVER_AREAS = "#22262A70"
 
 
 def plot_reach(router: Router, matrix: Matrix, *, ax: "Axes | None" = None) -> "Axes":
@@ -78,15 +78,14 @@ def plot_reach(router: Router, matrix: Matrix, *, ax: "Axes | None" = None) -> "
     ax.scatter(x, y, s=size, c=colors, ec=_style.INK, lw=rim, zorder=4)
     if (missed := points[dots & ~reached]).size:
         x, y = missed.T
-        ax.scatter(x, y, s=size / 2, c=_UNREACHED, marker="x", label="not reached", zorder=3)
+        ax.scatter(x, y, s=size / 2, c=_style.MUTED, marker="x", label="not reached", zorder=3)
     streets = _style.BACKGROUND if polygons is None else _OVER_AREAS
     draw_map(ax, network, shapes, np.concatenate(view), 0.05, streets)
     name = _style.short(area.centre)
     if isinstance(area.centre, tuple):
         name = "{:.7g}, {:.7g}".format(*area.centre)
-    remark = " (not all proved best)" * bool(
-        (status_numbers(matrix) == STATUSES.index(Status.LIMIT)).any()
-    )
+    unproved = (status_numbers(matrix) == STATUSES.index(Status.LIMIT)).any()
+    remark = " (not all proved best)" if unproved else ""
     ax.plot(*view[0][0], marker="o", ms=9, mfc="white", mec=_style.INK, mew=2, zorder=7)
     _style.tag(ax, name, view[0][0], lift=15)
     bar = ax.figure.colorbar(scale, ax=ax, shrink=0.7, aspect=25, pad=0.02, ticks=bands)
@@ -97,12 +96,11 @@ def plot_reach(router: Router, matrix: Matrix, *, ax: "Axes | None" = None) -> "
 
 
 def _rings(shape: Any) -> list[Floats]:
-    """Holes run the other way round, which is how Matplotlib tells them."""
+    """The points of each ring. Holes run the other way round, which is how Matplotlib tells."""
     import shapely
 
-    return list(
-        map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(shape.normalize())))
-    )
+    rings = shapely.get_rings(shapely.get_parts(shape.normalize()))
+    return list(map(shapely.get_coordinates, rings))
 
 
 def _draw_areas(ax: "Axes", outlines: list[list[Floats]], cost: Floats, scale: Any) -> None:
@@ -115,7 +113,7 @@ def _draw_areas(ax: "Axes", outlines: list[list[Floats]], cost: Floats, scale: A
     width = 1.0 if len(paths) < _MOST_DOTS else 0.2
     ax.add_collection(PathCollection(paths, fc=colors, ec="white", lw=width, alpha=0.9, zorder=1))
     if not reached.all():
-        ax.fill([], [], fc="0.9", ec=_UNREACHED, label="not reached")
+        ax.fill([], [], fc="0.9", ec=_style.MUTED, label="not reached")
 
 
 def _draw_links(ax: "Axes", shapes: Shapes, nodes: Ints, cost: Floats, scale: Any) -> None:

@@ -69,9 +69,7 @@ def compared(route: Route) -> list[tuple[Route, str, str]]:
 def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
     network, found = network_data(router.network), [route for route in routes if route.vertices]
     names = [_place_name(found[0].vertices[at]) for at in (0, -1)] if found else []
-    shapes = unwrapped(
-        network.shapes or _sketch(network, *(end_nodes(found[0]) if found else (0, 0)))
-    )
+    shapes = unwrapped(network.shapes or _sketch(network, found))
     shapes.report_guess()
     is_large = len(network.tail) > LARGE
     draw = _draw_ranking if found and found[0].rank else _draw_stacked
@@ -83,10 +81,8 @@ def draw_routes(ax: "Axes", router: Router, routes: Sequence[Route]) -> "Axes":
         for k, place in enumerate(eastward(shapes, places_of(shapes, found[0])[1:-1]), 1):
             ax.plot(*place, marker="D", ms=7, mfc="white", mec=_style.INK, mew=1.8, zorder=7)
             _style.tag(ax, f"stop {k}", place, lift=15)
-    remarks = [
-        *(["not proved best"] if any(route.status is Status.LIMIT for route in found) else []),
-        *(["a sketch, not a map"] if network.shapes is None else []),
-    ]
+    remarks = ["not proved best"] * any(route.status is Status.LIMIT for route in found)
+    remarks += ["a sketch, not a map"] * (network.shapes is None)
     heading = "From {} to {}".format(*map(_style.short, names)) if found else "No route was found"
     _style.title(ax, heading + (f" ({'; '.join(remarks)})" if remarks else ""))
     _style.legend_below(ax, 3 if len(found) > 6 and found[0].rank else 2)
@@ -134,9 +130,9 @@ def _place_name(vertex: Label) -> Label:
     return "{:.7g}, {:.7g}".format(*(round(x, 4) for x in inside)) if inside else vertex
 
 
-def _sketch(network: NetworkData, origin: int, destination: int) -> Shapes:
+def _sketch(network: NetworkData, routes: Sequence[Route]) -> Shapes:
     tail, head = network.tail, network.head
-    places = layout(len(network.nodes), tail, head, origin, destination)
+    places = layout(len(network.nodes), tail, head, *(end_nodes(routes[0]) if routes else (0, 0)))
     return Shapes(places, tail, head, network.link)
 
 

@@ -11,19 +11,9 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 ANSWER, RIVAL = "#0072B2", "#D55E00"
-RANKS = [
-    ANSWER,
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    RIVAL,
-    "#6A3D9A",
-    "#B5A800",
-    "#8C564B",
-    "#444444",
-]
-BACKGROUND, INK = "#C4C8CC", "#22262A"
+RANKS = [ANSWER, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", RIVAL]
+RANKS += ["#6A3D9A", "#B5A800", "#8C564B", "#444444"]
+BACKGROUND, MUTED, INK = "#C4C8CC", "#8A9096", "#22262A"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 NO_MATPLOTLIB = "pictures need Matplotlib; install it with: pip install matplotlib"
 
@@ -124,7 +114,7 @@ def mark_ends(ax: "Axes", line: Floats, names: Sequence[object]) -> None:
 
 def rank_colors(count: int) -> list[Any]:
     """One for each of the first routes of a ranking, and grey for the rest."""
-    return RANKS[:count] + ["#8A9096"] * (count - len(RANKS))
+    return RANKS[:count] + [MUTED] * (count - len(RANKS))
 
 
 def frontier_colors(count: int) -> list[Any]:

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +39,7 @@ from qspp.routing.trips._snapping import Ends, Point
 from qspp.routing.turns._turns import TurnRules, price_turns
 from qspp.solvers.driver._settings import Settings
 
-_Trip = tuple[object, object, object, object, object, object]
+_Trip = tuple[object, ...]
 """A query's ends, stops, closed links, closed nodes and budgets, as they were given."""
 
 _NOT_FOR_PARTS = ("self", "network", "check_samples", "cross_check")
@@ -138,11 +138,8 @@ class Router:
         if time_unit is not None and time_unit not in SECONDS:
             raise InputError(f"the time unit must be 's', 'min' or 'h', not {time_unit!r:.40}")
         self._public, self._network = network, network_data(network).with_gaps(gaps)
-        if (
-            gaps != "mean"
-            and check_samples is None
-            and not isinstance(self._network.times, Samples)
-        ):
+        sampled = check_samples is not None or isinstance(self._network.times, Samples)
+        if gaps != "mean" and not sampled:
             raise InputError("`gaps` goes with `samples`")
         self._objective = as_objective(
             self._network.times,
@@ -154,13 +151,10 @@ class Router:
             deadline=deadline,
             max_sd=max_sd,
         )
+        turns = {"left turn": left_turn, "right turn": right_turn, "U-turn": u_turn}
         left, right, back = (
             None if cost is None else as_turn_cost(f"the cost of a {kind}", cost)
-            for kind, cost in (
-                ("left turn", left_turn),
-                ("right turn", right_turn),
-                ("U-turn", u_turn),
-            )
+            for kind, cost in turns.items()
         )
         costs = link_costs(self._network, weight)
         self._check = None
@@ -261,7 +255,7 @@ class Router:
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
         trip = _reusable(origin, destination, via, avoid_links, avoid_nodes, budgets)
-        query = self._query(*trip, settings)
+        query = self._query(trip, settings)
         finish, routes = alternatives(query, self._objective, int(k), max_overlap), list[Route]()
         ways = [query.graph.steps.take(path) for path in finish.paths]
         for way, cost, overlap in zip(ways, finish.costs, overlaps(query.graph, ways), strict=True):
@@ -295,7 +289,7 @@ class Router:
             time_limit=time_limit, gap=gap, threads=threads, progress=progress, client=client
         )
         required(self._network.times)
-        query = self._query(origin, destination, via, avoid_links, avoid_nodes, budgets, settings)
+        query = self._query((origin, destination, via, avoid_links, avoid_nodes, budgets), settings)
         hull, steps = query.hull(), query.graph.steps
         routes = [
             self._describer.route(
@@ -381,7 +375,7 @@ class Router:
         return None if shapes is None or not route.vertices else line_of(shapes, route)
 
     def _best(self, trip: _Trip, settings: Settings) -> Route:
-        query, objective = self._query(*trip, settings), self._objective
+        query, objective = self._query(trip, settings), self._objective
         found = query.fastest if objective is None else query.best(objective)
         return self._compared(self._describer.route(query, found, objective), query, trip)
 
@@ -396,16 +390,8 @@ class Router:
         best = self._cross.checked(best, lambda other: other._best(trip, limits.settings(shown)))
         return replace(best, seconds=limits.seconds)
 
-    def _query(
-        self,
-        origin: object,
-        destination: object,
-        via: object,
-        avoid_links: object,
-        avoid_nodes: object,
-        budgets: object,
-        settings: Settings,
-    ) -> Query:
+    def _query(self, trip: _Trip, settings: Settings) -> Query:
+        origin, destination, via, avoid_links, avoid_nodes, budgets = trip
         find, network = self._ends.find, self._network
         closed = as_closures(network, avoid_links, avoid_nodes)
         limited = as_budgets(network, budgets)
@@ -418,9 +404,7 @@ class Router:
 
 def _reusable(*trip: object) -> _Trip:
     """A cross-check puts the query again, so an iterator must become a list."""
-    return cast(
-        _Trip, tuple(list(given) if isinstance(given, Iterator) else given for given in trip)
-    )
+    return tuple(list(given) if isinstance(given, Iterator) else given for given in trip)
 
 
 def _zoned(network: NetworkData, through_zones: bool) -> NetworkData:

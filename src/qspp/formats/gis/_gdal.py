@@ -67,7 +67,7 @@ def is_layer_file(source: object) -> bool:
 
 
 def layer_files(path: Path) -> list[PathLike]:
-    """A Shapefile is several."""
+    """The files that make up a layer: several for a Shapefile."""
     others = [".shx", ".dbf", ".prj", ".cpg"] * (path.suffix.lower() == ".shp")
     return [path, *map(path.with_suffix, others)]
 
@@ -107,7 +107,7 @@ def read_features(path: Path, layer: str | None, shapes: dict[str, str], option:
 
 
 def layer_names(path: Path) -> list[str]:
-    """Those of plain tables too."""
+    """The names of a file's layers, and of its plain tables."""
     with _opened(path) as entries:
         return [entry.layer for entry in entries]
 
@@ -181,7 +181,7 @@ def _datasets(path: Path, kind: _Kind) -> list[str]:
 
 
 def _check_shapefile(name: str, sizes: dict[str, int], folder: Path | zipfile.Path) -> None:
-    """Of a file that is missing or cut, GDAL leaves out the shapes or columns without a word."""
+    """Refuse one with a part that is missing or cut, which GDAL would leave out without a word."""
     names = {other.lower(): other for other in sizes}
     for wanted in (name[:-3] + suffix for suffix in ("shp", "shx", "dbf")):
         if (found := names.get(wanted.lower())) is None:
@@ -199,8 +199,9 @@ def _chosen(
 ) -> _Entry:
     names = [entry.layer for entry in entries]
     if layer is not None:
-        for entry in (entry for entry in entries if entry.layer.casefold() == layer.casefold()):
-            return entry
+        for entry in entries:
+            if entry.layer.casefold() == layer.casefold():
+                return entry
         hint = near_matches(layer, names) or f"; it has {quoted(names) or 'none'}"
         raise InputError(f"there is no layer {layer!r:.60}{hint}")
     fitting = [entry for entry in entries if any(shape in entry.shape for shape in shapes)]

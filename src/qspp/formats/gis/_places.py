@@ -130,13 +130,12 @@ def places_in(
         moved = projection(layer.crs, ours)(points) if layer.crs and ours else points
     except InputError as error:
         raise file_error(layer.path, f"its coordinates are not the network's: {error}") from None
-    return Places(
-        _ids(layer, id_column), layer, shapely.set_coordinates(layer.shapes.copy(), moved)
-    )
+    ids = _ids(layer, id_column)
+    return Places(ids, layer, shapely.set_coordinates(layer.shapes.copy(), moved))
 
 
 def _own_system(layer: Layer, points: Floats, shapes: Shapes) -> str | None:
-    """Where the layer or the network does not say, they are taken to share one."""
+    """The layer's coordinate system. If it or the network names none, they share the other's."""
     ours, lonlat = system_of(shapes), bool(layer.crs and is_geographic(layer.crs))
     own = None if lonlat and not on_globe(points) else layer.crs  # GeoJSON cannot say "none".
     if own and not ours and lonlat and not on_globe(shapes.places):
@@ -149,7 +148,7 @@ def _own_system(layer: Layer, points: Floats, shapes: Shapes) -> str | None:
 
 
 def _ids(layer: Layer, column: str | None) -> list[Label]:
-    """Numbers stay numbers, and text stays text."""
+    """The places' ids. Numbers stay numbers, and text stays text."""
     table = layer.table()
     if column is None:
         for at in _ID.matches(layer.header)[:1]:

@@ -87,7 +87,7 @@ def write_layer(
 
 
 def _layer_name(path: Path) -> str:
-    """A GeoPackage keeps some beginnings for itself."""
+    """The file's stem, without odd characters or a beginning that a GeoPackage reserves."""
     name = "".join(letter if letter.isalnum() else "_" for letter in path.stem)
     return f"_{name}" if name.lower().startswith(("gpkg", "sqlite_", "rtree_")) else name
 
@@ -97,13 +97,12 @@ def _field(values: NDArray[Any] | Sequence[object]) -> NDArray[Any]:
         return np.where(np.isfinite(values), values, np.nan)
     if all(isinstance(value, int) and abs(value) < 2**63 for value in values):
         return np.array(values, np.int64)
-    return np.array(
-        [str(value).encode(errors="backslashreplace").decode() for value in values], "O"
-    )
+    texts = [str(value).encode(errors="backslashreplace").decode() for value in values]
+    return np.array(texts, object)
 
 
 def _distinct(names: list[str]) -> list[str]:
-    """A GeoPackage has two columns of its own, and does not tell capitals from small letters."""
+    """The names, made to differ in more than case from each other and from a GeoPackage's own."""
     taken, distinct = {"fid", "geom"}, []
     for name in names:
         while name.lower() in taken:

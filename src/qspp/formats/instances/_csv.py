@@ -21,9 +21,10 @@ from qspp.formats.instances._parts import (
     with_ends,
 )
 from qspp.formats.instances._reading import Reading
+from qspp.formats.tables._cells import safe_cell
 from qspp.formats.tables._columns import COST, FROM, ID, TO, Column
 from qspp.formats.tables._matrix import read_numbers
-from qspp.formats.tables._table import Table, read_table, report_lookalikes, safe_cell
+from qspp.formats.tables._table import Table, read_table, report_lookalikes
 from qspp.model._checks import as_floats, check_dense_size
 from qspp.model._errors import InputError, log
 from qspp.model._instance import Instance, data_of

@@ -73,12 +73,9 @@ def _report_loose_ends(path: PathLike, instance: Instance, ends: list[Label | No
     uses = Counter([*instance.tail, *instance.head, instance.source, instance.target, *ends])
     loose = [vertex for vertex in instance.vertices if uses[vertex] == 1]
     if loose:
-        log.warning(
-            '%s: only one arc touches vertex %.60r (list "vertices" if that is meant)%s',
-            path,
-            loose[0],
-            near_matches(loose[0], (vertex for vertex in instance.vertices if vertex != loose[0])),
-        )
+        hint = near_matches(loose[0], (v for v in instance.vertices if v != loose[0]))
+        cause = f'only one arc touches vertex {loose[0]!r:.60} (list "vertices" if that is meant)'
+        log.warning(f"{path}: {cause}{hint}")
 
 
 def write(instance: Instance, path: PathLike) -> None:
@@ -275,10 +272,8 @@ def _constraints(top: dict[str, Any], ids: list[Label]) -> Any:
                 entries[entry] = _number(at, term[1])
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-    places, shape = (
-        np.array(list(entries), np.int64).reshape(-1, 2).T,
-        (len(limits["lower"]), len(ids)),
-    )
+    places = np.array(list(entries), np.int64).reshape(-1, 2).T
+    shape = len(limits["lower"]), len(ids)
     return sparse.coo_array((list(entries.values()), tuple(places)), shape), *limits.values()
 
 

@@ -34,15 +34,8 @@ _MAX_VARIABLE_BYTES = 2**31 - 1024  # MATLAB's own limit before v7.3.
 _IS_INCIDENCE = {"adjacency": False, "adj": False, "incidence": True, "inc": True, "A": None}
 _KNOWN = [
     *["tail", "head", "c", "Q", "Q_factor", "source", "target", "s", "t", "b", "qspp_version"],
-    *[
-        "constant",
-        "vertex_names",
-        "arc_names",
-        "coordinates",
-        "constraint_A",
-        *LIMITS,
-        *_IS_INCIDENCE,
-    ],
+    *["constant", "vertex_names", "arc_names", "coordinates", "constraint_A", *LIMITS],
+    *_IS_INCIDENCE,
 ]
 
 

@@ -1,6 +1,5 @@
 """QAPLIB files: a size n, two n x n matrices, and perhaps a third with linear costs."""
 
-import math
 import re
 from collections.abc import Callable, Iterable
 
@@ -9,12 +8,10 @@ import numpy as np
 from qspp.formats._text import PathLike, file_error, read_text
 from qspp.formats.instances._reading import Reading, require_own_ends
 from qspp.formats.tables._numbers import plain_number
-from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._errors import InputError, log
 from qspp.model._types import Label
-from qspp.reductions._qap import from_qap, pair_counts
+from qspp.reductions._qap import MAX_FACILITIES, from_qap, pair_counts
 
-MAX_SIZE = math.isqrt(MAX_DENSE_ARCS)
 MAX_BYTES = 10 * 10**6
 
 
@@ -35,8 +32,8 @@ def read(
     if not re.fullmatch(r"0*[1-9][0-9]{0,29}", size[:100]):
         raise file_error(path, f"a QAPLIB file starts with its size, not {size!r:.40}", top)
     n = int(size[:100])
-    if n > MAX_SIZE:
-        raise file_error(path, f"the size {n:,} is over the limit of {MAX_SIZE}", top)
+    if n > MAX_FACILITIES:
+        raise file_error(path, f"the size {n:,} is over the limit of {MAX_FACILITIES}", top)
     values, on_top = [], 0
     for line, word in words:
         if (value := plain_number(word)) is None:

@@ -109,9 +109,7 @@ def _conflicts(path: PathLike, arcs: list[_Line], conflicts: list[_Line]) -> Con
         for line in conflicts
     ]
     if repeats := len(pairs) - len(set(map(frozenset, pairs))):
-        message = (
-            "%s: pairs are listed more than once (%d of the lines); each line's penalty counts"
-        )
-        log.warning(message, path, repeats)
+        cause = f"pairs are listed more than once ({repeats} of the lines)"
+        log.warning(f"{path}: {cause}; each line's penalty counts")
     e, f = np.array(pairs, np.int64).reshape(-1, 2).T
     return Conflicts(e, f, np.array([line.cost for line in conflicts]))

@@ -162,6 +162,5 @@ def _places(nodes: Mapping[Any, Attributes]) -> tuple[Floats | None, bool | None
         log.warning(f"node {missing!r:.60} has no x and y, so the nodes' coordinates are not used")
     if len(places) < len(nodes):
         return None, None
-    return as_points("coordinates", list(places.values())), (
-        x != "x" and "pos" not in first
-    ) or None
+    in_degrees = x != "x" and "pos" not in first
+    return as_points("coordinates", list(places.values())), in_degrees or None

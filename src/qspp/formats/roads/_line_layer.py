@@ -121,7 +121,7 @@ def _from_end_points(body: Body, choices: Choices) -> NetworkData:
 
 
 def _has_nodes(table: Table, lines: Lines) -> bool:
-    """In a street layer, ``from`` and ``to`` may be the names of cross streets."""
+    """Whether ``from`` and ``to`` name the lines' ends, and not, say, cross streets."""
     tails, heads = (column.matches(table.header)[0] for column in (FROM, TO))
     ends = without_points(table.texts(tails, blank=True) + table.texts(heads, blank=True))
     if all(ends) and ends_fit(lines, np.unique(ends, return_inverse=True)[1]):
@@ -172,7 +172,7 @@ def _with_ends(layer: Layer, lines: Lines, rows: Ints, choices: Choices) -> Laye
 
 
 def _feature_ids(table: Table) -> list[str]:
-    """A GIS copies an id when it splits a line, and leaves it blank on a new one."""
+    """The features' ids, or numbers from 1 if a GIS's edits have left blanks or repeats."""
     at = table.find(id_column(table))
     ids = [] if at is None else without_points(table.texts(at, blank=True))
     if len(set(ids) - {""}) == len(table):

@@ -37,7 +37,7 @@ from qspp.routing.network._weights import usual_weights
 
 
 def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
-    """By default the nodes are in the file that is named like the links', if there is one."""
+    """The network of a link table. By default its nodes are in the file that is named alike."""
     table, found = read_table(source, FROM, TO), None
     if isinstance(path := table.path, Path):
         beside = re.sub(r"(?i)link|edge|arc", "node", path.stem)
@@ -49,7 +49,7 @@ def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
 
 
 def id_column(table: Table) -> Column:
-    """A data vendor's code serves if there is no id, and each row has its own."""
+    """The column of the ids. Without one, a data vendor's code serves if no two rows share it."""
     for at in [] if ID.matches(table.header) else SEGMENT.matches(table.header):
         if len(set(table.texts(at, blank=True)) - {""}) == len(table):
             return Column(table.header[at])
@@ -57,7 +57,7 @@ def id_column(table: Table) -> Column:
 
 
 def _with_restrictions(network: NetworkData, links: PathLike) -> NetworkData:
-    """The tables of an extract give legal routes only together."""
+    """Add the turns that lie beside an extract's links. Only together do they give legal routes."""
     found = find_table(links.parent, "turns") if isinstance(links, Path) else None
     if found is None:
         log.warning(
@@ -140,7 +140,7 @@ def network_of(
 
 
 def _link_ids(table: Table, column: Column, back: dict[int, int]) -> Ids:
-    """The rows in `back` are ways back, and are named as in samples."""
+    """The links' ids. The rows in `back` are ways back, and are named as in samples."""
     at = table.find(column)
     if at is not None and back:
         log.info(f"{table.path} has rows for ways back, whose ids get the ending _ba")

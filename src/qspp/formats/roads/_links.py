@@ -82,13 +82,16 @@ class Links:
         self.barred = np.zeros(m, np.bool_)
 
     def columns(self, column: Column) -> list[int]:
-        """Those that go by one of these names, without the ones that are blank."""
+        """The positions of the columns that go by one of these names, and are not blank."""
         return [at for at in column.matches(self.table.header) if not self.table.is_blank(at)]
+
+    def texts(self, at: int) -> list[str]:
+        return self.table.texts(at, blank=True)
 
     def words(self, at: int) -> list[str]:
         """A column in lower case. It is then no weight."""
         self.weights.pop(self.table.header[at], None)
-        return [cell.casefold() for cell in self.table.texts(at, blank=True)]
+        return [cell.casefold() for cell in self.texts(at)]
 
     def flags(self, at: int, name: str, spellings: str, *, blank: bool) -> Bools:
         """A column of yes and no. `name` and `spellings` are for the error on any other word."""
@@ -130,7 +133,7 @@ class Links:
     def restrict(self, at: int, uses_in: Callable[[str], Uses]) -> None:
         """Close the links whose cell in this column does not list the mode."""
         self.has_modes, mode = True, self.mode
-        cells = self.table.texts(at, blank=True)
+        cells = self.texts(at)
         uses = {cell: uses_in(cell) for cell in dict.fromkeys(cells)}
         found = f"column {self.table.header[at]!r:.60} has {quoted(list(filter(None, uses)))}"
         if mode.name is None:
@@ -140,9 +143,8 @@ class Links:
         shut = {cell: None for cell in uses if not mode.may_use(uses[cell])}
         known = mode.usual or any(map(mode.is_among, uses.values()))
         if len(shut) == len(uses) or not known:
-            raise file_error(
-                self.table.path, f"no link lists the `mode` {mode.name!r:.40}: {found}"
-            )
+            cause = f"no link lists the `mode` {mode.name!r:.40}: {found}"
+            raise file_error(self.table.path, cause)
         barred = np.fromiter(map(shut.__contains__, cells), np.bool_, len(cells))
         self.barred |= barred
         if shut:
@@ -150,7 +152,7 @@ class Links:
             log.info(f"closed to {mode.name!r:.40}: {count}, which are for {quoted(list(shut))}")
 
     def arrays(self, ids: Ids) -> LinkArrays:
-        """The outcome. Every weight is inf where it cannot be used."""
+        """The links as `assemble` takes them. Every weight is inf where it cannot be used."""
         if self.mode.name is not None and not self.has_modes:
             log.warning(f"{self.table.path} lists no modes, so `mode` closes no link")
         closed, two_way = ~self.open | self.barred, self.open[1].copy()

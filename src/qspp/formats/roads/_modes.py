@@ -23,9 +23,8 @@ class Mode:
 
     def __init__(self, name: str | None, groups: Mapping[str, Uses] | None = None) -> None:
         self.name, self.groups = name, {**_USUAL_GROUPS, **(groups or {})}
-        key = (
-            name if name is None or len(name) == 1 else name.casefold()
-        )  # AequilibraE's t isn't T.
+        # AequilibraE's t isn't T.
+        key = name if name is None or len(name) == 1 else name.casefold()
         self.usual = _MODES.get(key or "")
         """"car", "bike" or "walk", if it is one of those."""
         self._spellings = set(_SPELLINGS[self.usual].split()) if self.usual else {key}

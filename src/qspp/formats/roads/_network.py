@@ -140,7 +140,7 @@ def read_network(
 
 
 def _read(source: Any, choices: Choices, *, sampled: bool) -> NetworkData:
-    """If the network is to be `sampled`, units that its links cannot use are for the samples."""
+    """The links of any source. If they are to be `sampled`, spare units are for the samples."""
     if choices.layer is not None and not is_layer_file(source):
         raise InputError("`layer` applies only to the file of a GIS, such as a GeoPackage")
     if isinstance(source, str | os.PathLike):

@@ -29,7 +29,7 @@ _Stretch = tuple[float, float, float]
 def with_segments(
     network: NetworkData, path: Path, mode: Mode, units: tuple[str, str]
 ) -> NetworkData:
-    """`units` are those of the segments' positions and of the links' lengths."""
+    """Apply a table of segments. `units` are those of its positions and of the links' lengths."""
     try:
         table = read_table(path, _LINK)
     except InputError as error:
@@ -73,10 +73,8 @@ def _with_speeds(
         raise table.header_error("config.csv gives no known short_length for the positions")
     length, speed = (network.weights[name] for name in length_and_speed(network))
     seconds = network.weights[TRAVEL_TIME].copy()
-    speeds, starts = (
-        table.numbers("free_speed", blank=math.nan),
-        table.optional_texts("ref_node_id"),
-    )
+    speeds = table.numbers("free_speed", blank=math.nan)
+    starts = table.optional_texts("ref_node_id")
     ends = np.sort(table.block([table.position("start_lr"), table.position("end_lr")]))
     stretches: dict[int, list[_Stretch]] = defaultdict(list)
     for row in np.flatnonzero((link >= 0) & ~np.isnan(speeds)).tolist():

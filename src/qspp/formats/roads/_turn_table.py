@@ -47,9 +47,8 @@ def _rules(source: TableLike, ids: Ids) -> tuple[Table, list[list[str]]]:
         table.find("id")  # It only numbers the rules.
         return table, [_listed(cell, ids) for cell in table.texts(_PATH)]
     table = read_table(opened, FROM_LINK, TO_LINK, _COST)
-    rows = zip(
-        table.texts(FROM_LINK), table.optional_texts(_VIA), table.texts(TO_LINK), strict=True
-    )
+    columns = table.texts(FROM_LINK), table.optional_texts(_VIA), table.texts(TO_LINK)
+    rows = zip(*columns, strict=True)
     return table, [[first, *_listed(via, ids), last] for first, via, last in rows]
 
 

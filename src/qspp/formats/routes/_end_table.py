@@ -47,9 +47,8 @@ def read_ends(path: PathLike, network: NetworkData) -> list[Any] | dict[str, Any
             return dict(zip(table.ids(_NAME), ends, strict=True))
     lines = read_text(path).splitlines() if isinstance(opened, Sheet) else []
     texts = {at: text for at, line in enumerate(lines, 1) if (text := line.strip(' \t",;'))}
-    if (first := next(iter(texts.values()), "")) not in network.nodes and not is_point(
-        network, first
-    ):
+    first = next(iter(texts.values()), "")
+    if first not in network.nodes and not is_point(network, first):
         raise file_error(path, "found no header row with the column node, or with x and y")
     return [_on_line(f"{path}, line {at}", text, network) for at, text in texts.items()]
 

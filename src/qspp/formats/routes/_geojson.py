@@ -16,18 +16,7 @@ from qspp.routing._router import Router
 from qspp.routing.network._network import network_data
 from qspp.routing.network._shapes import Shapes
 
-_PROPERTIES = [
-    "status",
-    "objective",
-    "weight",
-    "cost",
-    "link_cost",
-    "turn_cost",
-    "mean",
-    "sd",
-    "p95",
-    "observed_share",
-]
+_PROPERTIES = "status objective weight cost link_cost turn_cost mean sd p95 observed_share"
 
 _Points = list[list[float]]
 
@@ -39,11 +28,8 @@ def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> No
         raise file_error(path, "GeoJSON needs coordinates, and the network has none")
     role = "route" if len(routes) == 1 else "frontier"
     roles = [("alternative" if route.rank else role, route) for route in routes]
-    if (
-        [role for role, _ in roles] == ["route"]
-        and (fastest := routes[0].fastest)
-        and arc_numbers(fastest) != arc_numbers(routes[0])
-    ):
+    fastest = routes[0].fastest if role == "route" and not routes[0].rank else None
+    if fastest and arc_numbers(fastest) != arc_numbers(routes[0]):
         roles.append(("fastest", fastest))
     roles = [(role, route) for role, route in roles if route.vertices]
     lines = [points for _, route in roles if (points := router.points(route)) is not None]
@@ -57,12 +43,8 @@ def write_geojson(path: PathLike, router: Router, routes: Sequence[Route]) -> No
     parts = [[line.tolist()] for line in lines] if lonlat is None else list(map(_cut, lonlat))
     several = any(len(pieces) > 1 for pieces in parts)  # A layer should hold one kind of shape.
     collection["features"] = [
-        {
-            "type": "Feature",
-            "geometry": _geometry(pieces, several),
-            "properties": _properties(*role),
-        }
-        for role, pieces in zip(roles, parts, strict=True)
+        {"type": "Feature", "geometry": _geometry(part, several), "properties": _properties(*role)}
+        for role, part in zip(roles, parts, strict=True)
     ]
     with text_output(path) as file:
         file.write(json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n")
@@ -108,7 +90,7 @@ def _geometry(pieces: list[_Points], several: bool) -> dict[str, Any]:
 
 def _properties(role: str, route: Route) -> dict[str, Any]:
     properties: dict[str, Any] = {"role": role, "from": route.vertices[0], "to": route.vertices[-1]}
-    for name in _PROPERTIES:
+    for name in _PROPERTIES.split():
         value = getattr(route, name)
         properties[name] = None if isinstance(value, float) and not math.isfinite(value) else value
     if (objective := objective_of(route)) is not None and objective.figure is not None:

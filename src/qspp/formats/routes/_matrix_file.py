@@ -2,7 +2,6 @@
 
 import csv
 import importlib
-import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,36 +9,32 @@ from typing import Any
 import numpy as np
 
 from qspp._atomic import replacing
-from qspp.formats._text import PathLike, file_error, text_output
-from qspp.formats.tables._table import safe_cell
+from qspp.formats._text import PathLike, file_error, importing, text_output
+from qspp.formats.roads._values import as_ids
+from qspp.formats.tables._cells import safe_cell
+from qspp.model._types import Label
 from qspp.routing.batches._matrix import STATUSES, Matrix, status_numbers
 
 FIGURES = ["cost", "lower_bound", "mean", "sd"]
+COLUMNS = ["from", "to", "status", *FIGURES]
 _BLOCK_CELLS = 2**18
 
 
 def matrix_writer(path: PathLike) -> Callable[[Matrix, PathLike], None]:
-    """By the file's ending. This fails at once if the library for it is missing."""
+    """The function that writes this kind of file. Fails at once if its library is missing."""
     suffix = Path(path).suffix.lower()
     if suffix not in _WRITERS:
         formats = ", ".join([*_WRITERS, ".gpkg", ".geojson"])
         raise file_error(path, f"a matrix is written as {formats}, not {suffix!r:.20}")
     writer, package, extra = _WRITERS[suffix]
-    try:
+    with importing(path, suffix, package, extra):
         importlib.import_module(package)
-    except ImportError:
-        cause = (
-            f"{suffix} needs {package}, which the extra {extra!r} installs: pip install {package}"
-        )
-        raise file_error(path, cause) from None
     return writer
 
 
-def ids_of(ends: list[Any]) -> list[int] | list[str]:
+def ids_of(ends: list[Any]) -> list[Label]:
     """Whole numbers if all are, and otherwise text. A point is WKT."""
-    if all(re.fullmatch("0|-?[1-9][0-9]{0,17}", str(end)) for end in ends):
-        return [int(end) for end in ends]
-    return ["POINT ({} {})".format(*end) if isinstance(end, tuple) else str(end) for end in ends]
+    return as_ids(["POINT ({} {})".format(*e) if isinstance(e, tuple) else str(e) for e in ends])
 
 
 def cell_blocks(matrix: Matrix) -> Iterator[list[Any]]:
@@ -65,7 +60,7 @@ def _write_csv(matrix: Matrix, path: PathLike) -> None:
     words = [np.array(list(map(safe_cell, each)), object) for each in _words(matrix)]
     with text_output(path) as file:
         table = csv.writer(file, lineterminator="\n")
-        table.writerow(["from", "to", "status", *FIGURES])
+        table.writerow(COLUMNS)
         for block in cell_blocks(matrix):
             columns = [names[at] for names, at in zip(words, block, strict=False)]
             columns += [np.where(np.isnan(each), None, each) for each in block[3:]]  # type: ignore[call-overload]
@@ -78,7 +73,7 @@ def _write_parquet(matrix: Matrix, path: PathLike) -> None:
 
     words = list(map(arrow.array, _words(matrix)))
     kinds = [*(each.type for each in words), *[arrow.float64()] * len(FIGURES)]
-    schema = arrow.schema(zip(["from", "to", "status", *FIGURES], kinds, strict=True))
+    schema = arrow.schema(zip(COLUMNS, kinds, strict=True))
     with (
         replacing(path) as temporary,
         temporary.open("wb") as file,

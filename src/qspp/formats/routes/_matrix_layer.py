@@ -8,7 +8,7 @@ from qspp.formats._text import PathLike
 from qspp.formats.gis._places import Places
 from qspp.formats.gis._projection import system_of
 from qspp.formats.gis._write import write_layer
-from qspp.formats.routes._matrix_file import FIGURES, cell_blocks, ids_of
+from qspp.formats.routes._matrix_file import COLUMNS, cell_blocks, ids_of
 from qspp.routing.batches._matrix import STATUSES, Matrix
 from qspp.routing.batches._service_area import service_area
 from qspp.routing.network._data import NetworkData
@@ -31,5 +31,5 @@ def write_matrix_layer(network: NetworkData, matrix: Matrix, path: PathLike) -> 
     centre = area.centre if isinstance(area.centre, str) else ids_of([area.centre])[0]
     ends = [[centre] * len(kept), [ids[at] for at in kept.tolist()]][:: -1 if area.inward else 1]
     values: list[Any] = [*ends, [STATUSES[at].value for at in status.tolist()], *figures]
-    named = dict(zip(["from", "to", "status", *FIGURES], values, strict=True))
+    named = dict(zip(COLUMNS, values, strict=True))
     write_layer(path, shapes[kept], named, crs, network.credit)

@@ -86,7 +86,7 @@ class QueryTable:
                 _cells(block, end, layout)
 
     def has_points(self, network: NetworkData) -> bool:
-        """Judging by the header and the first row."""
+        """Whether some ends are points, judging by the header and the first row."""
         first = next(iter(self))
         return bool(self._point_ends()) or any(is_point(network, end) for end in first[:2])
 
@@ -163,9 +163,8 @@ def _cells(block: Table, columns: list[int], layout: _Layout) -> list[str]:
     if layout[0] in (FROM, TO):
         return block.texts(columns[0], blank=True)
     if len(columns) == 2:
-        points = list(
-            zip(*(block.numbers(at, blank=math.nan).tolist() for at in columns), strict=True)
-        )
+        xs, ys = (block.numbers(at, blank=math.nan).tolist() for at in columns)
+        points = list(zip(xs, ys, strict=True))
     else:
         points = []
         for row, cell in enumerate(block.texts(columns[0], blank=True)):

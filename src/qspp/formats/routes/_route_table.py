@@ -19,7 +19,7 @@ from qspp._lock import locked
 from qspp.formats._text import FileError, PathLike, file_error
 from qspp.formats.gis._well_known import line_text
 from qspp.formats.routes._query_table import QueryRow, QueryTable
-from qspp.formats.tables._table import safe_cell
+from qspp.formats.tables._cells import safe_cell
 from qspp.model._errors import InputError, one_line
 from qspp.model._result import Status
 from qspp.routing._route import Alternatives, Route, doubts_of
@@ -190,7 +190,10 @@ class RouteTable:
         return kept
 
     def _check_row(self, record: bytes, line: int, rank: int) -> int:
-        """Given how many rows its query has had, give how many with this one, or 0 for all."""
+        """Check a stored row that follows `rank` others of its query.
+
+        Returns the rank to go on with, which is 0 once the query has all its rows.
+        """
         self._rows, ahead = tee(self._rows)
         row = next(self._rows, None)
         if row is None or not record.startswith(start := _start(row)):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qspp.formats._text import PathLike, file_error, naming, unpacking
+from qspp.formats._text import PathLike, file_error, importing, naming, unpacking
 from qspp.formats.tables._cells import Cells, Coded, Keys, Ticks, as_text
 from qspp.formats.tables._plain import as_keys
 from qspp.model._types import Floats
@@ -102,11 +102,8 @@ class ArrowTable(ABC):
 
     @contextmanager
     def _guarded(self) -> Iterator[Any]:
-        try:
+        with importing(self.path, self.kind, "pyarrow", "parquet"):
             import pyarrow
-        except ImportError:
-            extra = "which the extra 'parquet' installs: pip install pyarrow"
-            raise file_error(self.path, f"{self.kind} needs pyarrow, {extra}") from None
         with naming(self.path), unpacking(self.kind):
             yield pyarrow
 
@@ -187,10 +184,8 @@ def _keys(cells: Any) -> list[str] | NDArray[Any]:
     keys, kind = None, cells.type
     if cells.null_count:
         return list(map(as_text, _values(cells)))
-    if any(
-        test(kind)
-        for test in (types.is_integer, types.is_floating, types.is_timestamp, types.is_date)
-    ):
+    numeric = types.is_integer, types.is_floating, types.is_timestamp, types.is_date
+    if any(test(kind) for test in numeric):
         keys = _numbers(cells)
     elif _is_text(kind):
         _, offsets, data = cells.cast("large_string").buffers()
@@ -205,9 +200,8 @@ def _numbers(cells: Any) -> NDArray[Any]:
 
     kind = "f" if types.is_floating(cells.type) else "iu"[types.is_unsigned_integer(cells.type)]
     dtype = np.dtype(f"{kind}{cells.type.bit_width // 8}")
-    return np.frombuffer(cells.buffers()[1] or b"", dtype, cells.offset + len(cells))[
-        cells.offset :
-    ]
+    stored = np.frombuffer(cells.buffers()[1] or b"", dtype, cells.offset + len(cells))
+    return stored[cells.offset :]
 
 
 def _plain(cells: Any) -> Any:

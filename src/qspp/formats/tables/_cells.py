@@ -155,11 +155,8 @@ class Rows(Cells):
                 self.lines.append(record.line)
 
     def column(self, at: int, rows: int | None = None) -> list[str]:
-        if (
-            rows is None
-            and 0 < len(self._texts) * self._width <= _MOST_SPLIT_CELLS
-            and self._width < 100
-        ):
+        small = 0 < len(self._texts) * self._width <= _MOST_SPLIT_CELLS and self._width < 100
+        if rows is None and small:
             return list(map(str.strip, self._split[at :: self._width]))
         return [text.split(JOINT, at + 1)[at].strip() for text in self._texts[:rows]]
 

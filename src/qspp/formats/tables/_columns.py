@@ -27,10 +27,8 @@ class Column(NamedTuple):
     def matches(self, header: Sequence[str]) -> list[int]:
         """Where it is in a header. A unit in brackets, as in ``Length (m)``, may follow a name."""
         keys = _keys(header)
-        for names in [
-            [self.name, *self.synonyms.split()],
-            *map(str.split, self.fallbacks.split("|")),
-        ]:
+        ranks = [[self.name, *self.synonyms.split()], *map(str.split, self.fallbacks.split("|"))]
+        for names in ranks:
             wanted = {_both_keys(name)[0] for name in names}
             for form in (0, 1):
                 if found := [at for at, key in keys.items() if key[form] in wanted]:

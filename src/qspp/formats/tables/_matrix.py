@@ -11,7 +11,7 @@ from qspp.formats.tables._columns import is_summary, names_a_time
 from qspp.formats.tables._numbers import BANS, BLANKS, is_number
 from qspp.formats.tables._records import JOINT, TOP, Record, Sheet
 from qspp.formats.tables._sources import Body, SheetBody, TableLike, open_table
-from qspp.formats.tables._table import Table
+from qspp.formats.tables._table import Table, read_table
 from qspp.model._checks import MAX_DENSE_ARCS
 from qspp.model._errors import log, near_matches
 from qspp.model._types import Floats, Ints, Label
@@ -24,7 +24,7 @@ def read_headed(source: TableLike, ids: Known) -> Table:
     """Read a table whose header may hold some of the `ids`."""
     opened = open_table(source)
     if not isinstance(opened, Sheet):
-        return Table(opened.path, opened.header, opened.whole())
+        return read_table(opened)
     top, *records = _untitled(opened.path, _records_of(opened), _numbered(ids))
     corner = [""] * opened.has_row_names(opened.likely_separator, top)
     return _table(opened, corner + _header_of(top), records, top.line)
@@ -60,9 +60,8 @@ def refuse_summaries(table: Table, labels: Sequence[int]) -> None:
         texts = table.texts(at, blank=True)
         for row, label in enumerate(texts):
             if is_summary(label, last=row == len(texts) - 1 and texts.count(label) == 1):
-                raise table.error(
-                    row, f"the row {label!r} looks like a summary; remove or rename it"
-                )
+                cause = f"the row {label!r} looks like a summary; remove or rename it"
+                raise table.error(row, cause)
 
 
 def _label_columns(table: Table, known: Mapping[str, int], what: str) -> set[int]:
@@ -151,7 +150,7 @@ def _square_frame(body: Body, known: Mapping[str, int], what: str) -> tuple[Tabl
             f"{body.path}: the columns 0, 1, ... are taken in the order of the {what}s, whose ids "
             "are those numbers in another order; if they are ids, give the index a name"
         )
-    return Table(body.path, body.header, body.whole()), not unnamed
+    return read_table(body), not unnamed
 
 
 def read_numbers(source: TableLike, *, ban: bool = False) -> Floats:
@@ -161,7 +160,7 @@ def read_numbers(source: TableLike, *, ban: bool = False) -> Floats:
         records = _untitled(opened.path, _records_of(opened), ())
         table = _table(opened, [""] * len(records[0].filled), records, None)
     else:
-        table = Table(opened.path, opened.header, opened.whole())
+        table = read_table(opened)
     return table.block(range(len(table.header)), ban=ban)
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count, islice
 from typing import NamedTuple
 
@@ -189,13 +189,12 @@ class _Splitter:
                     self._queue(piece)
                 taken.append(self._waiting.popleft() + "\n")
 
+        reader = partial(csv.reader, delimiter=self._separator, skipinitialspace=True)
         limit = csv.field_size_limit(2**31 - 1)  # A road's geometry can exceed the default.
         try:
-            cells = next(csv.reader(lines(), delimiter=self._separator, skipinitialspace=True))
+            cells = next(reader(lines()))
             if len(taken) > 1:  # Two stray quotes would otherwise swallow the rows between.
-                next(
-                    csv.reader(taken, delimiter=self._separator, skipinitialspace=True, strict=True)
-                )
+                next(reader(taken, strict=True))
         except csv.Error:
             raise _OpenQuote(file_error(self._path, "a quote is never closed", self.line)) from None
         finally:

@@ -1,4 +1,4 @@
-"""The one reader of tables, and the one way to write a cell.
+"""The one reader of tables.
 
 `read_table` reads a table with named columns, which ``_columns`` lists, from CSV, Parquet, a
 workbook or a data frame. ``_matrix`` builds on it for tables that are all numbers.
@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from qspp.formats._text import FileError, PathLike, file_error
-from qspp.formats.tables._cells import Cells, Rows, Ticks, cell_text, first_lookalikes, safe_cell
+from qspp.formats.tables._cells import Cells, Rows, Ticks, cell_text, first_lookalikes
 from qspp.formats.tables._columns import FROM, TO, Column, name_key
 from qspp.formats.tables._numbering import Numbering
 from qspp.formats.tables._numbers import BANS, BLANKS, Notation, duration, is_number, quick_floats
@@ -20,8 +20,6 @@ from qspp.formats.tables._records import JOINT
 from qspp.formats.tables._sources import Body, TableLike, find_body, no_column
 from qspp.model._errors import log, near_matches
 from qspp.model._types import Floats, Ints
-
-__all__ = ["Table", "blocks_of", "drained", "read_table", "report_lookalikes", "safe_cell"]
 
 
 class Table:
@@ -158,10 +156,8 @@ class Table:
         """
         at = self.position(column)
         if (typed := self._store.typed(at)) is not None:
-            read = np.isfinite(typed) | (
-                np.isnan(typed) & (blank is not None and math.isnan(blank))
-            )
-            if read.all():
+            blank_is_nan = blank is not None and math.isnan(blank)
+            if (np.isfinite(typed) | (np.isnan(typed) & blank_is_nan)).all():
                 return typed
         text = self._store.joined(at)
         # Between commas, a quoted "1,2" in another column is more likely a list than a number.

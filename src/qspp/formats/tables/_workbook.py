@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from qspp.formats._text import PathLike, file_error, naming, open_input, unpacking
+from qspp.formats._text import PathLike, file_error, importing, naming, open_input, unpacking
 from qspp.formats.tables._cells import as_text
 from qspp.model._errors import log, near_matches
 
@@ -36,11 +36,8 @@ def is_workbook(path: PathLike) -> bool:
 
 def workbook_text(path: PathLike) -> Iterator[str]:
     """Whole lines, a block at a time. ``book.xlsx#May`` is the sheet May."""
-    try:
+    with importing(path, "a workbook", "python-calamine", "excel"):
         from python_calamine import CalamineWorkbook
-    except ImportError:
-        extra = "which the extra 'excel' installs: pip install python-calamine"
-        raise file_error(path, f"a workbook needs python-calamine, {extra}") from None
     book, name = _book_and_sheet(path)
     with naming(path), unpacking("a workbook"):
         if zipfile.is_zipfile(book):

@@ -72,12 +72,8 @@ def _answers(
     with crew:
         while upcoming or given < begun:
             # Quick queries spend much of their time in Python, where threads wait for each other.
-            if (
-                isinstance(crew, LocalWorkers)
-                and upcoming
-                and quick
-                and time.monotonic() > spread_at
-            ):
+            worth_spreading = upcoming and quick and time.monotonic() > spread_at
+            if worth_spreading and isinstance(crew, LocalWorkers):
                 crew.spread()
             threads = crew.threads()
             has_room = sum(map(len, ready.values())) < max(held, threads * size)

@@ -177,10 +177,8 @@ class CellSolver:
 
     def _is_route(self, piece: RowPart, j: int, path: Ints) -> bool:
         """A path that repeats no state may still repeat a node, or pass one of its ends."""
-        origin, destination = (
-            self.origins[piece.origin].place,
-            self.destinations[piece.start + j].place,
-        )
+        origin = self.origins[piece.origin].place
+        destination = self.destinations[piece.start + j].place
         arcs = self._ended.graph.arc[path[::-1]]
         arcs = arcs[arcs >= 0]
         nodes = self.arcs.network.head[arcs[:-1]].tolist()

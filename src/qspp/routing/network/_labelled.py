@@ -53,11 +53,8 @@ def _links_of(name: str, labels: Any, links: Ids) -> Ints | None:
         seen: set[int | None] = {None}
         for text, number in zip(texts, numbers, strict=True):
             if number in seen:
-                cause = (
-                    "comes twice"
-                    if number is not None
-                    else f"is no link{near_matches(text, links)}"
-                )
+                unknown = number is None
+                cause = f"is no link{near_matches(text, links)}" if unknown else "comes twice"
                 raise InputError(f"in {name}, the label {text!r:.60} {cause}")
             seen.add(number)
         return np.array(numbers, np.int64)

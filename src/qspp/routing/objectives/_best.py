@@ -210,10 +210,8 @@ class _Ranking:
             if finish.status is Status.LIMIT or (beyond and not better):
                 break
             beyond = 0.0 if better else _BEYOND
-        status, paths = (
-            Status.LIMIT if finish.interrupted else finish.status,
-            [p for _, p in ranked],
-        )
+        status = Status.LIMIT if finish.interrupted else finish.status
+        paths = [path for _, path in ranked]
         return replace(finish, status=status, paths=paths, bound=0.0, nodes=nodes, history=[])
 
     def _sorted(self, paths: Sequence[Ints], any_cost: bool = False) -> list[tuple[float, Ints]]:

@@ -153,11 +153,9 @@ class RiskProblem(MeanProblem):
         times, (link, part) = self.trip.times, self.trip.parts(path)
         if times.pairs is not None:
             return times.pairs.terms(link, part)
-        shift = (
-            0.0
-            if times.shift is None
-            else times.shift @ np.bincount(link, part, len(times.shift)) ** 2
-        )
+        shift = 0.0
+        if times.shift is not None:
+            shift = float(times.shift @ np.bincount(link, part, len(times.shift)) ** 2)
         return np.array([times.square(link, part), -shift])
 
     def begin(self, run: Run) -> None:

@@ -109,10 +109,8 @@ class _Ranker:
             self._rows = Budgets(np.vstack([rows.use, use]), np.r_[rows.limit, share * total])
             last, listed = self._ranked(1 + free), {path.tobytes() for path in paths}
             new = [i for i, path in enumerate(last.paths) if path.tobytes() not in listed][:1]
-            paths, costs = (
-                paths + [last.paths[i] for i in new],
-                costs + [last.costs[i] for i in new],
-            )
+            paths += [last.paths[i] for i in new]
+            costs += [last.costs[i] for i in new]
             unproved += [last.bound] * (last.status is Status.LIMIT)
             nodes += last.nodes
             if not new:

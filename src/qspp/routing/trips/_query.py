@@ -171,10 +171,8 @@ class Query:
         problem = InstanceProblem(data_of(instance), "sparse search")
         problem.stops_promptly = True
         finish = drive(problem, self.limits.settings())
-        finish, steps = (
-            replace(finish, lower_bound=max(finish.lower_bound, bound)),
-            self.graph.steps,
-        )
+        finish = replace(finish, lower_bound=max(finish.lower_bound, bound))
+        steps = self.graph.steps
         if (arcs := finish.path) is None:
             return Found(finish, None)
         return Found(finish, steps.take(steps.find(np.r_[SOURCE, arcs[:-1] + TARGET + 1], arcs)))

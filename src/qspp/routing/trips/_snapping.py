@@ -167,9 +167,8 @@ class Ends:
         tail, head = network.tail[feet.link], network.head[feet.link]
         if not _SAME < along < 1 - _SAME:
             return self._at(int((tail if along < 0.5 else head)[best])), distance
-        same = (np.minimum(tail, head) == min(tail[best], head[best])) & (
-            np.maximum(tail, head) == max(tail[best], head[best])
-        )
+        low, high = np.minimum(tail, head), np.maximum(tail, head)
+        same = (low == low[best]) & (high == high[best])
         same &= network.tunnel[feet.link] == network.tunnel[link]
         same &= distances(feet.place, feet.place[[best]], network.lonlat) <= margin / 500
         behind: dict[int, float] = {}
@@ -212,13 +211,8 @@ class Ends:
             )
             enters[priced.original[inward]] = True
             first, last = first & (priced.costs[: len(first)] < np.inf), last & enters
-        first, last = (
-            np.bincount(
-                network.link[arcs if arcs.any() else self._open], minlength=len(network.links)
-            )
-            > 0
-            for arcs in (first, last)
-        )
+        links = (network.link[arcs if arcs.any() else self._open] for arcs in (first, last))
+        first, last = (np.bincount(each, minlength=len(network.links)) > 0 for each in links)
         usable = {role: _for_role(role, first, last) for role in ("origin", "stop", "destination")}
         return Roadside(self._shapes(), first | last), usable
 

@@ -69,7 +69,7 @@ def with_ends(
     source, onto, arc, turn, part = (column[order] for column in columns)
     driving = part * np.where(arc < 0, 0.0, arcs.costs[arc])
     node = np.r_[graph.node, np.full(count - len(graph.node), n)]
-    first: Any = group_starts(source, count)
+    first = group_starts(source, count)
     source, onto = source.astype(np.uint32), onto.astype(np.uint32)
     return EndedGraph(
         StateGraph(node, first, source, onto, arc, turn, driving + turn),

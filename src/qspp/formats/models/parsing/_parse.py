@@ -27,9 +27,8 @@ def model_in(path: PathLike) -> tuple[ParsedModel, bool]:
     text = _unzipped(path) if name.endswith(".gz") else read_text(path, MAX_BYTES)
     is_lp = name.removesuffix(".gz").endswith(".lp")
     model, maximised = parse(path, prepare_lp(text) if is_lp else prepare_mps(path, text))
-    if not (
-        np.abs(np.r_[model.constant, model.cost, model.Q.data, model.A.data]) <= MAX_COST
-    ).all():
+    coefficients = np.r_[model.constant, model.cost, model.Q.data, model.A.data]
+    if not (np.abs(coefficients) <= MAX_COST).all():
         raise InputError(f"a coefficient is over the limit of {MAX_COST:g}")
     model = _with_conditions_as_terms(model)
     if maximised:
@@ -60,10 +59,8 @@ def _with_conditions_as_terms(model: ParsedModel) -> ParsedModel:
     marked = np.array([name.startswith(CONDITIONS) for name in model.variables])
     if not marked.any():
         return model
-    marks, numbers = (
-        scaled(model.A, columns=marked).tocoo(),
-        {name: v for v, name in enumerate(model.variables)},
-    )
+    marks = scaled(model.A, columns=marked).tocoo()
+    numbers = {name: v for v, name in enumerate(model.variables)}
     names = [model.variables[v] for v in marks.col.tolist()]
     x = np.array([numbers.get(name[1:], -1) for name in names])
     if (unfit := (x < 0) | ~model.binary[x]).any():

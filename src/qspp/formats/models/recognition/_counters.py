@@ -177,10 +177,8 @@ class _Block:
         for is_arc, site in (self._sites[v] for v, _ in row.others if v in self._sites):
             for vertex in (heads[site], tails[site]) if is_arc else (site,):
                 votes[vertex] = votes.get(vertex, 0) + 1
-        touched, most = (
-            [ends[e] for e, _ in row.arcs for ends in (heads, tails)],
-            max(votes.values()),
-        )
+        touched = [ends[e] for e, _ in row.arcs for ends in (heads, tails)]
+        most = max(votes.values())
         tied = (v for v, count in votes.items() if count == most)
         return max(tied, key=lambda v: (v in (0, self._graph.target), touched.count(v)))
 

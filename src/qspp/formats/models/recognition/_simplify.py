@@ -21,10 +21,8 @@ def with_rows_as_bounds(model: ParsedModel, flow: Bools) -> ParsedModel:
     lower, upper = model.lower.copy(), model.upper.copy()
     np.maximum.at(lower, v[bound], least[bound])
     np.minimum.at(upper, v[bound], most[bound])
-    lower[model.integer], upper[model.integer] = (
-        np.ceil(lower[model.integer]),
-        np.floor(upper[model.integer]),
-    )
+    lower[model.integer] = np.ceil(lower[model.integer])
+    upper[model.integer] = np.floor(upper[model.integer])
     keep = np.isfinite(model.low) | np.isfinite(model.high)
     keep[single[bound]] = False
     return replace(model, lower=lower, upper=upper).with_rows(keep)

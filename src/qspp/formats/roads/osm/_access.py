@@ -117,7 +117,7 @@ def is_roundabout(tags: Tags) -> bool:
 
 
 def way_access(tags: Tags, who: Traveller) -> tuple[Access, Access]:
-    """Along the way, and against it."""
+    """The traveller's access along the way, and against it."""
     kind = road_class(tags)
     no_cars = kind == "steps" or tags.get("area") == "yes"
     if kind not in _ROADS or (who.mode == "car" and no_cars) or _is_impassable(tags, who):
@@ -130,7 +130,7 @@ def way_access(tags: Tags, who: Traveller) -> tuple[Access, Access]:
 
 
 def node_access(tags: Tags, who: Traveller) -> Access:
-    """A barrier of an unknown kind counts as a bollard."""
+    """The traveller's access through a node. A barrier of an unknown kind counts as a bollard."""
     if not _bears_on_road(tags, who):
         return Access.OPEN
     if _is_impassable(tags, who):
@@ -168,7 +168,7 @@ def unread_access(tags: Tags, who: Traveller) -> list[str]:
 
 
 def _bears_on_road(tags: Tags, who: Traveller) -> bool:
-    """A node's tags may say who may cross the road there, or use a facility beside it."""
+    """False if a node's tags say who may cross the road there, or use a facility beside it."""
     facility = tags.get("amenity", "parking_entrance") != "parking_entrance"
     crossing = tags.get("highway") == "crossing" and who.mode != "car"
     return "barrier" in tags or not (facility or crossing)
@@ -195,11 +195,8 @@ def _is_usual(tags: Tags, who: Traveller, side: str) -> bool:
     kind = road_class(tags)
     if who.mode != "car":
         for_motors = kind in _MOTORWAYS or tags.get("motorroad") == "yes"
-        steep = who.mode == "bike" and tags.get("sac_scale", "hiking") not in (
-            "hiking",
-            "strolling",
-        )
-        return kind in who.roads and not for_motors and not steep
+        easy = tags.get("sac_scale", "hiking") in ("hiking", "strolling")
+        return kind in who.roads and not for_motors and (easy or who.mode != "bike")
     lanes = tags.get(f"hov:lanes:{side}") or tags.get("hov:lanes") or tags.get("hov", "")
     reserved = set(lanes.split("|")) == {"designated"} or tags.get("service") == "emergency_access"
     return (tags.get("ferry") if kind == "ferry" else kind) in who.roads and not reserved
@@ -232,7 +229,7 @@ def _directions(tags: Tags, who: Traveller) -> tuple[bool, bool]:
 
 
 def _is_for_walkers_alone(tags: Tags) -> bool:
-    """Then ``oneway`` can only be meant for them."""
+    """Whether only walkers may use the way, so that ``oneway`` must be meant for them."""
     narrow = road_class(tags) in ("footway", "steps", "corridor")
     return narrow and not _first(tags, ["bicycle"]) and not _first(tags, TRAVELLERS["car"].keys)
 

@@ -30,7 +30,7 @@ _PACKINGS = [
 
 
 def is_extract(path: PathLike) -> bool:
-    """By its name, or by its content: the website's and Overpass's downloads may have any name."""
+    """Whether a file is one by its name or its content. Downloads may have any name."""
     if Path(path).is_dir():
         return False
     with suppress(OSError, ValueError):
@@ -42,7 +42,10 @@ def is_extract(path: PathLike) -> bool:
 
 
 def packing_of(path: PathLike) -> Packing:
-    """By its content, since browsers unpack files and keep their names. Checks its size too."""
+    """How it is packed, by its content: browsers unpack files and keep their names.
+
+    Refuses a file that is too large.
+    """
     if Path(path).is_fifo():
         raise file_error(path, "an extract may be read more than once, so it cannot be a pipe")
     with open_input(path, max(packing.limit for packing in _PACKINGS)) as file:

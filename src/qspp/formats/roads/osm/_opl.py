@@ -157,7 +157,7 @@ def _points(text: bytes) -> NDArray[Any]:
 
 
 def _first_of_each(ids: Ints, versions: Ints) -> Bools:
-    """Extracts that overlap have some ways twice when they are joined."""
+    """Marks the first copy of each way. Extracts that overlap have some twice when joined."""
     _, first, which = np.unique(ids, return_index=True, return_inverse=True)
     for way in ids[versions != versions[first[which]]][:1]:
         raise InputError(f"way {way} has several versions; 'osmium time-filter' keeps the last")

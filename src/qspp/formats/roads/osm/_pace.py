@@ -51,7 +51,7 @@ _PERIOD = re.compile(  # ISO 8601, which has a T before the hours, or plain word
 
 
 def speed(tags: Tags, mode: str, side: str) -> float:
-    """`side` is "forward" or "backward"."""
+    """The speed on a way, along it if `side` is "forward" and against it if "backward"."""
     kind = road_class(tags)
     limit = speed_limit(tags.get(f"maxspeed:{side}", "")) or speed_limit(tags.get("maxspeed", ""))
     if kind in FERRIES:

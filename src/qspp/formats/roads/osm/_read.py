@@ -2,11 +2,13 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspp.formats._text import file_error, naming
 from qspp.formats.roads._choices import Choices
@@ -94,12 +96,15 @@ def _traveller(choices: Choices) -> Traveller:
     return _access.TRAVELLERS[mode]
 
 
+def _by_way(ways: Ways, judge: Callable[[Tags], object]) -> NDArray[Any]:
+    """What `judge` makes of each way's tags."""
+    return np.array(list(map(judge, ways.styles)))[ways.style]
+
+
 def _layout(ways: Ways, stretches: Stretches, who: Traveller) -> _Layout:
-    style, sides = ways.style[stretches.way], ("forward", "backward")
-    access = np.array([_access.way_access(tags, who) for tags in ways.styles])[style]
-    speed = np.array([[_pace.speed(tags, who.mode, s) for s in sides] for tags in ways.styles])[
-        style
-    ]
+    access = _by_way(ways, lambda tags: _access.way_access(tags, who))[stretches.way]
+    sides = "forward", "backward"
+    speed = _by_way(ways, lambda t: [_pace.speed(t, who.mode, s) for s in sides])[stretches.way]
     alike = (access[:, 0] == access[:, 1]) & (speed[:, 0] == speed[:, 1])
     access[alike, 1] = Access.CLOSED
     stretch, side = np.nonzero(access)
@@ -124,23 +129,19 @@ def _network(ways: Ways, stretches: Stretches, layout: _Layout, gates: Ints) -> 
         head,
         {"travel_time": _seconds(ways, way, layout, length), "length": length},
         layout.two_way,
-        roundabout=np.array(list(map(_access.is_roundabout, ways.styles)))[ways.style[way]],
+        roundabout=_by_way(ways, _access.is_roundabout)[way],
         local=_with_gates(layout.local, tail, head, np.isin(nodes, gates)),
-        tunnel=np.array([is_tunnel(tags.get("tunnel", "")) for tags in ways.styles])[
-            ways.style[way]
-        ],
+        tunnel=_by_way(ways, lambda tags: is_tunnel(tags.get("tunnel", "")))[way],
     )
-    ids, zones = (
-        Ids("node", nodes.tolist(), hint=_NOT_A_NODE, distinct=True),
-        np.zeros(len(nodes), np.bool_),
-    )
+    ids = Ids("node", nodes.tolist(), hint=_NOT_A_NODE, distinct=True)
+    zones = np.zeros(len(nodes), np.bool_)
     network = assemble(ids, links, zones, Geography(places, lines, lonlat=True))
     return replace(network, osm=OsmIds(passed, ways.ids[way]))
 
 
 def _seconds(ways: Ways, way: Ints, layout: _Layout, length: Floats) -> Floats:
-    """A ferry's duration is shared among its links, if the extract has them all."""
-    whole = np.array(list(map(_pace.crossing_seconds, ways.styles)))[ways.style] * ~clipped(ways)
+    """Each link's time. A ferry's duration is shared among its links, if none is cut off."""
+    whole = _by_way(ways, _pace.crossing_seconds) * ~clipped(ways)
     strand = 2 * way + layout.side
     share = length / np.maximum(np.bincount(strand, length)[strand], 1e-9)
     return np.where(whole[way] > 0, whole[way] * share, length * 3.6 / layout.speed)
@@ -153,7 +154,7 @@ def _with_gates(local: Bools, tail: Ints, head: Ints, is_gate: Bools) -> Bools:
 
 
 def _bans_at(barriers: Ints, network: NetworkData, layout: _Layout) -> Turns:
-    """At a barrier, a route can only turn back."""
+    """A ban on each turn at these barriers but the one that goes back."""
     is_shut = np.isin(np.array(network.nodes.labels), barriers)
     leaving, stretch = defaultdict(list), layout.stretch[network.link]
     for arc in np.flatnonzero(is_shut[network.tail]).tolist():

@@ -2,7 +2,7 @@
 
 import csv
 import filecmp
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from itertools import pairwise
 from pathlib import Path
@@ -54,7 +54,7 @@ def convert_extract(path: PathLike, folder: PathLike, mode: str | None) -> None:
         raise
 
 
-def _write(path: Path, rows: Iterable[Sequence[object]]) -> None:
+def _write(path: Path, rows: _Rows) -> None:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         csv.writer(file).writerows(rows)
 

@@ -25,7 +25,7 @@ _ONE_WAY = re.compile(r"(?:(.+)[_ ](ab|ba)|(ab|ba)[_ ](.+))", re.I)
 def read_links(links: Links) -> None:
     pairs, native = _pairs(links.table.header), bool(_A_NODE.matches(links.table.header))
     for at in links.columns(_DIRECTION)[:1]:
-        signs = np.array([plain_number(cell) for cell in links.table.texts(at, blank=True)], float)
+        signs = np.array([plain_number(cell) for cell in links.texts(at)], float)
         valid = np.isin(signs, [-1, 0, 1])
         # Elsewhere a direction of 0 or 1 may be a bus line's, or a side of the road.
         meant = native or pairs or (valid.all() and -1 in signs and 0 in signs)

@@ -13,12 +13,12 @@ from qspp.model._types import Bools
 
 
 def apply_conventions(links: Links) -> None:
-    """The first to give the directions keeps them."""
+    """Let each tool read its columns. The first to give the directions keeps them."""
     _pgrouting.read_links(links)
     _aequilibrae.read_links(links)
     _gmns.read_links(links)
     for at in links.columns(Column("type")):  # Gephi's
-        kinds = [cell.casefold() for cell in links.table.texts(at, blank=True)]
+        kinds = [cell.casefold() for cell in links.texts(at)]
         if set(kinds) <= {"directed", "undirected"}:
             links.set_directions(at, True, np.array([kind == "undirected" for kind in kinds]))
     _osm.read_links(links)
@@ -29,7 +29,6 @@ def apply_conventions(links: Links) -> None:
 
 def marked_zones(nodes: Table) -> Bools | None:
     """The rows of a node table that are zones. None if no column could say so."""
-    marks = [
-        found for found in (_aequilibrae.zones(nodes), _gmns.zones(nodes)) if found is not None
-    ]
+    found = _aequilibrae.zones(nodes), _gmns.zones(nodes)
+    marks = [each for each in found if each is not None]
     return np.asarray(np.any(marks, axis=0)) if marks else None

@@ -40,14 +40,14 @@ def read_links(links: Links) -> None:
         if links.directions is None and FALSE.intersection(flags):
             links.warn(at, ONE_WAY_ADVICE)
     for at in links.columns(USES):
-        cells = set(links.table.texts(at, blank=True))
+        cells = set(links.texts(at))
         restrict(links, at, in_letters=any(map(_SEVERAL_LETTERS.fullmatch, cells)))
     links.units |= {name: "min" for name in links.weights if name_key(name).startswith("vdffftt")}
 
 
 def restrict(links: Links, at: int, *, in_letters: bool) -> None:
     """Apply a column of uses. With `in_letters`, each letter is one, unless there are words."""
-    cells = set(links.table.texts(at, blank=True)) - {""}
+    cells = set(links.texts(at)) - {""}
     if in_letters and all(cell.isalnum() and cell.casefold() not in USE_WORDS for cell in cells):
         links.restrict(at, lambda cell: frozenset([*cell, *filter(None, map(_LETTERS.get, cell))]))
     else:
@@ -73,7 +73,7 @@ def use_key(text: str) -> str:
 
 
 def listed_uses(cell: str, mode: Mode) -> Uses:
-    """The specification puts commas between uses, and osm2gmns semicolons."""
+    """The uses in a cell. The specification puts commas between them, and osm2gmns semicolons."""
     uses: list[str] = []
     text = use_key(cell)
     for part in re.split(r"[,;|]", "" if text in BLANKS - {"none"} else text):
@@ -93,15 +93,14 @@ def report_unmarked_zones(links: Links, nodes: Table | None) -> None:
     """DTALite numbers a centroid as its zone. Such nodes may be junctions, so they stay open."""
     advice = "routes may pass through them; a node_type 'centroid' in the node table closes a node"
     for at in links.columns(_LINK_TYPES):
-        if any("centroid" in kind.casefold() for kind in set(links.table.texts(at, blank=True))):
+        if any("centroid" in kind.casefold() for kind in set(links.texts(at))):
             log.warning(
                 f"{links.table.path} has connectors, but no centroids are marked, so {advice}"
             )
             return
     if nodes is not None and (zone := _ZONE.matches(nodes.header)):
-        pairs = zip(
-            nodes.texts(NODE.preferring("node_id")), nodes.texts(zone[0], blank=True), strict=True
-        )
+        ids = nodes.texts(NODE.preferring("node_id"))
+        pairs = zip(ids, nodes.texts(zone[0], blank=True), strict=True)
         count = sum(node.removesuffix(".0") == zone.removesuffix(".0") for node, zone in pairs)
         if 0 < count < len(nodes):
             cause = f"{count:,} of the nodes have their zone's id, as centroids do"

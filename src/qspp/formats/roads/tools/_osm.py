@@ -27,20 +27,19 @@ def is_tunnel(value: str) -> bool:
 
 def read_links(links: Links) -> None:
     for at in links.columns(_ROAD_KINDS):
-        kinds = links.table.texts(at, blank=True)
+        kinds = links.texts(at)
         rings = set(filter(_RING.search, set(kinds)))
         links.roundabout |= np.array([kind in rings for kind in kinds])
     for at in links.columns(_ROUNDABOUT):
         links.roundabout |= np.array([cell in TRUE for cell in links.words(at)])
     for at in links.columns(_TUNNEL):  # It stays a weight, so that a budget can limit it.
-        links.tunnel |= np.array(list(map(is_tunnel, links.table.texts(at, blank=True))))
+        links.tunnel |= np.array(list(map(is_tunnel, links.texts(at))))
     for at in links.columns(_ONE_WAY):
         if _OSMNX_UNDIRECTED.issubset(links.table.header):
             # A street has one row. `from` and `to` are its direction, `u` and `v` in any order.
             links.set_directions(at, True, np.array([cell in FALSE for cell in links.words(at)]))
-            links.weights = {
-                k: values for k, values in links.weights.items() if k not in ("u", "v")
-            }
+            links.weights.pop("u", None)
+            links.weights.pop("v", None)
         elif links.drawing is None or links.directions is not None:
             _report_one_way(links, at)
     if _WAY.matches(links.table.header):
@@ -50,8 +49,8 @@ def read_links(links: Links) -> None:
 
 
 def _report_one_way(links: Links, at: int) -> None:
-    """It is not obeyed: many tables, such as OSMnx's, have a row for each direction as well."""
-    one_way = np.array([cell.casefold() in TRUE for cell in links.table.texts(at, blank=True)])
+    """Warn that ``oneway`` is not obeyed: many tables, as OSMnx's, have a row for each way too."""
+    one_way = np.array([cell.casefold() in TRUE for cell in links.texts(at)])
     if links.directions is None:
         tail, head = (end.astype(np.int64) for end in links.ends)
         if not (one_way | np.isin(head << 32 | tail, tail << 32 | head)).all():

@@ -21,7 +21,7 @@ _WAY_BACK = re.compile(r"(?:back(?:wards?)?|bwd|tf)(.+)|(.+?)(?:back(?:wards?)?|
 def report_links(links: Links) -> None:
     if links.directions is None:
         for at in links.columns(_TWO_WAY):
-            cells = {cell.casefold() for cell in links.table.texts(at, blank=True)}
+            cells = {cell.casefold() for cell in links.texts(at)}
             if not all(map(_COMPASS.fullmatch, cells)):
                 links.warn(at, links.advice)
         for _, back in [] if links.open[1].any() else list(links.sources.values())[:1]:
@@ -38,5 +38,5 @@ def report_links(links: Links) -> None:
         if name not in links.weights and _CLOCK.fullmatch(links.table.text(0, at)):
             links.warn(at, "since it is written like a clock; write a number, or h:mm:ss")
     for at in links.columns(_CLOSING):
-        if len(set(links.table.texts(at, blank=True))) > 1:
+        if len(set(links.texts(at))) > 1:
             links.warn(at, "and closes no link; a weight of inf does")
