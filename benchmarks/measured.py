@@ -6,7 +6,6 @@ FOLDER holds aarhus, manhattan and los-angeles. Aarhus is read for weekday morni
 minutes. Splits and queries are random, and seeded.
 """
 
-import argparse
 import logging
 import os
 import resource
@@ -20,7 +19,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common.pages import markdown, write_table
+from common.pages import markdown, run_parts
 from common.release import call, peak_megabytes
 from observed import LIMIT, OBJECTIVES, Query
 
@@ -194,14 +193,5 @@ def window() -> str:
 
 def main() -> None:
     parts = {"heldout": heldout, "crosscheck": crosscheck, "gaps": gaps, "window": window}
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--write", action="store_true", help="put the tables in docs/")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"there is no part named {unknown.pop()!r}")
     logging.disable(logging.WARNING)  # Of thin tails, and of gaps.
-    for name in options.parts or parts:
-        print(table := parts[name](), end="\n\n", flush=True)
-        if options.write:
-            write_table(f"measured-{name}", table)
+    run_parts("measured", __doc__, parts)

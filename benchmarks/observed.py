@@ -7,7 +7,6 @@ A query's deadline is the time that its fastest route keeps in 80% of the observ
 is 90% of that route's sd.
 """
 
-import argparse
 import logging
 import os
 import time
@@ -17,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from common.observed_highs import solve_with_highs
-from common.pages import markdown, write_table
+from common.pages import markdown, run_parts
 from common.release import call, peak_megabytes
 from reliability import ZONES, chicago
 
@@ -115,15 +114,5 @@ def memory() -> str:
 
 def main() -> None:
     parts = {"memory": memory, "speed": speed, "highs": highs}
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--write", action="store_true", help="put the tables in docs/")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"there is no part named {unknown.pop()!r}")
-    logging.disable(logging.WARNING)  # Of thin tails.
-    for name, part in parts.items():
-        if name in options.parts or not options.parts:
-            print(table := part(), end="\n\n", flush=True)
-            if options.write:
-                write_table(f"observed-{name}", table)
+    logging.disable(logging.WARNING)  # Of thin tails, and of gaps.
+    run_parts("observed", __doc__, parts)

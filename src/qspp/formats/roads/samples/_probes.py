@@ -60,7 +60,7 @@ class ProbeKeys:
             found.append(len(self._steps) if steps else -1)
             self._steps += [steps] * bool(steps)
         self._segment = np.r_[self._segment, np.array(found, np.int64)]
-        return self._segment.take(numbers)
+        return np.asarray(self._segment[numbers])
 
     def name(self, table: Table, row: int) -> str:
         return row_name(table, row, self.columns)
