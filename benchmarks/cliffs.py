@@ -104,11 +104,13 @@ def build(name: str) -> qspp.Instance:
 
 
 def with_qspp(name: str, limit: float) -> tuple[Answer, str, float]:
-    """A first short run loads the compiled code."""
+    """A run that had to compile, or was short enough for loading code to count, is repeated."""
     instance = build(name)
-    qspp.solve(instance, threads=1, time_limit=min(limit, 0.3))
-    start = time.process_time()
-    end = qspp.solve(instance, threads=1, time_limit=limit)
+    for again in (False, True, True):
+        start = time.process_time()
+        end = qspp.solve(instance, threads=1, time_limit=limit)
+        if not end.compile_seconds and (again or end.seconds > 3):
+            break
     answer = Answer(end.status != "limit", end.cost, end.lower_bound, time.process_time() - start)
     return answer, end.method, peak_megabytes()
 
