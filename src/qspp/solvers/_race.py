@@ -43,7 +43,7 @@ def race(
         search = prepare(candidate.method)
         if search is None or len(candidates) == 1:
             return search
-        entry = _Entry(candidate, search, Trial(search.explorer(), run))
+        entry = _Entry(candidate, search, Trial(search.explorer(), run, for_best=True))
         entry.trial.advance(_TRIAL)
         run.raise_bound(entry.trial.bound)
         run.check()

@@ -8,7 +8,7 @@ import numpy as np
 
 from qspp.model._types import Floats, Ints
 from qspp.solvers.driver._pool import Pool
-from qspp.solvers.driver._protocol import Explore, Explored, Subtree
+from qspp.solvers.driver._protocol import Explore, Explored, Incumbents, Subtree
 from qspp.solvers.driver._run import Run
 
 ROOT = Subtree(-math.inf, np.empty(0, np.int64))
@@ -42,21 +42,23 @@ class _ForBest(NamedTuple):
 
 
 class Trial:
-    """The start of a search for the best path. The run gets its paths, bound and nodes.
+    """The start of a search, in a pool of its own. The run gets its paths, bound and nodes.
 
     It counts steps and never looks at the clock, so that a run on one thread is repeatable.
     """
 
-    def __init__(self, explore: Explore, run: Run) -> None:
-        self._explore, self._run, self._best = explore, run, _ForBest(run)
+    def __init__(self, explore: Explore, run: Run, *, for_best: bool = False) -> None:
+        """With `for_best`, the pool holds only the paths that might beat the best one."""
+        self._explore, self._run = explore, run
+        self._incumbents: Incumbents = _ForBest(run) if for_best else run
         self.pool = Pool([ROOT])
         self._steps = self._nodes = 0  # Of the calls that spent their whole budget.
         self._sizes: Iterator[float] | None = None
-        self._size, self._sampled_below = 0.0, self._best.cutoff
+        self._size, self._sampled_below = 0.0, self._incumbents.cutoff
 
     @property
     def bound(self) -> float:
-        return min(self.pool.bound(), self._best.cutoff)
+        return min(self.pool.bound(), self._incumbents.cutoff)
 
     def advance(self, steps: float) -> None:
         """Search as the driver would, for about this many steps."""
@@ -65,7 +67,7 @@ class Trial:
             subtree, changes = pool.take(), self._run.shortlist.changes
             outcome = self._step(subtree, budget)
             pool.replace(subtree, outcome.rest)
-            pool.prune(self._best.cutoff)
+            pool.prune(self._incumbents.cutoff)
             if outcome.rest and changes == self._run.shortlist.changes:
                 self._steps, self._nodes = self._steps + budget, self._nodes + outcome.nodes
                 left -= budget
@@ -75,12 +77,12 @@ class Trial:
 
     def estimate(self, most: float) -> float:
         """The steps that the whole tree takes, or inf if that is more than `most`."""
-        if self._sizes is None or self._best.cutoff < self._sampled_below:
+        if self._sizes is None or self._incumbents.cutoff < self._sampled_below:
             self._sizes, self._size = self._sample(), 0.0
         while self._size * self._per_node() <= most:
             if (size := next(self._sizes, None)) is None:
                 return self._size * self._per_node()
-            self._size, self._sampled_below = size, self._best.cutoff
+            self._size, self._sampled_below = size, self._incumbents.cutoff
         return math.inf
 
     def _per_node(self) -> float:
@@ -98,7 +100,7 @@ class Trial:
             if not level:
                 return
             if len(level) > _WIDTH:
-                chances = weights * _promise(level, self._best.cutoff)
+                chances = weights * _promise(level, self._incumbents.cutoff)
                 chances *= _WIDTH / chances.sum()
                 drawn = np.diff(np.floor(np.r_[0.0, chances.cumsum()] + random.random()))
                 level = [level[k] for k in np.flatnonzero(drawn)]
@@ -107,7 +109,7 @@ class Trial:
     def _step(self, subtree: Subtree, budget: int) -> Explored:
         run = self._run
         run.check()
-        outcome = self._explore(subtree, self._best, budget)
+        outcome = self._explore(subtree, self._incumbents, budget)
         run.count(outcome.nodes)
         return outcome
 

@@ -266,7 +266,7 @@ class _Root:
 
     def _glance(self, search: SparseSearch, steps: int) -> SparseSearch:
         explorer = Diver(search)
-        trial = Trial(explorer.explore, self._run)
+        trial = Trial(explorer.explore, self._run, for_best=True)
         trial.advance(steps)
         self._raise(trial.bound)
         self._path = explorer.path
