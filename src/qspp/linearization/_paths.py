@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspp.linearization._answer import Finding, Linear, Refuted, Unknown, signed_to_fall
+from qspp.linearization._answer import Finding, Linear, Unknown, signed_to_fall
 from qspp.linearization._tableau import Number, Row, Tableau
 from qspp.model._arrays import incidence
 from qspp.model._types import Floats, Ints
@@ -36,9 +36,6 @@ def linearize_paths(costs: IntegerCosts, paths: list[list[int]], signed: bool) -
         B = B[: basis.pop()]
     b = _path_costs(costs, used, B)
 
-    def refuted(row: Row) -> Refuted:
-        return signed_to_fall([(paths[i], weight) for i, weight in row.paths.items()], row.value)
-
     def add(i: int) -> Row | None:
         costs.usable.check()
         return tableau.add(i, B.indices[B.indptr[i] : B.indptr[i + 1]].tolist(), int(b[i]))
@@ -56,7 +53,7 @@ def linearize_paths(costs: IntegerCosts, paths: list[list[int]], signed: bool) -
         else:
             break
         if row is not None:
-            return refuted(row)
+            return signed_to_fall([(paths[i], w) for i, w in row.paths.items()], row.value)
     if not within_limit:
         return Unknown(f"over {MAX_RANK:,} paths are linearly independent")
     vector = np.zeros(costs.usable.m, object)

@@ -45,12 +45,8 @@ def _lp(program: Program) -> Iterator[str]:
 
 def _sum(terms: Iterable[tuple[str, float]]) -> str:
     """A sum on lines that stay under the 255 characters that the strictest readers allow."""
-    words = (f"{_signed(value)} {name}" for name, value in terms)
+    words = (f"{'-' if value < 0 else '+'} {spell(abs(value))} {name}" for name, value in terms)
     return "\n  ".join(iter(lambda: " ".join(islice(words, 4)), "")).removeprefix("+ ")
-
-
-def _signed(value: float) -> str:
-    return f"{'-' if value < 0 else '+'} {spell(abs(value))}"
 
 
 def _mps(program: Program) -> Iterator[str]:

@@ -63,7 +63,7 @@ def _write_csv(matrix: Matrix, path: PathLike) -> None:
         table.writerow(COLUMNS)
         for block in cell_blocks(matrix):
             columns = [names[at] for names, at in zip(words, block, strict=False)]
-            columns += [np.where(np.isnan(each), None, each) for each in block[3:]]  # type: ignore[call-overload]
+            columns += [np.where(np.isnan(each), None, each) for each in block[3:]]
             table.writerows(zip(*(column.tolist() for column in columns), strict=True))
 
 

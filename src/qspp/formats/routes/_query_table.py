@@ -66,7 +66,7 @@ class QueryTable:
         if not first:
             raise file_error(path, "there are no queries under the header")
         self._ends = [list(map(first.position, layout)) for layout in self._layouts]
-        of_points = [at for end, layout in self._point_ends() for at in end]
+        of_points = [at for end, _ in self._point_ends() for at in end]
         self._others = sorted(of_points + first.unused())
         self.others = [first.header[at] for at in self._others]
         """The names of the columns to copy: all but those of nodes."""

@@ -164,7 +164,8 @@ class RouteTable:
 
     def _setup_for(self, row: QueryRow, status: str) -> str:
         trip = json.dumps(options, sort_keys=True) if (options := self._options(row)) else ""
-        return _setup(self._identity + trip + self._limits * (status == Status.LIMIT))
+        identity = self._identity + trip + self._limits * (status == Status.LIMIT)
+        return f"v{VERSION}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
 
     def _resume(self) -> int:
         """Pass the queries that have their rows, drop a torn answer, and give the bytes kept."""
@@ -258,10 +259,6 @@ def _results(route: Route, columns: dict[str, list[str]]) -> dict[str, object]:
 def _listed(ids: object) -> str:
     """A JSON array, since an id may hold any separator."""
     return json.dumps(ids, ensure_ascii=False, separators=(",", ":"))
-
-
-def _setup(identity: str) -> str:
-    return f"v{VERSION}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
 
 
 def _line(cells: Iterable[object]) -> bytes:

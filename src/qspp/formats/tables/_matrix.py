@@ -42,14 +42,14 @@ def headed_body(source: Sheet | Body, ids: Known) -> Body:
     return SheetBody(source, separator, [""] * margin + _header_of(top), top.line)
 
 
-def id_columns(table: Table, ids: Known, what: str = "link") -> tuple[list[int], Ints]:
+def id_columns(table: Table, ids: Known) -> tuple[list[int], Ints]:
     """The columns that are no labels, and the position in `ids` of each."""
     known, header = _numbered(ids), table.header
-    labels = _label_columns(table, known, what)
+    labels = _label_columns(table, known)
     columns = [at for at in range(len(header)) if at not in labels]
     if not columns:
-        raise table.header_error(f"the header names no {what}")
-    return columns, _positions(table, [header[at] for at in columns], known, what)
+        raise table.header_error("the header names no link")
+    return columns, _positions(table, [header[at] for at in columns], known, "link")
 
 
 def refuse_summaries(table: Table, labels: Sequence[int]) -> None:
@@ -64,7 +64,7 @@ def refuse_summaries(table: Table, labels: Sequence[int]) -> None:
                 raise table.error(row, cause)
 
 
-def _label_columns(table: Table, known: Mapping[str, int], what: str) -> set[int]:
+def _label_columns(table: Table, known: Mapping[str, int]) -> set[int]:
     """Columns of text, those named like a date or a time, and a leading one of any kind."""
     header = table.header
     others = [at for at, name in enumerate(header) if name not in known]
@@ -80,7 +80,7 @@ def _label_columns(table: Table, known: Mapping[str, int], what: str) -> set[int
             if name and (at >= leading or not complete):
                 hint = near_matches(name, sorted(set(known).difference(header)))
                 place = f"{table.path}: column {name!r:.60}"
-                log.warning(f"{place} names no {what}, so it is skipped as a label{hint}")
+                log.warning(f"{place} names no link, so it is skipped as a label{hint}")
     return labels
 
 

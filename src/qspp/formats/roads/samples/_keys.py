@@ -63,9 +63,7 @@ class ArcNames(Mapping[str, int]):
     def _in_r(self) -> dict[str, int]:
         """What R's ``make.names`` turns into each id, unless it gives several the same name."""
         arcs: dict[str, list[int]] = {}
-        backs = (
-            (f"-{name}", back) for name, back in zip(self, self._way_back.tolist(), strict=True)
-        )
+        backs = zip((f"-{name}" for name in self), self._way_back.tolist(), strict=True)
         for name, arc in [*self._links.items(), *backs]:
             if arc >= 0:
                 start = "" if re.match(r"[^\W\d_]|\.(?!\d)", name) else "X"
