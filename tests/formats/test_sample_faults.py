@@ -8,6 +8,7 @@ import pytest
 
 from qspp import InputError, read_network
 from qspp.routing import Network, Router
+from qspp.routing.network._network import network_data
 
 TIMES = "id,from,to,time / 1,A,B,2 / 2,B,C,2 / 3,A,C,9"
 LENGTHS = "id,from,to,length_m / 1,A,B,500 / 2,B,C,500 / 3,A,C,1000"
@@ -402,3 +403,24 @@ def test_speeds_take_the_unit_of_length_that_gmns_declares(tmp_path):
     (tmp_path / "config.csv").write_text("long_length,speed\nkm,kph\n")
     speeds = pd.DataFrame({"link_id": 1, "day": [1, 2], "speed_kph": [60, 120]})
     assert least_mean(tmp_path, speeds) == pytest.approx(90)
+
+
+def test_probes_along_whole_ways_give_every_link_of_tempe_its_time(data):
+    """Each way is one segment in each direction. The extract's own nodes say where it ends."""
+    osmium = pytest.importorskip("osmium")
+    extract = next((data / "osm").glob("[Tt]empe*"))
+    plain = read_network(extract)
+    roads = {int(link.partition("-")[0]) for link in plain.link_ids}
+    rows = []
+    for way in osmium.FileProcessor(extract, osmium.osm.WAY):
+        nodes = [node.ref for node in way.nodes]
+        if way.id in roads and len(set(nodes)) == len(nodes):
+            for ends in [(nodes[0], nodes[-1]), (nodes[-1], nodes[0])]:
+                rows += [(way.id, *ends, day, 18 * day + way.id % 9) for day in (1, 2)]
+    names = ["osm_way_id", "osm_start_node_id", "osm_end_node_id", "day", "speed_kph"]
+    network = network_data(read_network(extract, samples=pd.DataFrame(rows, columns=names)))
+    way = np.array([int(link.partition("-")[0]) for link in plain.link_ids])[network.link]
+    right = 3.6 * network.weights["length"][:, None] / (18 * np.arange(1, 3) + way[:, None] % 9)
+    seen = ~np.isnan(network.times.mean)
+    np.testing.assert_allclose(network.times.times[seen], right[seen])
+    assert seen[np.isin(way, [row[0] for row in rows])].mean() > 0.95

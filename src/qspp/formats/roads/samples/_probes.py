@@ -102,10 +102,15 @@ class ProbeKeys:
             measured += known.sum(axis=1)
         return times, measured
 
-    def _course(self, start: int, end: int, way: int = -1) -> list[int]:
-        """The shortest steps along one way: the given one, unless the map has renumbered it."""
-        ways = {other for other, _, _ in self._leaving(start)}
-        queue = [(0.0, start, other, -1, -1) for other in ([way] if way in ways else sorted(ways))]
+    def _course(self, start: int, end: int, given: int = 0) -> list[int]:
+        """The shortest steps along the given way, or along any one if none is given.
+
+        Maps split and renumber ways. If the given one lacks an end, the two must be neighbours.
+        """
+        ways = {given}
+        if not all(given in self._way[self._link[self._points(node)]] for node in (start, end)):
+            ways = {way for way, _, onward in self._leaving(start) if not given or onward == end}
+        queue = [(0.0, start, way, -1, -1) for way in sorted(ways)]
         reached: dict[tuple[int, int], tuple[int, int]] = {}
         while queue:
             metres, node, way, before, step = heapq.heappop(queue)
@@ -124,10 +129,13 @@ class ProbeKeys:
                     heapq.heappush(queue, (further, onward, way, node, step))
         return []
 
+    def _points(self, node: int) -> Ints:
+        first, stop = self._sorted_nodes.searchsorted([node, node + 1]).tolist()
+        return self._by_node[first:stop]
+
     def _leaving(self, node: int) -> Iterator[tuple[int, int, int]]:
         """The way, the step and the next node of each step that may be driven from a node."""
-        first, stop = self._sorted_nodes.searchsorted([node, node + 1]).tolist()
-        for point in self._by_node[first:stop].tolist():
+        for point in self._points(node).tolist():
             link = self._link[point]
             if point + 1 < len(self._link) and self._link[point + 1] == link:
                 yield int(self._way[link]), 2 * point, int(self._node[point + 1])

@@ -90,7 +90,8 @@ def _read_keyed(
     blocks, header = blocks_of(body), body.header
     head = deque([first := _first(blocks, body.path)])
     named = RowKeys(network, header, list(map(first.position, columns)))
-    if all(end.matches(header) for end in _OSM_ENDS) and (named.arcs(first) < 0).all():
+    has_osm_ends = all(end.matches(header) for end in _OSM_ENDS)
+    if has_osm_ends and columns != _OSM_ENDS and (named.arcs(first) < 0).all():
         named = RowKeys(network, header, list(map(first.position, _OSM_ENDS)))
     others = [at for at in range(len(header)) if at not in named.describing]
     values = named_values(first, others)
