@@ -12,6 +12,8 @@ import openmatrix
 import pandas as pd
 import pytest
 
+from qspp.cli import _progress
+
 LINKS = "from,to,minutes\n1,2,4\n2,3,3\n3,1,5\n3,40,1\n"
 COSTS = [[0, 4, 8], [8, 0, 4], [math.inf, math.inf, 0]]
 
@@ -148,3 +150,13 @@ def test_a_killed_run_goes_on(cli):
     assert "already has 4 of 16 cells" in cli(*arguments, "out.csv").err
     cli(*arguments, "whole.csv")
     assert rows() == rows("whole.csv")
+
+
+def test_progress_gives_the_time_left_by_this_runs_pace(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(_progress.time, "monotonic", lambda: clock[0])
+    with _progress.counting("pairs") as update:
+        update(500, 1000)
+        clock[0] = 20.0
+        update(600, 1000)
+    assert "600 of 1,000 pairs, about 0:01:20 left" in capsys.readouterr().err

@@ -70,10 +70,10 @@ def _logging(things: str) -> Callable[[int, int], None]:
     first: list[float] = []
 
     def line(done: int, total: int) -> None:
-        left, (since, before) = "", first
-        if done > before:
-            seconds = (time.monotonic() - since) * (total - done) / (done - before)
-            left = f", about {timedelta(seconds=round(seconds))} left"
+        since, before = first
+        pace = (time.monotonic() - since) / (done - before) if done > before else 0.0
+        seconds = int(pace * (total - done))
+        left = f", about {timedelta(seconds=seconds)} left" if seconds else ""
         notice(f"{done:,} of {total:,} {things}{left}")
 
     at_times = _at_most_every(_LOG_SECONDS, line)

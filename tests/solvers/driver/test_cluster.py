@@ -153,6 +153,14 @@ def test_a_batch_of_routes_is_the_local_one(cluster, tmp_path):
     assert (tmp_path / "remote").read_text().count("optimal") == len(pairs) - 1
 
 
+def test_a_matrix_is_the_local_one(cluster):
+    grid, rng = generate("twoway-4x4-d80-s1"), np.random.default_rng(1)
+    network = Network(grid.tail, grid.head).with_samples(rng.gamma(2, 2, (8, len(grid.tail))))
+    router = Router(network, cvar=0.5)
+    local, remote = (router.matrix("all", client=client) for client in (None, cluster.client))
+    assert (remote.cost.tolist(), remote.sd.tolist()) == (local.cost.tolist(), local.sd.tolist())
+
+
 def test_each_worker_shares_the_work_and_unpacks_the_search_once(cluster, tmp_path):
     toy = Counted(layers=7, pause=0.002)
     toy.folder = tmp_path

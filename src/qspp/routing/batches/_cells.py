@@ -115,7 +115,7 @@ class CellSolver:
                 link, part, *_ = self._steps
                 shape = len(some), len(self.arcs.costs)
                 uses = sparse.csr_array((part[ways.steps], link[ways.steps], ways.first), shape)
-                cells[DEVIATION, some] = (uses @ self.times.times.times).std(axis=1, ddof=1)
+                cells[DEVIATION, some] = np.asarray(uses @ self.times.times.times).std(1, ddof=1)
             elif self.times.times is not None:
                 cells[DEVIATION, some] = [
                     self._cell(self._steps, ways.way(k))[-1] for k in range(len(some))

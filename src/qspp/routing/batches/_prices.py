@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspp._jit import inline, kernel
 from qspp.model._arrays import group_starts
@@ -225,7 +226,7 @@ def _search(
 
 @inline
 def _branch(
-    source: Ints,
+    source: NDArray[np.uint32],
     lanes: _Lanes,
     trail: _Trail,
     state: int,

@@ -70,9 +70,9 @@ def with_ends(
     driving = part * np.where(arc < 0, 0.0, arcs.costs[arc])
     node = np.r_[graph.node, np.full(count - len(graph.node), n)]
     first = group_starts(source, count)
-    source, onto = source.astype(np.uint32), onto.astype(np.uint32)
+    tail, head = source.astype(np.uint32), onto.astype(np.uint32)
     return EndedGraph(
-        StateGraph(node, first, source, onto, arc, turn, driving + turn),
+        StateGraph(node, first, tail, head, arc, turn, driving + turn),
         part,
         driving,
         np.array([starts[place] for place in origins], np.int64),
