@@ -9,6 +9,7 @@ import qspp
 from qspp.model._instance import data_of
 from qspp.model._rounding import exact_sum
 from qspp.solvers._report import inspect
+from qspp.structure import _covariance
 
 LINE = qspp.Instance([0, 1, 2], [1, 2, 3], [1, 1, 1], np.ones((3, 3)), 0, 3)
 A = [[1, 2, 3], [0, -1, 0], [4, 0, 0]]
@@ -87,3 +88,15 @@ def test_long_sums_are_exact(seed):
     terms = rng.normal(size=900) * 10.0 ** rng.integers(-5 * seed, 5 * seed + 1, 900)
     terms = np.r_[terms, -terms[: 179 * seed]]
     assert exact_sum(terms) == math.fsum(terms)
+
+
+def test_a_covariance_is_factored_once_for_all_new_costs(monkeypatch):
+    grid, rng, calls = qspp.generators.generate("twoway-4x4-d80-s1"), np.random.default_rng(0), []
+    F, factor = rng.normal(size=(len(grid.c), 3)), _covariance._factor
+    monkeypatch.setattr(_covariance, "_factor", lambda *given: calls.append(1) or factor(*given))
+    instance = qspp.Instance(grid.tail, grid.head, grid.c, F @ F.T, grid.source, grid.target)
+    for _ in range(3):
+        c = rng.integers(1, 9, len(F))
+        fresh = qspp.Instance(grid.tail, grid.head, c, qspp.Factor(F), grid.source, grid.target)
+        assert qspp.solve(instance.replace(c=c)).cost == pytest.approx(qspp.solve(fresh).cost)
+    assert len(calls) == 1

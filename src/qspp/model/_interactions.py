@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +19,10 @@ from qspp.model._types import Floats, Ints
 _BLOCK = 128  # Rows worked on at a time, so that no temporary is as large as Q.
 _STRIP = 16  # Rows that fit the cache.
 _CANCELLED = 64  # A sum this much smaller than its terms is added up again, without rounding.
+
+_T = TypeVar("_T")
+_remembered: "WeakKeyDictionary[Interactions, dict[str, tuple[Ints, Any]]]" = WeakKeyDictionary()
+"""Kept apart from each Q, so that it does not travel to a cluster's workers."""
 
 
 class Factor:
@@ -90,6 +95,13 @@ class Interactions(ABC):
     @property
     def forbids_pairs(self) -> bool:
         return self.largest == np.inf
+
+    def remembered(self, work: Callable[[], _T], name: str, arcs: Ints) -> _T:
+        """What `work` finds out about Q on these arcs. The last answer under each name is kept."""
+        known = _remembered.setdefault(self, {})
+        if (entry := known.get(name)) is None or not np.array_equal(entry[0], arcs):
+            entry = known[name] = arcs, work()
+        return cast(_T, entry[1])
 
     def _survey(self, pieces: Iterable[Floats]) -> None:
         """Look at the entries off the diagonal once, here, where no time limit is running."""

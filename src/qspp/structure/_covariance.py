@@ -30,6 +30,10 @@ def apparent_rank(Q: Interactions, arcs: Ints) -> int | None:
         return None
     if Q.forbids_pairs:
         return None
+    return Q.remembered(lambda: _sampled_rank(Q, arcs), "rank", arcs)
+
+
+def _sampled_rank(Q: Interactions, arcs: Ints) -> int | None:
     sample = np.unique(arcs[np.linspace(0, len(arcs) - 1, _SAMPLE).astype(np.int64)])
     block = Q.rows(sample, sample)
     variances = np.maximum(block.diagonal(), 1e-200)

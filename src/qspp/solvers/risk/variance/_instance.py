@@ -31,11 +31,13 @@ def _mean_and_factor(data: InstanceData, core: Core, run: Run) -> tuple[Floats, 
     Q = data.Q
     if isinstance(Q, FactorInteractions):
         return data.c, Q.F, 0.0
-    factor, shift, excess = factor_below(Q.rows(core.arcs, core.arcs), run.check)
+    factor, shift, excess = Q.remembered(
+        lambda: factor_below(Q.rows(core.arcs, core.arcs), run.check), "factor", core.arcs
+    )
     _note_columns(factor.shape[1], run)
     mean, F = data.c.copy(), np.zeros((len(data.c), factor.shape[1]))
     # Taking the shift off is itself rounded.
-    excess += error(2, 1.0) * np.abs(mean[core.arcs]) * (shift > 0)
+    excess = excess + error(2, 1.0) * np.abs(mean[core.arcs]) * (shift > 0)
     mean[core.arcs] -= shift + excess
     F[core.arcs] = factor
     return mean, F, 3 * float(excess.sum())
