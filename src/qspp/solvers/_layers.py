@@ -34,7 +34,8 @@ def layered(data: InstanceData, core: Core) -> Relaxed | None:
     least, _ = _entry_range(rows)
     wanted = np.flatnonzero((rows.lower > 0) & (least > 0))[:_MOST_ROWS]
     supports = dict(zip(wanted.tolist(), rows.only(wanted).A.toarray() > 0, strict=True))
-    graph, done = core, []
+    graph = core
+    done: list[int] = []
     while supports and len(done) < _MOST_DOUBLINGS and len(graph.arcs):
         detours = {r: _detour(graph, data.linear, arcs) for r, arcs in supports.items()}
         row = max(detours, key=detours.__getitem__)
@@ -119,4 +120,4 @@ def _copied(Q: DenseInteractions | SparseInteractions, arcs: Ints, head: Ints) -
         block = Q.rows(arcs, arcs)
         block[same.row, same.col] = np.inf
         return DenseInteractions(block)
-    return SparseInteractions(Q.Q[arcs][:, arcs] + same * np.inf)
+    return SparseInteractions(Q.Q[arcs][:, arcs] + same * np.float64(np.inf))
