@@ -41,7 +41,7 @@ def priced(data: InstanceData, core: Core, heuristic: Heuristic, run: Run) -> Re
     if not core.acyclic and data.Q.least == 0 and data.linear[core.arcs].min() >= 0:
         unsigned = (use[:, core.arcs] >= 0).all(axis=1)  # Or another search would be needed.
         use, limit = use[unsigned], limit[unsigned]
-    y = _multipliers(data, Budgets(use, limit), heuristic, run) if len(use) else np.zeros(0)
+    y = multipliers(data, Budgets(use, limit), heuristic, run) if len(use) else np.zeros(0)
     surcharge, size = y @ use, y @ np.abs(use)
     if not y.any() or size.max() > MAX_COST:
         return Relaxed(data)
@@ -80,7 +80,7 @@ def by_linearizing(data: InstanceData, core: Core, run: Run) -> Heuristic:
     return heuristic
 
 
-def _multipliers(data: InstanceData, budgets: Budgets, heuristic: Heuristic, run: Run) -> Floats:
+def multipliers(data: InstanceData, budgets: Budgets, heuristic: Heuristic, run: Run) -> Floats:
     """Kelley's cutting planes: each path's priced cost is a plane above the dual function."""
     (use, limit), y = budgets, np.zeros(len(budgets.limit))
     planes: dict[bytes, Floats] = {}

@@ -8,6 +8,7 @@ from qspp.model._constraints import Budgets
 from qspp.model._data import InstanceData
 from qspp.model._rounding import error
 from qspp.solvers._budgets import fullest, prefix_budgets
+from qspp.solvers._pricing import by_linearizing, multipliers
 from qspp.solvers._trial import Trial
 from qspp.solvers.driver._run import Run
 from qspp.solvers.tours._prefixes import DepthFirstSearch
@@ -24,17 +25,30 @@ class _Ascent:
     """Subgradient steps on a price for a visit to each vertex, and one for each other budget."""
 
     def __init__(self, data: InstanceData, core: Core, run: Run) -> None:
-        m, self._core, self._run = len(core.arcs), core, run
-        budgets = Budgets(np.empty((0, m)), np.empty(0))
+        self._data, self._core, self._run, m = data, core, run, len(data.c)
+        self._budgets = Budgets(np.empty((0, m)), np.empty(0))
         if data.constraints is not None:
-            budgets = fullest(data.constraints).budgets(core.arcs)
-        self.graph, (use, limit) = level_graph(core, budgets)
-        size = np.ldexp(1.0, np.frexp(np.abs(use).max(axis=1))[1])
+            self._budgets = fullest(data.constraints).budgets(np.arange(m))
+        use, limit = self._budgets.use.take(core.arcs, axis=1), self._budgets.limit
+        self.graph, self._rows = level_graph(core, Budgets(use, limit))
+        use, limit = use[self._rows], limit[self._rows]
+        self._size = size = np.ldexp(1.0, np.frexp(np.abs(use).max(axis=1))[1])
         self._c, self._use, self._limit = data.linear[core.arcs], use / size[:, None], limit / size
         self._prices, self._direction = np.zeros((2, len(core.vertices) + len(limit)))
         self._arcs = np.zeros(4 * len(core.vertices), np.int64)
         self.plain = self.best = self._last = self._walks()
         self._pace, self._idle = 1.0, 0
+
+    def price_rows(self) -> bool:
+        """Take the prices that shortest paths give, if those apply. They are quick to find."""
+        data, core, run = self._data, self._core, self._run
+        if not self._rows.any() or (not core.acyclic and self._c.min() < 0):
+            return False
+        y = multipliers(data, self._budgets, by_linearizing(data, core, run), run)
+        self._prices[len(core.vertices) :], self._pace = y[self._rows] * self._size, 0.1
+        self._last = self._walks()
+        self.best = max(self.best, self._last, key=_bound)
+        return True
 
     def step(self) -> bool:
         """Returns False if the prices cannot get better."""
@@ -90,9 +104,10 @@ def prepare(data: InstanceData, core: Core, run: Run) -> DepthFirstSearch:
         if not rising or done == _ROUNDS or done * _STEPS * work > _MOST_WORK:
             break
         trial = Trial(search.explorer(), run)
-        trial.advance(_STEPS * work / 2)
+        trial.advance(_STEPS * work / 2 if done else work)
         if not trial.pool:
             run.raise_bound(run.cutoff)
             break
-        rising = all(ascent.step() for _ in range(_STEPS))
+        if done or not ascent.price_rows():
+            rising = all(ascent.step() for _ in range(_STEPS))
     return search

@@ -13,7 +13,7 @@ import numpy as np
 from qspp._jit import inline, kernel
 from qspp.model._checks import MAX_WHOLE
 from qspp.model._constraints import Budgets
-from qspp.model._types import Floats, Ints
+from qspp.model._types import Bools, Floats, Ints
 from qspp.structure._core import Core
 
 _MOST_CELLS = 4_000_000  # Levels times vertices. A table takes 24 bytes for each.
@@ -45,8 +45,8 @@ class LevelGraph(NamedTuple):
         return math.floor(self.limit / self.unit)
 
 
-def level_graph(core: Core, budgets: Budgets) -> tuple[LevelGraph, Budgets]:
-    """For the budget that allows the fewest arcs. Also returns those that are still to be kept."""
+def level_graph(core: Core, budgets: Budgets) -> tuple[LevelGraph, Bools]:
+    """For the budget that allows the fewest arcs. Also returns which are still to be kept."""
     (uses, limits), n, m = budgets, len(core.vertices), len(core.arcs)
     suited = (uses >= 0).all(axis=1) & (limits >= 0) & uses.any(axis=1)
     use, limit, unit, spare, kept = np.zeros(m), 0.0, 1.0, math.inf, np.ones(len(uses), np.bool_)
@@ -63,13 +63,15 @@ def level_graph(core: Core, budgets: Budgets) -> tuple[LevelGraph, Budgets]:
         else:
             fine = min(float(use.mean()) / _FINE, limit * m / _ROUNDED_WORK)
             unit = math.ldexp(1.0, math.frexp(max(fine, limit / most, use.max() / MAX_WHOLE))[1])
+            if unit > use[use > 0].mean():  # Most arcs would take no level.
+                use, limit = np.zeros(m), 0.0
     level = np.floor(use / unit).astype(np.int64)
     free = np.flatnonzero(level == 0)
     free = free[np.argsort(core.head[free], kind="stable")]
     first_free = np.searchsorted(core.head[free], np.arange(n + 1))
     amounts = use, limit, unit, math.floor(max(-1, min(spare, limit / unit)))
     graph = LevelGraph(core.tail, core.head, core.first, level, free, first_free, *amounts)
-    return graph, Budgets(uses[kept], limits[kept])
+    return graph, kept
 
 
 class Walks(NamedTuple):
