@@ -106,7 +106,7 @@ def prepare(data: InstanceData, core: Core, run: Run) -> DepthFirstSearch:
         trial = Trial(search.explorer(), run)
         trial.advance(_STEPS * work / 2 if done else work)
         if not trial.pool:
-            run.raise_bound(run.cutoff)
+            run.raise_bound(trial.bound)
             break
         if done or not ascent.price_rows():
             rising = all(ascent.step() for _ in range(_STEPS))
