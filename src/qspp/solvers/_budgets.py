@@ -3,11 +3,9 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from qspp._jit import kernel
 from qspp.model._checks import MAX_WHOLE
@@ -16,6 +14,7 @@ from qspp.model._data import InstanceData
 from qspp.model._interactions import common_divisor
 from qspp.model._rounding import error
 from qspp.model._types import Bools, Floats, Ints
+from qspp.solvers._heap import pop, push
 from qspp.structure._core import Core, core_of
 
 _CELLS = 2_000_000  # Rows times arcs, in one dense block.
@@ -160,11 +159,8 @@ def _least(core: Core, near: Ints, far: Ints, use: Floats, end: int) -> Floats:
         _sweep(near.copy(), far.copy(), use.copy(), least)
     elif len(use):
         order = np.argsort(far, kind="stable")
-        entries = use[0, order], near[order], np.searchsorted(far[order], np.arange(n + 1))
-        matrix: Any = sparse.csr_array(entries, shape=(n, n))
-        for row, lengths in zip(least, use, strict=True):
-            matrix.data = lengths[order]
-            row[:] = csgraph.dijkstra(matrix, indices=[end])[0]
+        arcs = np.searchsorted(far[order], np.arange(n + 1)), near[order], use.take(order, axis=1)
+        _dijkstra(*arcs, end, least, (np.empty(len(far) + 1), np.empty(len(far) + 1, np.int64)))
     return least
 
 
@@ -173,3 +169,20 @@ def _sweep(near: Ints, far: Ints, use: Floats, least: Floats) -> None:
     for r in range(len(use)):
         for e in range(len(near)):
             least[r, near[e]] = min(least[r, near[e]], use[r, e] + least[r, far[e]])
+
+
+@kernel
+def _dijkstra(
+    first: Ints, near: Ints, use: Floats, end: int, least: Floats, heap: tuple[Floats, Ints]
+) -> None:
+    for r in range(len(use)):
+        heap[0][0], heap[1][0], size = 0.0, end, int(np.int64(1))
+        while size:
+            distance, v, size = pop(heap[0], heap[1], size)
+            if distance > least[r, v]:
+                continue
+            for e in range(first[v], first[v + 1]):
+                further = distance + use[r, e]
+                if further < least[r, near[e]]:
+                    least[r, near[e]] = further
+                    size = push(heap[0], heap[1], size, further, near[e])

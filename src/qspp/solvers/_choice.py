@@ -121,7 +121,8 @@ class InstanceProblem(Problem):
         if self.constraints is not None:
             from qspp.solvers._budgets import tightened
 
-            self.searched, self.core = tightened(self.data, core_of(self.data), run.check)
+            core = self.core if self.searched is self.data else core_of(self.data)
+            self.searched, self.core = tightened(self.data, core, run.check)
             n, dearest = len(self.core.vertices), self.data.linear[self.core.arcs].max(initial=0.0)
             self.beyond = 2 * float(n * dearest + n * n * self.data.Q.largest) + 1
             run.best_only = run.settings.k == 1 and self.searched.constraints is None

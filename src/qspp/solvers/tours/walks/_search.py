@@ -1,6 +1,7 @@
 """The walk search, as the driver sees it, and the multipliers that tighten its table."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,21 +18,25 @@ from qspp.solvers.tours.walks._table import Walks, cheapest_walk, level_graph, w
 from qspp.structure._core import Core
 
 _ROUNDS, _STEPS = 16, 20  # A short search follows each round of steps.
+_QUICK, _LARGEST = 10_000_000, 200_000_000  # Levels times arcs, in the first table and the second.
 _MOST_WORK = 3_000_000_000
+_WORTHWHILE = 0.05  # The share of the gap that a round must close.
 _DEFLECTION = 0.7  # The last direction's share in the next.
 
 
 class _Ascent:
     """Subgradient steps on a price for a visit to each vertex, and one for each other budget."""
 
-    def __init__(self, data: InstanceData, core: Core, run: Run) -> None:
+    def __init__(self, data: InstanceData, core: Core, run: Run, work: int) -> None:
         self._data, self._core, self._run, m = data, core, run, len(data.c)
-        self._budgets = Budgets(np.empty((0, m)), np.empty(0))
+        self._on_instance = Budgets(np.empty((0, m)), np.empty(0))
         if data.constraints is not None:
-            self._budgets = fullest(data.constraints).budgets(np.arange(m))
-        use, limit = self._budgets.use.take(core.arcs, axis=1), self._budgets.limit
-        self.graph, self._rows = level_graph(core, Budgets(use, limit))
-        use, limit = use[self._rows], limit[self._rows]
+            self._on_instance = fullest(data.constraints).budgets(np.arange(m))
+        use, limit = self._on_instance
+        self.budgets = Budgets(use.take(core.arcs, axis=1), limit)
+        self.graph, self._rows = level_graph(core, self.budgets, work)
+        self.work = 100_000 + (2 * self.graph.top + 2) * len(core.arcs) + 100 * len(self.graph.free)
+        use, limit = (part[self._rows] for part in self.budgets)
         self._size = size = np.ldexp(1.0, np.frexp(np.abs(use).max(axis=1))[1])
         self._c, self._use, self._limit = data.linear[core.arcs], use / size[:, None], limit / size
         self._prices, self._direction = np.zeros((2, len(core.vertices) + len(limit)))
@@ -44,7 +49,7 @@ class _Ascent:
         data, core, run = self._data, self._core, self._run
         if not self._rows.any() or (not core.acyclic and self._c.min() < 0):
             return False
-        y = multipliers(data, self._budgets, by_linearizing(data, core, run), run)
+        y = multipliers(data, self._on_instance, by_linearizing(data, core, run), run)
         self._prices[len(core.vertices) :], self._pace = y[self._rows] * self._size, 0.1
         self._last = self._walks()
         self.best = max(self.best, self._last, key=_bound)
@@ -91,23 +96,37 @@ def _bound(walks: Walks) -> float:
     return float(walks.table[-1, 0, 0]) - walks.offset
 
 
+def _ascents(data: InstanceData, core: Core, run: Run) -> Iterator[tuple[_Ascent, int]]:
+    """Ever better tables, each with the steps that a search on it is worth."""
+    ascent = _Ascent(data, core, run, _QUICK)
+    yield ascent, ascent.work
+    if priced := ascent.price_rows():
+        yield ascent, _STEPS * ascent.work
+    if level_graph(core, ascent.budgets, _LARGEST)[0].top > ascent.graph.top:
+        ascent = _Ascent(data, core, run, _LARGEST)
+        priced = ascent.price_rows()
+        yield ascent, 4 * ascent.work
+    for done in range(min(_ROUNDS, _MOST_WORK // (_STEPS * ascent.work))):
+        before = _bound(ascent.best)
+        rising = all(ascent.step() for _ in range(_STEPS // 4 if priced else _STEPS))
+        yield ascent, _STEPS * ascent.work // 2
+        gain = _bound(ascent.best) - before
+        if not rising or ((priced or done > 3) and gain < _WORTHWHILE * (run.to_beat - before)):
+            break
+
+
 def prepare(data: InstanceData, core: Core, run: Run) -> DepthFirstSearch:
-    """Raise the prices until that hardly pays, or until a short search ends the matter."""
+    """Improve the tables until that hardly pays, or until a short search ends the matter."""
     if data.Q.pair_count:
         raise ValueError("the walk search needs costs without pairs")
-    ascent, budgets = _Ascent(data, core, run), prefix_budgets(data, core, core.arcs)
-    work, rising = 100_000 + 2 * (ascent.graph.top + 1) * len(core.arcs), True
-    for done in range(_ROUNDS + 1):
+    budgets = prefix_budgets(data, core, core.arcs)
+    for ascent, steps in _ascents(data, core, run):
         tables = WalkTables(ascent.graph, ascent.plain, ascent.best)
         search = DepthFirstSearch(branch, new_stack, tables, core.arcs, budgets)
         run.raise_bound(_bound(ascent.best))
-        if not rising or done == _ROUNDS or done * _STEPS * work > _MOST_WORK:
-            break
         trial = Trial(search.explorer(), run)
-        trial.advance(_STEPS * work / 2 if done else work)
+        trial.advance(steps)
+        run.raise_bound(trial.bound)
         if not trial.pool:
-            run.raise_bound(trial.bound)
             break
-        if done or not ascent.price_rows():
-            rising = all(ascent.step() for _ in range(_STEPS))
     return search

@@ -17,8 +17,7 @@ from qspp.model._types import Bools, Floats, Ints
 from qspp.structure._core import Core
 
 _MOST_CELLS = 4_000_000  # Levels times vertices. A table takes 24 bytes for each.
-_MOST_WORK = 200_000_000  # Levels times arcs.
-_ROUNDED_WORK = 2_000_000  # The same if uses are rounded, unless that is too coarse.
+_ROUNDED_WORK = 2_000_000  # Levels times arcs, if uses are rounded, unless that is too coarse.
 _FINE = 32  # Levels for an arc of average use.
 _SLICE = 30_000_000
 
@@ -45,15 +44,18 @@ class LevelGraph(NamedTuple):
         return math.floor(self.limit / self.unit)
 
 
-def level_graph(core: Core, budgets: Budgets) -> tuple[LevelGraph, Bools]:
-    """For the budget that allows the fewest arcs. Also returns which are still to be kept."""
+def level_graph(core: Core, budgets: Budgets, work: int) -> tuple[LevelGraph, Bools]:
+    """For the budget that allows the fewest arcs. Also returns which are still to be kept.
+
+    Levels times arcs are at most the `work`.
+    """
     (uses, limits), n, m = budgets, len(core.vertices), len(core.arcs)
     suited = (uses >= 0).all(axis=1) & (limits >= 0) & uses.any(axis=1)
     use, limit, unit, spare, kept = np.zeros(m), 0.0, 1.0, math.inf, np.ones(len(uses), np.bool_)
     if suited.any():
         row = np.flatnonzero(suited)[np.argmin(limits[suited] / uses[suited].sum(axis=1))]
         use, limit = uses[row], min(float(limits[row]), n * float(uses[row].max()))
-        most = max(1, min(_MOST_CELLS // n, _MOST_WORK // m))
+        most = max(1, min(_MOST_CELLS // n, work // m))
         whole = (use == np.rint(use)).all() and limit + use.max() < MAX_WHOLE
         unit = float(np.gcd.reduce(use.astype(np.int64))) if whole else 0.0
         if whole and limit <= most * unit:
