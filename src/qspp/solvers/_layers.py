@@ -120,4 +120,5 @@ def _copied(Q: DenseInteractions | SparseInteractions, arcs: Ints, head: Ints) -
         block = Q.rows(arcs, arcs)
         block[same.row, same.col] = np.inf
         return DenseInteractions(block)
-    return SparseInteractions(Q.Q[arcs][:, arcs] + same * np.float64(np.inf))
+    same.data[:] = np.inf
+    return SparseInteractions(Q.Q[arcs][:, arcs] + same)
