@@ -71,7 +71,7 @@ def _logging(things: str) -> Callable[[int, int], None]:
 
     def line(done: int, total: int) -> None:
         since, before = first
-        pace = (time.monotonic() - since) / (done - before) if done > before else 0.0
+        pace = (time.monotonic() - since) / (done - before) if done > before + 1 else 0.0
         seconds = int(pace * (total - done))
         left = f", about {timedelta(seconds=seconds)} left" if seconds else ""
         notice(f"{done:,} of {total:,} {things}{left}")
