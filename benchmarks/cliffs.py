@@ -7,6 +7,7 @@ A name is one for `qspp.generators.generate`, or has several costs joined by +, 
     road-PxQ   a two-way grid without a quarter of its streets, and with some diagonal ones
     band-NxK   from each of N vertices to the next K, without cycles
     mixedK     K pairs for each ten arcs, drawn anywhere, cost -5 to 5
+    mildK      as nearK, but a pair costs -2 to 9
     lowrankK   a covariance of rank K, with entries of either sign
     groupsK    groups of K arcs, drawn anywhere, in which each pair costs 1 to 10
     baseK      every arc costs K more
@@ -33,7 +34,7 @@ from scipy import sparse
 
 import qspp
 from qspp.generators import generate
-from qspp.generators._costs import SPARSE_COSTS
+from qspp.generators._costs import SPARSE_COSTS, near_costs
 from qspp.generators._draws import draw
 from qspp.generators._graphs import FAMILIES, Drawing
 
@@ -91,6 +92,8 @@ def build(name: str) -> qspp.Instance:
             c += k
         elif costs == "lowrank":
             Q = qspp.Factor(draw(seed, 6, np.arange(m * k)).reshape(m, k) % 7 - 3)
+        elif costs == "mild":
+            Q += near_costs(graph, seed, k, -2)[1]
         elif costs == "groups":
             group = np.argsort(draw(seed, 7, np.arange(m)), kind="stable") // k
             member = sparse.csr_array((np.ones(m), (np.arange(m), group)))

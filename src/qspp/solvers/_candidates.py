@@ -10,7 +10,7 @@ from qspp.solvers._race import Candidate
 from qspp.structure._assignment import assignment_layout
 from qspp.structure._core import Core, shortest_path
 from qspp.structure._covariance import apparent_rank
-from qspp.structure._series import mostly_in_series
+from qspp.structure._series import series_count
 
 _TINY_ARCS = 150
 """Up to here, tables for all pairs of arcs take no longer than the sparse search's preparation."""
@@ -18,6 +18,7 @@ _SMALL_ARCS = 2500
 """A factor is expanded only up to here: 50 MB."""
 _EXPANDED_ARCS = 5000
 """Beyond this, a sparse Q is expanded only if a tenth of it is filled."""
+_SPARSE_ENTRIES = 10_000_000
 _SAMPLE, _CROWDED = 48, 3
 """Pairs crowd where a sample of so many has so many times the density of Q."""
 _CONVEX_COLUMNS = 2100
@@ -74,7 +75,10 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
 
 def _suits_states(data: InstanceData, core: Core, density: float) -> bool:
     """Whether most arcs are in series, or pairs crowd together: at turns, or within groups."""
-    if mostly_in_series(core):
+    left = series_count(core)
+    if isinstance(data.Q, FactorInteractions) or density * left**2 > _SPARSE_ENTRIES:
+        return False
+    if left < len(core.arcs):
         return True
     if _CROWDED * density > 0.9:
         return False

@@ -36,9 +36,11 @@ class Series(NamedTuple):
         return np.asarray(numbers[np.diff(numbers, prepend=-1) != 0])
 
 
-def mostly_in_series(core: Core) -> bool:
+def series_count(core: Core) -> int:
+    """At most how many arcs `in_series` leaves."""
     m = len(core.arcs)
-    return 4 * len(core.vertices) >= m and 2 * int((_only_successors(core) >= 0).sum()) >= m
+    left = int((_only_successors(core) < 0).sum()) if 4 * len(core.vertices) >= m else m
+    return left if 2 * left <= m else m
 
 
 def in_series(core: Core) -> Series:
@@ -47,7 +49,7 @@ def in_series(core: Core) -> Series:
     Checkpoints of the sparse search hold this numbering.
     """
     m, n = len(core.arcs), len(core.vertices)
-    if not mostly_in_series(core):
+    if series_count(core) == m:
         return Series(core, core.arcs, np.arange(m + 1), False)
     after = _only_successors(core)
     starts, following = np.setdiff1d(np.arange(m), after), after.tolist()

@@ -11,6 +11,9 @@ from qspp.solvers.sparse._node import Model, NodePrices, price
 from qspp.solvers.sparse._rows import tangent
 from qspp.solvers.sparse._walk import Walk, first_repeat, guided_walk, swept_walk
 
+_MOST_WORK = 50_000_000  # For one ascent, so that limits hold.
+_MOMENTUM = 0.7
+
 
 class Schedule(NamedTuple):
     """Each step aims some way above the best bound, and that way is halved when steps fail."""
@@ -21,7 +24,6 @@ class Schedule(NamedTuple):
     patience: int = 0
     precision: float = 0.0
     """The ascent ends when it aims at less than this share of the gap."""
-    momentum: float = 0.7
 
 
 class Ascent(NamedTuple):
@@ -92,17 +94,13 @@ def bound_node(
                 ascent.best[r] = multiplier[r]
         elif failures >= plan.patience:
             aim, failures = aim / 2, 0
-        work += 6 * count + add_activities(model, node, walk.arcs[:length], ascent.activity)
-        norm = _turn(model, node, ascent, plan.momentum)
-        last = (
-            norm == 0 or step >= plan.steps or aim < plan.precision * min(cutoff - best, plan.aim)
-        )
+        work += 6 * count + _add_activities(model, node, walk.arcs[:length], ascent.activity)
+        norm = _turn(model, node, ascent)
+        settled = norm == 0 or aim < plan.precision * min(cutoff - best, plan.aim)
+        last = settled or step >= plan.steps or work >= _MOST_WORK
+        stride = 0.0 if last else (best + aim - value) / norm
         for r in range(count):
-            moved = (
-                ascent.best[r]
-                if last
-                else multiplier[r] + ascent.direction[r] * ((best + aim - value) / norm)
-            )
+            moved = ascent.best[r] if last else multiplier[r] + stride * ascent.direction[r]
             multiplier[r] = min(max(moved, node.ranges[r, 0]), node.ranges[r, 1])
     if plan.steps and value < cutoff:
         for r in range(count):
@@ -115,7 +113,7 @@ def bound_node(
 
 
 @kernel
-def add_activities(model: Model, node: NodePrices, arcs: Ints, activity: Floats) -> int:
+def _add_activities(model: Model, node: NodePrices, arcs: Ints, activity: Floats) -> int:
     """Add each row's ``a @ x`` for a walk. An arc with a rebate counts once, used or not."""
     work = 0
     for e in arcs:
@@ -136,7 +134,7 @@ def _add_arc(model: Model, e: int, activity: Floats) -> int:
 
 
 @kernel
-def _turn(model: Model, node: NodePrices, ascent: Ascent, momentum: float) -> float:
+def _turn(model: Model, node: NodePrices, ascent: Ascent) -> float:
     """Bend the direction towards the subgradient, clear the activities, and return its square."""
     rows, norm, slope = model.rows, 0.0, 0.0
     for r in range(len(rows.limit)):
@@ -145,7 +143,7 @@ def _turn(model: Model, node: NodePrices, ascent: Ascent, momentum: float) -> fl
         low, high = multiplier <= node.ranges[r, 0], multiplier >= node.ranges[r, 1]
         if (low and excess < 0) or (high and excess > 0):
             excess = 0.0
-        way = excess + momentum * ascent.direction[r]
+        way = excess + _MOMENTUM * ascent.direction[r]
         if (low and way < 0) or (high and way > 0):
             way = 0.0
         ascent.direction[r], ascent.activity[r] = way, 0.0

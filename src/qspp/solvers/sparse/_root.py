@@ -211,7 +211,7 @@ class _Root:
 
     def _below_cutoff(self, bounded: _Bounded) -> Bools:
         room = self._run.cutoff - bounded.bound
-        return detours(bounded.relaxation, room) < room
+        return detours(bounded.relaxation, room, self._run) < room
 
     def _keep(self, moves: Bools) -> None:
         self._states = self._states.only(moves)
@@ -219,7 +219,7 @@ class _Root:
             self._raise(math.inf)
 
     def _offer_cheapest(self, bounded: _Bounded) -> None:
-        states = bounded.relaxation.reduced
+        states = bounded.relaxation.reduced.only(bounded.relaxation.reduced.cost <= 0)
         path = states.arc[
             shortest_arcs(states.first, states.to, states.cost, len(states.vertex) - 1)
         ]
@@ -236,7 +236,7 @@ class _Root:
         (e, f), reward = self._unpaid.ends[: rows.rewards].T, rows.weight[: rows.rewards]
         bounded = self._relax(self._states, None, -float(reward.sum()), float(reward.sum()))
         detour = np.full(self._m, np.inf)
-        np.minimum.at(detour, self._states.arc, detours(bounded.relaxation))
+        np.minimum.at(detour, self._states.arc, detours(bounded.relaxation, math.inf, self._run))
         further = np.where(detour[e] > detour[f], e, f)
         most = (
             reward if self._graph.acyclic else self._costs.linear[further].clip(reward / 2, reward)
