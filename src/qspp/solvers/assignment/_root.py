@@ -18,7 +18,8 @@ LARGEST_ASCENT = 36
 MOST_NODE_ROUNDS = 24
 
 _MOST_ROUNDS, _SWEEPS = 60, 8
-_HOT, _COLD, _COOLING = 8.0, 0.15, 0.8  # Temperatures are in units of the gap over n^2.
+_HOT, _COLD, _COOLING = 4.0, 0.15, 0.7  # Temperatures are in units of the gap over n^2.
+_STALLED = 1e-3  # Once cold, stop when a round closes less than this share of the gap.
 _ATTEMPT = 50_000_000
 _NOTE_EVERY = 2.0
 _LARGEST_NOTE = 400_000_000  # Bytes.
@@ -48,7 +49,7 @@ def prepare_root(data: InstanceData, layout: Ints, run: Run, ceiling: float) -> 
         best = each
     tabu, scaling = Tabu(costs, best, 0), new_scaling(n)
     run.raise_bound(min(ceiling, bound := constant + evaluate(form, scaling)))
-    budget = min(n**4 * 50, 10 * _ATTEMPT)  # A few times as long as a round, if not too long.
+    budget = min(n**4 * 30, 10 * _ATTEMPT)  # About twice as long as a round, if not too long.
 
     def improve() -> None:
         nonlocal best
@@ -64,7 +65,7 @@ def prepare_root(data: InstanceData, layout: Ints, run: Run, ceiling: float) -> 
         constant += ascend(form, scaling, temperature, _SWEEPS, run.check)
         run.raise_bound(min(ceiling, bound := constant + evaluate(form, scaling)))
 
-    noted = run.seconds
+    noted, gain = run.seconds, 0.0
     improve()
     for rounds in range(done + 1, _MOST_ROUNDS + 1):
         unit = (data.cost(layout[each, best]) - bound) / n**2
@@ -73,9 +74,11 @@ def prepare_root(data: InstanceData, layout: Ints, run: Run, ceiling: float) -> 
         temperature *= _COOLING
         if temperature > 2 * _HOT * unit:  # At the start, or after a far better assignment.
             constant, temperature = constant + reduce(form, scaling), _HOT * unit
-        if temperature <= max(0.0, _COLD * unit):
+        if temperature <= 0 or (temperature < _COLD * unit and gain < _STALLED * n**2 * unit):
             break
+        before = bound
         run.map(lambda job: job(), [improve, climb])
+        gain = bound - before
         if run.seconds > noted + _NOTE_EVERY and form.pairs.nbytes <= _LARGEST_NOTE:
             state = [constant, temperature, rounds]
             run.notes["assignment"] = np.concatenate([state, *(part.ravel() for part in form)])
