@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qspp.model._result import Status, shared_fields
+from qspp.model._result import Status, relative_gap, shared_fields
 from qspp.routing._route import (
     Check,
     Route,
@@ -59,8 +58,9 @@ class Describer(NamedTuple):
         bound = cost
         if finish.status is Status.LIMIT:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
+        figures = {"cost": cost, "lower_bound": bound, "gap": relative_gap(cost, bound)}
         return Route(
-            **shared_fields(replace(finish, cost=cost, lower_bound=bound)) | ending(query, finish),
+            **shared_fields(finish) | ending(query, finish) | figures,
             objective=self.weight if objective is None else objective.words,
             weight=self.weight,
             **fields,

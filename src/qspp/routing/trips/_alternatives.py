@@ -4,7 +4,6 @@ import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -133,6 +132,7 @@ class _Ranker:
         order, bound, nodes, proved = count(), math.inf, 0, True
         waiting = [(-math.inf, next(order), Branch(np.empty(0, np.int64)))]
         cutoff, last, among = math.inf, self._fastest, np.arange(len(self._steps.link))
+        least_costs: tuple[Floats, Floats] | None = None
         while waiting and waiting[0][0] < cutoff and not (nodes and self._stopped(last)):
             branch, wanted = heapq.heappop(waiting)[2], min(2 * k - 1, MAX_PATHS)
             last, looping = self._among(loops, loops.allowed(branch, among), wanted, cutoff), []
@@ -147,7 +147,7 @@ class _Ranker:
             if len(last.paths) < wanted or not looping or last.costs[-1] >= cutoff:
                 bound, proved = min(bound, last.bound), proved and last.status is not Status.LIMIT
                 continue
-            through, onward = self._least_costs
+            through, onward = least_costs = least_costs or self._least_costs()
             among = among.compress(through[among] < cutoff)
             for child in loops.split(branch, looping[0]):
                 least = max(last.bound, loops.least_mean(child, onward) * (1 - TOLERANCE))
@@ -160,7 +160,6 @@ class _Ranker:
         paths, costs = [path for _, _, path in ranked[:k]], [cost for cost, _, _ in ranked[:k]]
         return replace(last, status=status, paths=paths, costs=costs, bound=bound, nodes=nodes)
 
-    @cached_property
     def _least_costs(self) -> tuple[Floats, Floats]:
         """The graph's `least_means`, as far as they bound the objective."""
         through, onward = self._query.graph.least_means()

@@ -6,7 +6,6 @@ At a stop it remembers the arc that led there, and so turn rules hold through th
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -112,6 +111,7 @@ class TripGraph:
         self.is_direct = closed is None and [place.arcs for place in self.places] == [(), ()]
         """Whether the trip is one between two nodes, with nothing closed."""
         self._by_node = simple or arcs.turns is None
+        self._steps: TripSteps | None = None
         self._n = len(arcs.network.nodes)
         self._size = len(dijkstra.graph.node) - self._n
 
@@ -121,8 +121,14 @@ class TripGraph:
         steps = other.steps
         return len(other.places) == 1 or other.shortest(steps, steps.mean)[0] is not None
 
-    @cached_property
+    @property
     def steps(self) -> TripSteps:
+        """Laid out on first use. In Python 3.11, `cached_property` would make threads queue."""
+        if self._steps is None:
+            self._steps = self._laid_out()
+        return self._steps
+
+    def _laid_out(self) -> TripSteps:
         if len(self.places) == 1:
             return self._way(np.empty(0, np.int64))
         legs, moves, base = [], self._first_moves(), TARGET + 1
@@ -185,7 +191,7 @@ class TripGraph:
         """Steps of the network's own graph, as those of a trip between two nodes."""
         graph = self._dijkstra.graph
         arc, head = graph.arc[path], graph.onto[path].astype(np.int64) + (TARGET + 1 - self._n)
-        tail, head[-1:] = np.r_[SOURCE, head][:-1], TARGET
+        tail, head[-1:] = np.concatenate([[SOURCE], head])[:-1], TARGET
         resource = self._resources(arc, TARGET + 1)
         part, turn = np.ones(len(arc)), graph.turn[path]
         return TripSteps(tail, head, arc, part, graph.cost[path], resource, turn, 1 - part)

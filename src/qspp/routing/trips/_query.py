@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -36,7 +35,7 @@ class Found(NamedTuple):
 
 
 class Query:
-    """A trip through these ends and stops, within some budgets."""
+    """A trip through these ends and stops, within some budgets. Making one finds the fastest."""
 
     def __init__(
         self,
@@ -48,10 +47,13 @@ class Query:
     ) -> None:
         self.ends, self.graph, self.times = tuple(ends), graph, times
         self.budgets, self.limits = budgets, limits
-
-    @cached_property
-    def fastest(self) -> Found:
+        way, states = graph.fastest()
+        cost = math.inf if way is None else sum(graph.costs(way))
+        self._cheapest = Found(self.settled(cost, states), way)
+        self.fastest = self._fastest()
         """The route with the least mean. Most often that is the cheapest path in the graph."""
+
+    def _fastest(self) -> Found:
         found = self._cheapest
         if (way := found.way) is None:
             return found
@@ -137,12 +139,6 @@ class Query:
             f"leg {stuck + 1} of {legs}: after arriving at {start.label}, "
             f"the turn rules leave no way on to {end.label}"
         )
-
-    @cached_property
-    def _cheapest(self) -> Found:
-        way, states = self.graph.fastest()
-        cost = math.inf if way is None else sum(self.graph.costs(way))
-        return Found(self.settled(cost, states), way)
 
     def _best(self, objective: Objective | None, first: Found, below: float = math.inf) -> Found:
         steps, fastest = self.graph.steps, self.in_steps(first)
