@@ -249,6 +249,20 @@ def test_r_s_1e05_is_100000_in_every_table(route):
     assert [json.loads(ran.out)["cost"] for ran in (banned, joined)] == [9, 4]
 
 
+@pytest.mark.parametrize("codes", [("9+1", "9+2", "9+3"), (70, 80, 90), (3, 1, 2), (2, 3, 4)])
+def test_a_vendor_s_codes_name_links_beside_their_numbers(codes, route):
+    links = "segment_id,from,to,time / {},A,B,2 / {},B,C,2 / {},A,C,9".format(*codes)
+    rows = " / {0},a,1 / {1},a,1 / {2},a,5 / {0},b,3 / {1},b,1 / {2},b,5"
+    for samples in (
+        "segment_id,day,tt" + rows.format(*codes),
+        "link_id,day,tt" + rows.format(1, 2, 3),
+        "day,1,2,3 / a,1,1,5 / b,3,1,5",
+    ):
+        found = json.loads(route(links, samples=samples).out)
+        assert (found["cost"], found["arcs"]) == (3, [1, 2])
+    assert json.loads(route(links, turns="from_link,to_link,cost / 1,2,ban").out)["arcs"] == [3]
+
+
 def test_a_departure_time_is_not_silently_ignored(route):
     queries = "from,to,departure_time / A,C,08:00"
     ran = route(TIMES, "-o -", None, samples=TWO_ZONES, queries=queries)

@@ -24,7 +24,7 @@ from qspp.formats.gis._layer import (
 )
 from qspp.formats.gis._projection import is_geographic, metres_between
 from qspp.formats.roads._choices import Choices
-from qspp.formats.roads._link_table import id_column, network_of, read_link_table
+from qspp.formats.roads._link_table import network_of, read_link_table, segment_codes
 from qspp.formats.roads._links import LayerLines
 from qspp.formats.roads._meeting import ends_fit, meeting_ends, report_gaps
 from qspp.formats.roads._nodes import load_nodes
@@ -173,7 +173,8 @@ def _with_ends(layer: Layer, lines: Lines, rows: Ints, choices: Choices) -> Laye
 
 def _feature_ids(table: Table) -> list[str]:
     """The features' ids, or numbers from 1 if a GIS's edits have left blanks or repeats."""
-    at = table.find(id_column(table))
+    if (at := table.find(ID)) is None and (codes := segment_codes(table)) is not None:
+        return list(codes)
     ids = [] if at is None else without_points(table.texts(at, blank=True))
     if len(set(ids) - {""}) == len(table):
         return ids

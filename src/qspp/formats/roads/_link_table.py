@@ -42,18 +42,19 @@ def read_link_table(source: TableLike, choices: Choices) -> NetworkData:
     if isinstance(path := table.path, Path):
         beside = re.sub(r"(?i)link|edge|arc", "node", path.stem)
         found = None if beside == path.stem else find_table(path.parent, beside, path.suffix)
-    if table.find(key := id_column(table)) is None:
+    if table.find(ID) is None:
         log.info(f"{table.path} has no id column, so its links are numbered from 1")
-    network = network_of(table, load_nodes(choices.nodes, found), choices, keys=(key, FROM, TO))
+    network = network_of(table, load_nodes(choices.nodes, found), choices)
     return _with_restrictions(network, path) if is_converted(table) else network
 
 
-def id_column(table: Table) -> Column:
-    """The column of the ids. Without one, a data vendor's code serves if no two rows share it."""
-    for at in [] if ID.matches(table.header) else SEGMENT.matches(table.header):
-        if len(set(table.texts(at, blank=True)) - {""}) == len(table):
-            return Column(table.header[at])
-    return ID
+def segment_codes(table: Table) -> Ids | None:
+    """A data vendor's code for each link, such as a TMC, if no two rows share one."""
+    for at in SEGMENT.matches(table.header):
+        if all(codes := without_points(table.texts(at, blank=True))):
+            with suppress(InputError):
+                return Ids("link", list(codes))
+    return None
 
 
 def _with_restrictions(network: NetworkData, links: PathLike) -> NetworkData:
@@ -115,6 +116,8 @@ def network_of(
         ids = _link_ids(table, keys[0], back)
     shapes = shapes or table.optional_texts(GEOMETRY)
     weights, typos = _weights(table)
+    if (codes := segment_codes(table)) is not None:
+        ids = ids.with_codes(codes)
     lines = as_lines(shapes) if any(shapes) else drawing and drawing.lines
     if drawing is None and table.crs is not None:
         drawing = LayerLines(lines, table.crs, two_way=False)

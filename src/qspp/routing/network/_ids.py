@@ -28,6 +28,8 @@ class Ids(Mapping[str, int]):
         The ids as the file spells them, which is what route tables recognise a network by.
     hint
         What to tell of an unknown id, in place of the ids that are near it.
+    codes
+        A data vendor's own ids for the same things, if some of them are ids of others here.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class Ids(Mapping[str, int]):
     ) -> None:
         self.kind, self.labels, self.names, self.written = kind, labels, names, written or labels
         self.hint = hint
+        self.codes: Ids | None = None
         if not distinct and len(self._numbers) < len(labels):
             texts = Counter(_text(str(label)) for label in labels)
             raise InputError(f"two {kind}s have the id {texts.most_common(1)[0][0]!r:.60}")
@@ -61,6 +64,13 @@ class Ids(Mapping[str, int]):
         if len(found := self._others.get(whole, [])) != 1:
             raise KeyError(text)
         return found[0]
+
+    def with_codes(self, codes: "Ids") -> "Ids":
+        """These ids, with `codes` as their names unless a text could then mean two of them."""
+        clash = any(self.get(code, at) != at for code, at in codes.items())
+        ids = Ids(self.kind, self.labels, names=None if clash else [*codes], written=self.written)
+        ids.codes = codes if clash else None
+        return ids
 
     def number(self, role: str, name: object) -> int:
         """The number of what a user gave as an id."""

@@ -43,8 +43,10 @@ class ArcNames(Mapping[str, int]):
     ``X7`` of the name 7, and ``X.7`` of -7.
     """
 
-    def __init__(self, network: NetworkData) -> None:
-        self._links, self._way_back = network.links, network.way_back
+    def __init__(self, network: NetworkData, column: str = "") -> None:
+        """Under a `column` named like ``segment_id``, the links' codes count before their ids."""
+        codes = network.links.codes if SEGMENT.matches([column]) else None
+        self._links, self._way_back = codes or network.links, network.way_back
 
     def __len__(self) -> int:
         return len(self._links)
@@ -99,7 +101,7 @@ class RowKeys:
 
     def __init__(self, network: NetworkData, header: list[str], columns: list[int]) -> None:
         self._network, self.columns, self._n = network, columns, len(network.nodes)
-        self._names = ArcNames(network)
+        self._names = ArcNames(network, header[columns[0]])
         self._links = Numbering(self._arc)
         self._nodes = Numbering(lambda text: network.nodes.get(text, -1))
         self._sides = Numbering(lambda text: _SIDES.get(text.casefold(), 0))
