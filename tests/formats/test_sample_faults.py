@@ -175,6 +175,15 @@ CASES = {
     ),
     "SUMO": (LENGTHS, SUMO + SUMO_LATER, "", 100),
     "SUMO, one interval": (LENGTHS, SUMO, "", "at least 2 observations, not 1"),
+    "a weekday's times": (TIMES, "link_id,weekday,sat,sun / 1,4,1,1 / 2,4,1,1 / 3,8,9,9", "", 4),
+    "a weekday's number": (TIMES, "link_id,weekday,am,pm / 1,6,1,3 / 2,6,1,3 / 3,6,9,9", "", 4),
+    "a count is no time": (LENGTHS, "link_id,date,count" + SPEEDS, "", "--sample-columns"),
+    "a count that is said to be the time": (
+        LENGTHS,
+        "link_id,date,count" + SPEEDS,
+        "--sample-columns link_id,date,count",
+        15,
+    ),
     "TMC codes": (
         "tmc,direction,miles,from,to / 900+01,NORTHBOUND,0.7,A,B / 900+02,NORTHBOUND,0.7,B,C",
         "tmc_code,measurement_tstamp,speed,average_speed,travel_time_seconds"

@@ -38,6 +38,8 @@ _NO_VALUE = re.compile(
     r"|occupancy|\w*(std|stdev|stddev|variance)|(max|posted|ref\w*|free\w*)speed\w*|speedlimit\w*"
 )
 _STATISTIC = re.compile(r"min|max|sd|var|n|p\d\d|freeflow\w*|lanes")
+_KIND_OF_DAY = re.compile(r"(week)?day|week|obs")
+"""Labels, but also observations, as in ``weekday,saturday,sunday`` or ``day,evening,night``."""
 _OTHER_TIME = re.compile(r".*(traveltime|journeytime|duration).*|rev(erse)?(time|cost\w*)")
 _CHANCE = re.compile(r"(scenario|sample|obs|observation|day)?(probability|prob|weight|likelihood)")
 
@@ -125,9 +127,14 @@ def observation_columns(network: NetworkData, table: Table, others: list[int]) -
     Speeds count only if no other column does.
     """
 
+    def is_label(at: int) -> bool:
+        if _KIND_OF_DAY.fullmatch(name_key(table.header[at])):
+            return len(set(table.texts(at, blank=True))) == 1
+        return names_a_time(table.header[at])
+
     def counts(at: int) -> bool:
         name, stem = table.header[at], stem_of(table.header[at])
-        describes = name in network.weights or NOT_A_WEIGHT.search(name) or names_a_time(name)
+        describes = name in network.weights or NOT_A_WEIGHT.search(name) or is_label(at)
         describes = describes or (is_length(unit_of(name)) and not is_speed(name))
         sums_up = is_summary(stem) or is_summary(name, last=at == len(table.header) - 1)
         if not name or describes or sums_up or _STATISTIC.fullmatch(stem) or name.endswith("%"):
