@@ -88,6 +88,10 @@ def test_zones_are_those_that_a_tntp_file_counts(cli):
         ("Zone\r\n1.0\r\n2.0\r\n40.0\r\n", ["1", "2", "40"]),
         ("id;x;y\n=a;1;1\nb;990;0\nc;0;1000,5\n", ["'=a", "b", "c"]),
         ("taz,node_id,x,y\n7,1,9,9\n8,2,9,9\n9,40,9,9\n", ["7", "8", "9"]),
+        ("zone,node\n7.0,1\n8.0,2\n9.0,40\n", ["7", "8", "9"]),
+        ("zone,centroid\n3,1\n1,2\n2,40\n", ["3", "1", "2"]),
+        ("zone,centroid_x,centroid_y\n3,0,0\n1,999,0\n2,0,999\n", ["3", "1", "2"]),
+        ('sep=;\n"1";\n"2";\n"40";\n', ["1", "2", "40"]),
         ("x,y\n0,0\n999,0\n0,999\n", ["POINT (0.0 0.0)", "POINT (999.0 0.0)", "POINT (0.0 999.0)"]),
     ],
 )
@@ -106,6 +110,8 @@ def test_tables_of_ends(cli, text, names):
         ("id,x,y\na,0,0\na,1,1\n", [], "id 'a' is also on line 2"),
         ("place\n1\n", [], "found no header row with the column node"),
         ("node\n", [], "no rows"),
+        ("name,x,y\na,0,0\nb,9,9\nTotal,9,9\n", [], "line 4: the row 'Total' looks like a summary"),
+        ("name,node\na,1\n", ["--id-column", "nane"], "there is no column 'nane'"),
         ("1\n", ["--destinations", "typo.csv"], "--destinations names no file, and the end"),
         ("1\n", ["--destinations", "zones"], "--destinations asks for the zones"),
         ("1\n", ["--within", -1], "--within must be a number of 0 or more"),
@@ -118,6 +124,21 @@ def test_bad_input(cli, text, arguments, cause):
     output = [] if "-o" in arguments else ["-o", "out.csv"]
     ran = cli("matrix", "links.csv", "--origins", "ends.csv", *output, *arguments)
     assert (ran.status, cause in ran.err, list(Path().glob("out*"))) == (2, True, []), ran.err
+
+
+def test_a_workbook_of_ends_needs_no_header(cli):
+    pd.Series([1, 40]).to_excel("ends.xlsx", header=False, index=False)
+    cli("matrix", "links.csv", "--origins", "ends.xlsx", "-o", "out.csv")
+    assert rows()[2][:4] == ["1", "40", "optimal", "8.0"]
+
+
+def test_any_column_may_name_the_ends(cli):
+    Path("ends.csv").write_text("id,school,node\n1,Elm,1\n2,Oak,40\n")
+    ran = cli(
+        "matrix", "links.csv", "--origins", "ends.csv", "--id-column", "school", "-o", "out.csv"
+    )
+    assert "its ends are in 'node', named by 'school'" in ran.err
+    assert rows()[2][:4] == ["Elm", "Oak", "optimal", "8.0"]
 
 
 def test_a_missing_extra_is_named(cli, monkeypatch):

@@ -27,7 +27,7 @@ _OUTPUTS = ".csv, .parquet or .omx. For one origin or destination also .gpkg or 
 @click.option("--plot", metavar="FILE", help="Map one origin's or destination's costs: .png, .svg.")
 @click.option("--origin-layer", metavar="NAME", help="In a file of origins that has several.")
 @click.option("--destination-layer", metavar="NAME", help="In a file of destinations, likewise.")
-@click.option("--id-column", metavar="COLUMN", help="Names a layer's places. Default: by name.")
+@click.option("--id-column", metavar="COLUMN", help="Names the ends in a file. Default: by name.")
 @_roads.network
 @_roads.objective
 @_options.time_limit
@@ -100,17 +100,19 @@ def _both_ends(options: _roads.Options, router: "Router", *, for_map: bool) -> l
 
     network, layers = network_data(router.network), {}
     texts = {role: options[role] for role in ("origins", "destinations")}
+    column = options["id_column"]
     for role, text in texts.items():
-        option, column = f"{role[:-1]}_layer", options["id_column"]
+        option = f"{role[:-1]}_layer"
         if text and text not in network.nodes and holds_places(text):
             layers[role] = places_in(text, router.network, options[option], column, option)
         elif options[option] is not None:
             raise InputError(f"`{option}` applies only if `{role}` names a map layer")
-    if options["id_column"] is not None and not layers:
-        raise InputError("`id_column` applies only to origins or destinations from a map layer")
+    if column is not None and not any(text and Path(text).exists() for text in texts.values()):
+        raise InputError("`id_column` applies only to origins or destinations from a file")
     places: Mapping[Any, Any] = next(iter(layers.values()), {})
     ends = [
-        layers.get(r) or (text and _ends(r, text, network, places)) for r, text in texts.items()
+        layers.get(r) or (text and _ends(r, text, network, places, None if layers else column))
+        for r, text in texts.items()
     ]
     if for_map:
         sides = zip(texts, (ends[0], ends[1] or ends[0]), strict=True)
@@ -118,7 +120,9 @@ def _both_ends(options: _roads.Options, router: "Router", *, for_map: bool) -> l
     return ends
 
 
-def _ends(role: str, text: str, network: "NetworkData", places: Mapping[Any, Any]) -> Any:
+def _ends(
+    role: str, text: str, network: "NetworkData", places: Mapping[Any, Any], id_column: str | None
+) -> Any:
     """`text` may also name one of the `places` at the other end."""
     from qspp.formats.routes._end_table import node_or_point, read_ends
 
@@ -135,7 +139,7 @@ def _ends(role: str, text: str, network: "NetworkData", places: Mapping[Any, Any
         return [node_or_point(text, network)]
     except InputError as error:
         if Path(text).exists():
-            return read_ends(text, network)
+            return read_ends(text, network, id_column)
         if hint := near_matches(text, list(map(str, places))):
             raise InputError(f"--{role} {text!r:.60} is no file, node or place{hint}") from None
         raise InputError(f"--{role} names no file, and {error}") from None

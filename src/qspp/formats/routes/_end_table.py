@@ -3,18 +3,28 @@
 from pathlib import Path
 from typing import Any
 
-from qspp.formats._text import PathLike, file_error, naming, read_text
+from qspp.formats._text import PathLike, file_error, naming
 from qspp.formats.gis._gdal import is_layer_file
 from qspp.formats.gis._layer import SHAPE
+from qspp.formats.roads._values import refuse_total, without_points
 from qspp.formats.tables._columns import Column, X, Y
-from qspp.formats.tables._records import Sheet
+from qspp.formats.tables._records import JOINT, Sheet
 from qspp.formats.tables._sources import open_table, search_body
-from qspp.formats.tables._table import blocks_of, read_table
+from qspp.formats.tables._table import Table, blocks_of, read_table
+from qspp.model._errors import log, quoted
 from qspp.routing.network._data import NetworkData
 from qspp.routing.trips._snapping import is_point, point_in
 
-_NODE = Column("node", "node_id vertex vertex_id", "from to origin destination osmid")
+_NODE = Column(
+    "node",
+    "node_id vertex vertex_id",
+    "from to origin destination osmid | centroid centroid_id centroid_node",
+)
 _NAME = Column("id", "", "zone zone_id taz taz_id | name label")
+_XY = tuple(
+    axis._replace(fallbacks=" ".join(f"centroid_{n} point_{n}" for n in names.split()))
+    for axis, names in [(X, "x lon longitude"), (Y, "y lat latitude")]
+)
 _POINT = Column("point", "geometry geom wkt")
 
 
@@ -29,28 +39,43 @@ def holds_places(path: PathLike) -> bool:
     return table is not None and bool(table.crs or not point_in(table.texts(SHAPE, blank=True)[0]))
 
 
-def read_ends(path: PathLike, network: NetworkData) -> list[Any] | dict[str, Any]:
+def read_ends(
+    path: PathLike, network: NetworkData, id_column: str | None = None
+) -> list[Any] | dict[str, Any]:
     """A column `node` counts before points. `id` names the ends, or else holds the nodes."""
     opened = open_table(path)
-    for columns in [(_NODE,), (X, Y), (_POINT,), (_NAME,)]:
+    for columns in [(_NODE,), _XY, (_POINT,), (_NAME,)]:
         if (body := search_body(opened, columns)) is not None:
-            table = read_table(body)
-            if not table:
-                raise file_error(path, "there are no rows under the header")
-            if columns == (X, Y):
-                ends = list(zip(table.numbers(X).tolist(), table.numbers(Y).tolist(), strict=True))
-            else:
-                cells = enumerate(table.texts(columns[0]))
-                ends = [_on_line(f"{path}, {table.place(at)}", text, network) for at, text in cells]
-            if columns == (_NAME,) or table.find(_NAME) is None:
-                return ends
-            return dict(zip(table.ids(_NAME), ends, strict=True))
-    lines = read_text(path).splitlines() if isinstance(opened, Sheet) else []
-    texts = {at: text for at, line in enumerate(lines, 1) if (text := line.strip(' \t",;'))}
+            return _in_table(read_table(body), columns, network, id_column)
+    rows = opened.records(",") if isinstance(opened, Sheet) and id_column is None else []
+    texts = {at: text for at, row in rows if (text := row.replace(JOINT, ",").strip(" \t,;"))}
     first = next(iter(texts.values()), "")
     if first not in network.nodes and not is_point(network, first):
         raise file_error(path, "found no header row with the column node, or with x and y")
     return [_on_line(f"{path}, line {at}", text, network) for at, text in texts.items()]
+
+
+def _in_table(
+    table: Table, columns: tuple[Column, ...], network: NetworkData, id_column: str | None
+) -> list[Any] | dict[str, Any]:
+    if not table:
+        raise file_error(table.path, "there are no rows under the header")
+    refuse_total(table)
+    if columns == _XY:
+        ends = list(zip(*(table.numbers(axis).tolist() for axis in _XY), strict=True))
+    else:
+        cells = enumerate(table.texts(columns[0]))
+        ends = [_on_line(f"{table.path}, {table.place(at)}", text, network) for at, text in cells]
+    held = list(map(table.position, columns))
+    at = table.find(_NAME) if id_column is None else table.position(id_column)
+    found = f"{table.path}: its ends are in {quoted([table.header[k] for k in held])}"
+    if at is None or at in held:
+        log.info(found)
+        return ends
+    log.info(f"{found}, named by {table.header[at]!r:.60}; `id_column` chooses a column")
+    written = table.ids(at)
+    names = without_points(written)
+    return dict(zip(names if len(set(names)) == len(names) else written, ends, strict=True))
 
 
 def node_or_point(text: str, network: NetworkData) -> Any:
