@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from roadcases import random_town
 
@@ -197,3 +198,24 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path, monkeypatch):
     router = Router(qspp.routing.Network(["a", "b"], ["b", "c"], {"minutes": [4, 3]}))
     cost = router.matrix("all", checkpoint=file, threads=1).cost.tolist()
     assert (cost, pieces) == ([[0, 4, 7], [math.inf, 0, 3], [math.inf, math.inf, 0]], [2])
+
+
+def test_ends_from_pandas_and_one_point():
+    places = {"a": (0, 0), "b": (1000, 0)}
+    router = Router(Network(["a"], ["b"], {"minutes": [4]}, coordinates=places))
+    zones = pd.DataFrame({"zone": [7, 8], "node": ["a", "b"]})
+    matrix = router.matrix((0.5, 0), zones.set_index("zone").node)
+    assert (matrix.origins, matrix.destinations) == ([(0.5, 0)], [7, 8])
+    assert matrix.cost.tolist() == [[0, 4]]
+    assert router.matrix(zones.node).origins == ["a", "b"]
+    with pytest.raises(InputError, match="`origins` is a table"):
+        router.matrix(zones)
+
+
+def test_a_snapshot_has_no_sd():
+    links = pd.DataFrame({"id": [1], "from": ["a"], "to": ["b"]})
+    snapshot = pd.DataFrame({"link_id": [1], "travel_time": [4]})
+    router = Router(qspp.read_network(links, samples=snapshot))
+    matrix = router.matrix("a", "b")
+    assert (matrix.mean[0, 0], router.route("a", "b").sd) == (4, None)
+    assert math.isnan(matrix.sd[0, 0])

@@ -328,8 +328,8 @@ class Router:
         Parameters
         ----------
         origins, destinations
-            A list of nodes and points, a mapping from names to those, one node, "zones" or "all".
-            The destinations default to the origins.
+            A list of nodes and points, a mapping from names to those, one node or point, "zones" or
+            "all". The destinations default to the origins.
         within
             Leave out the pairs that cost more than this.
         time_limit, gap
@@ -359,6 +359,8 @@ class Router:
             limits=Settings(time_limit=time_limit, gap=gap, threads=1),
         )
         cost, bound, mean, sd = fill(cells, settings, lambda: fingerprint(self), progress)
+        if isinstance(samples := self._times.times, Samples) and samples.count == 1:
+            sd[:] = math.nan
         return Matrix(ends[0].names, ends[1].names, cost, bound, mean, sd, cells.within, ends)
 
     def sampled_times(self, route: Route) -> Floats | None:

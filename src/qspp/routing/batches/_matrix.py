@@ -39,7 +39,8 @@ class Matrix:
         As for one route. They are equal where it is proved best, and both inf where there is none.
         A pair that costs more than `within` has the cost inf, and a bound just above `within`.
     mean, sd
-        Of that route's time. NaN without a route, or without samples or a covariance.
+        Of that route's time. NaN without a route, or without samples or a covariance. The sd needs
+        two observations.
     within
         As it was given, or inf.
     """
@@ -105,12 +106,19 @@ def named_ends(role: str, network: NetworkData, given: Any) -> tuple[list[Any], 
     """The names of a matrix's origins or destinations, and the node or point of each."""
     if isinstance(given, Mapping):
         names, ends = list(given), list(given.values())
+    elif hasattr(given, "columns"):
+        raise InputError(
+            f"`{role}` is a table; give its column of nodes or an array of its points, "
+            "or pass a map layer through `read_places`"
+        )
+    elif getattr(getattr(given, "index", None), "name", None) is not None:  # A pandas Series.
+        names, ends = given.index.tolist(), given.tolist()
     elif isinstance(given, str) and given in ("all", "zones") and given not in network.nodes:
         chosen = network.centroids if given == "zones" else np.ones(len(network.nodes), np.bool_)
         if not chosen.any():
             raise InputError(f"`{role}` asks for the zones, but the network has none")
         names = ends = [network.nodes.labels[v] for v in np.flatnonzero(chosen).tolist()]
-    elif isinstance(given, str | bytes) or not isinstance(given, Iterable):
+    elif isinstance(given, str | bytes) or not isinstance(given, Iterable) or _is_one_point(given):
         names = ends = [given]
     else:
         ends = given.tolist() if isinstance(given, np.ndarray) else list(given)
@@ -120,6 +128,11 @@ def named_ends(role: str, network: NetworkData, given: Any) -> tuple[list[Any], 
     if not ends:
         raise InputError(f"`{role}` is empty")
     return names, ends
+
+
+def _is_one_point(given: object) -> bool:
+    """Whole numbers would be nodes."""
+    return isinstance(given, tuple) and any(isinstance(x, float) and x % 1 for x in given)
 
 
 def as_within(within: object) -> float:
