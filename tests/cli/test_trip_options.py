@@ -99,3 +99,10 @@ def test_a_table_of_alternatives_resumes_wherever_it_is_cut(batch, tmp_path):
         (tmp_path / "r.csv").write_bytes(whole[:size])
         assert batch(queries, "--best", 3)[0].status == 0
         assert (tmp_path / "r.csv").read_bytes() == whole
+
+
+def test_alternatives_show_the_objective_on_the_check_samples(cli):
+    samples = "--samples", TOWN / "samples.csv", "--check-samples", TOWN / "samples.csv"
+    lines = cli(*TRIP, *samples, "--cvar", 0.9, "--best", 2).out.splitlines()
+    at = next(at for at, line in enumerate(lines) if "check CVaR 0.9" in line)
+    assert all(row[1] == row[-2] for row in map(str.split, lines[at + 1 : at + 3]))

@@ -408,7 +408,7 @@ def _figures(route: Route | Check, objective: Objective | None) -> dict[str, flo
 
 
 def _listed_figures(route: Route) -> dict[str, float | None]:
-    checked = {} if route.check is None else _figures(route.check, None)
+    checked = {} if route.check is None else _figures(route.check, route._objective)
     renamed = {f"check {name.removeprefix('observed ')}": x for name, x in checked.items()}
     return _figures(route, None) | renamed
 
