@@ -164,12 +164,13 @@ def _anneal(dense: DenseCore, walker: _Walker, heat: float, state: int, budget: 
         left -= work
         if j < 0 or (count > j - i + 4 and state & 28):  # Long detours seldom pay, and cost time.
             continue
-        overrun = _overrun(dense.budgets, path[:length], i, j, detour[:count])
-        left -= length * len(dense.budgets.limit)
-        rise = _FINE * heat * overrun * budget / max(left, budget / 20)
-        rise += _stretch_cost(dense, path[:length], i, j, detour[:count])
+        rise = _stretch_cost(dense, path[:length], i, j, detour[:count])
         rise -= _stretch_cost(dense, path[:length], i, j, path[i:j])
         left -= 2 * length * (count + j - i)
+        if len(dense.budgets.limit):
+            overrun = _overrun(dense.budgets, path[:length], i, j, detour[:count])
+            rise += _FINE * heat * overrun * budget / max(left, budget / 20)
+            left -= length * len(dense.budgets.limit)
         state = draw(state)
         if rise <= -heat * max(0.0, left / budget - 0.1) * math.log(state / MODULUS):
             for k in range(i, length):
@@ -214,7 +215,7 @@ def _wander(dense: DenseCore, walker: _Walker, i: int, state: int) -> tuple[int,
     return j, count, state, work
 
 
-@inline
+@kernel
 def _overrun(budgets: Budgets, path: Ints, i: int, j: int, arcs: Ints) -> float:
     """How much further the path exceeds the budgets with these in place of its arcs i to j - 1."""
     total = 0.0
