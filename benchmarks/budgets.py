@@ -1,8 +1,8 @@
-"""Paths within budgets, beside cspy and Gurobi.
+"""Linear costs within budgets, beside cspy.
 
-    QSPP_DATA=FOLDER python benchmarks budgets {linear,quadratic} [--peer-limit SECONDS] [--write]
+    QSPP_DATA=FOLDER python benchmarks budgets [--peer-limit SECONDS] [--write]
 
-`linear` reads that folder's `rcsp` and `spprclib`. Times are CPU time on one thread, and leave out
+It reads that folder's `rcsp` and `spprclib`. Times are CPU time on one thread, and leave out
 reading, compiling and building a model.
 """
 
@@ -15,13 +15,8 @@ from pathlib import Path
 
 import numpy as np
 from common.pages import markdown, write_table
-from common.peers import solve_instance
 
 import qspp
-from qspp.generators import generate
-
-QUADRATIC = ["grid-10x10-d20-s1", "grid-10x10-d80-s1", "layers-6-d80-s1", "twoway-7x7-d80-s1"]
-SHARE = 0.85  # Of what the best path without budgets uses.
 
 
 def read_rcsp(file: Path) -> qspp.Instance:
@@ -104,28 +99,15 @@ def linear(seconds: float) -> Iterator[list[str]]:
             yield row(file.stem, instance := read(file), *with_cspy(instance, seconds))
 
 
-def quadratic(seconds: float) -> Iterator[list[str]]:
-    for name in QUADRATIC:
-        free = generate(name)
-        for count in (1, 3):
-            A = np.random.default_rng(count).integers(1, 11, (count, len(free.c)))
-            upper = np.floor(SHARE * A[:, list(qspp.solve(free).arcs)].sum(axis=1))
-            instance = free.replace(constraints=(A, -np.inf, upper))
-            answer = solve_instance("gurobi", instance, seconds)
-            yield row(f"{name}, {count}", instance, answer.optimal, answer.cost, answer.seconds)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=["linear", "quadratic"])
-    parser.add_argument("--peer-limit", type=float, default=10)
+    parser.add_argument("--peer-limit", type=float, default=2)
     parser.add_argument("--write", action="store_true", help="put it in docs/performance.md")
     options = parser.parse_args()
-    table, peer = (linear, "cspy") if options.table == "linear" else (quadratic, "Gurobi")
-    header, rows = ["Instance", "Optimum", "Method", "qspp", peer], []
+    header, rows = ["Instance", "Optimum", "Method", "qspp", "cspy"], []
     print(markdown(header, []))
-    for cells in table(options.peer_limit):
+    for cells in linear(options.peer_limit):
         rows.append(cells)
         print(f"| {' | '.join(cells)} |")
     if options.write:
-        write_table(f"budgets-{options.table}", markdown(header, rows))
+        write_table("linear budgets", markdown(header, rows))
