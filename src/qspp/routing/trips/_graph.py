@@ -190,11 +190,12 @@ class TripGraph:
     def _way(self, path: Ints) -> TripSteps:
         """Steps of the network's own graph, as those of a trip between two nodes."""
         graph = self._dijkstra.graph
-        arc, head = graph.arc[path], graph.onto[path].astype(np.int64) + (TARGET + 1 - self._n)
-        tail, head[-1:] = np.concatenate([[SOURCE], head])[:-1], TARGET
-        resource = self._resources(arc, TARGET + 1)
-        part, turn = np.ones(len(arc)), graph.turn[path]
-        return TripSteps(tail, head, arc, part, graph.cost[path], resource, turn, 1 - part)
+        arc, states = graph.arc[path], np.full(len(path) + 1, SOURCE)
+        np.subtract(graph.onto[path], self._n - TARGET - 1, out=states[1:], dtype=np.int64)
+        resource = self._resources(arc, TARGET + 1) if self.simple else states[1:].copy()
+        states[-1], behind = TARGET, np.zeros(len(arc))
+        figures = graph.cost[path], resource, graph.turn[path]
+        return TripSteps(states[:-1], states[1:], arc, behind + 1, *figures, behind)
 
     def _first_moves(self) -> _Moves:
         place, graph = self.places[0], self._dijkstra.graph

@@ -81,8 +81,8 @@ def check_ranking(k: Any, max_overlap: Any) -> None:
 
 
 def _as_list(name: str, given: Any) -> list[object]:
-    if given is None:
-        return []
+    if given is None or isinstance(given, tuple):
+        return list(given or ())
     if isinstance(given, set | frozenset | Mapping) and name == "via":
         raise InputError("`via` must be a list, since the order of the stops counts")
     return list(given) if np.iterable(given) and not isinstance(given, str | bytes) else [given]
