@@ -58,12 +58,11 @@ class Describer(NamedTuple):
         bound = cost
         if finish.status is Status.LIMIT:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
-        figures = {"cost": cost, "lower_bound": bound, "gap": relative_gap(cost, bound)}
+        fields |= {"cost": cost, "lower_bound": bound, "gap": relative_gap(cost, bound)}
         return Route(
-            **shared_fields(finish) | ending(query, finish) | figures,
+            **shared_fields(finish) | ending(query, finish) | fields,
             objective=self.weight if objective is None else objective.words,
             weight=self.weight,
-            **fields,
             via=[end.label for end in ends[1:-1]] or None,
             origin_distance=ends[0].distance,
             destination_distance=ends[-1].distance,
