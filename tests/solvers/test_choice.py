@@ -15,6 +15,7 @@ from qspp.solvers._choice import InstanceProblem
 from qspp.solvers._race import Candidate
 from qspp.solvers._report import inspect
 from qspp.solvers._trial import Trial
+from qspp.solvers.driver._drive import drive
 from qspp.solvers.driver._protocol import Explored, Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
@@ -92,3 +93,26 @@ def test_the_estimate_of_an_even_tree_is_its_size():
     trial.advance(1)  # One node, for a budget of a million steps.
     assert trial.estimate(1e9) == np.inf
     assert trial.estimate(1e15) == pytest.approx(1e6 * (3**13 - 1) / 2)
+
+
+@pytest.mark.parametrize("turns", [(1,), (1, 1e9)])
+def test_a_rival_that_prepares_in_vain_gives_way(monkeypatch, turns):
+    """It is called off for good, or the leader ends the proof in one of its turns."""
+    monkeypatch.setattr(_race, "_TRIAL", 1)
+    monkeypatch.setattr(_race, "_TURNS", turns)
+    data = data_of(generate("chain-40x3-far40-s1"))
+    problem, calls = InstanceProblem(data), []
+
+    def endless(data, core, run):
+        calls.append(run.method)
+        while True:
+            run.count(10**6)
+            run.check()
+
+    monkeypatch.setattr("qspp.solvers.prefix._search.prepare", endless)
+    rivals = [Candidate("sparse search", holds_on=True), Candidate("acyclic search")]
+    monkeypatch.setattr(_choice, "candidates_for", lambda *_: rivals)
+    end = drive(problem, Settings(threads=1))
+    assert calls == ["acyclic search"] * len(turns)
+    assert (end.status, end.method) == ("optimal", "sparse search")
+    assert end.cost == drive(InstanceProblem(data, "sparse search"), Settings()).cost

@@ -52,7 +52,7 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     if not (covariance or expandable) or (
         m > _TINY_ARCS and (few or (not covariance and _suits_states(data, core, partners / m)))
     ):
-        found.append(Candidate("sparse search"))
+        found.append(Candidate("sparse search", holds_on=True))
     if covariance:
         found.append(Candidate("variance search", 2e7 + m**3 / 10))
     elif expandable:

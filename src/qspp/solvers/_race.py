@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from qspp.solvers._trial import Trial
@@ -11,6 +13,12 @@ from qspp.solvers.driver._run import Run
 _TRIAL = 100_000_000
 _HOPELESS = 3e11  # Five minutes. Estimates beyond this say little.
 _CLEARLY = 0.5
+_TURNS = (3e8, 8e8, 2e9, 5e9)
+_STEPS_PER_NODE = 50  # Of the searches whose preparation is most of their work.
+
+
+class _Outrun(Exception):
+    """Unwinds the preparation of a rival that is no better than the leader."""
 
 
 class Candidate(NamedTuple):
@@ -19,6 +27,8 @@ class Candidate(NamedTuple):
     """It is tried only if the leader's tree seems to take more steps than this."""
     sampled: bool = True
     """Whether its nodes are quick enough for an estimate of its tree."""
+    holds_on: bool = False
+    """Whether, with its tree in reach, it takes turns with a rival's long preparation."""
 
 
 class _Entry(NamedTuple):
@@ -34,13 +44,24 @@ def race(
     candidates: list[Candidate], prepare: Callable[[str], Search | None], run: Run
 ) -> Search | None:
     """The search to go on with. Unless a list is wanted, the run's pool takes over its trial."""
-    leader = None
+    leader, fresh = None, not run.notes  # Notes are from a preparation that has won already.
     for candidate in candidates:
         if leader is not None and leader.steps(candidate.hurdle) < math.inf:
             continue
         run.method = candidate.method
         run.check()
-        search = prepare(candidate.method)
+        try:
+            if (
+                fresh
+                and leader
+                and leader.candidate.holds_on
+                and leader.steps(_HOPELESS) < math.inf
+            ):
+                search = _take_turns(leader, candidate.method, prepare, run)
+            else:
+                search = prepare(candidate.method)
+        except _Outrun:
+            continue
         if search is None or len(candidates) == 1:
             return search
         entry = _Entry(candidate, search, Trial(search.explorer(), run, for_best=True))
@@ -55,6 +76,33 @@ def race(
     if run.settings.k == 1 and (root := run.take()) is not None:
         run.settle(root, Explored(0, list(leader.trial.pool)))
     return leader.search
+
+
+def _take_turns(
+    leader: _Entry, method: str, prepare: Callable[[str], Search | None], run: Run
+) -> Search | None:
+    """Prepare a rival. While that neither ends nor raises the bound, the leader gets equal turns.
+
+    A preparation that is called off takes up its notes again.
+    """
+
+    def watch(nodes: float, bound: float) -> None:
+        if run.nodes > nodes and run.lower_bound() <= bound:
+            raise _Outrun
+
+    for steps in _TURNS:
+        run.method = method
+        run.watch = partial(watch, run.nodes + steps / _STEPS_PER_NODE, run.lower_bound())
+        try:
+            with suppress(_Outrun):
+                return prepare(method)
+        finally:
+            run.watch = None
+        run.method = leader.candidate.method
+        leader.trial.advance(steps)
+        run.raise_bound(leader.trial.bound)
+        run.check()
+    raise _Outrun
 
 
 def _overtakes(entry: _Entry, leader: _Entry, cutoff: float) -> bool:

@@ -65,6 +65,8 @@ class Run:
         """
         self.shortlist = Shortlist(problem, settings.k, float(settings.below))
         self.best_only = self.shortlist.best_only
+        self.watch: Callable[[], None] | None = None
+        """Called at each `check`, so that a race can call off a preparation by raising."""
         self.strays = not self.best_only
         """Whether the search needs ceilings while it has no cutoff. A preparation may say so."""
         self.nodes = 0
@@ -172,6 +174,8 @@ class Run:
         """Raise `Stopped` if the search is over."""
         if self.over.is_set():
             raise Stopped
+        if self.watch is not None:
+            self.watch()
 
     def map(self, function: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
         """Apply a function that releases the GIL on the run's threads, with a check per item."""
