@@ -82,6 +82,12 @@ def test_via_and_avoid_apply_to_their_row(batch):
     assert "other options" in batch(queries, "--avoid-link", "dc")[0].err
 
 
+def test_lists_as_other_tools_write_them(batch):
+    cells = ["['b', 'd']", "['b' 'd']", "[b, d]", "{b,d}", "NA", "[]", "{}"]
+    _, rows = batch("\n".join(["from,to,via,avoid", *(f'a,c,"{cell}",NA' for cell in cells)]))
+    assert [row["cost"] for row in rows] == [*["6"] * 4, *["2"] * 3]
+
+
 def test_flags_apply_to_every_row(batch):
     ran, rows = batch("from,to\na,c\n", "--avoid-link", "zz")
     assert (ran.status, rows) == (2, [])

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from qspp.formats._text import PathLike, file_error
 from qspp.formats.tables._columns import FROM, TO, Column, X, Y
+from qspp.formats.tables._numbers import BLANKS
 from qspp.formats.tables._sources import Body, find_body, open_table, search_body
 from qspp.formats.tables._table import Table, blocks_of
 from qspp.model._errors import log, quoted
@@ -44,6 +45,8 @@ _SETTING = Column(
     "arrival arrival_time arrive_by time_of_day",
 )
 _SEPARATORS = [r"[;|]", ",", r"\s"]
+_ENCLOSED = re.compile(r"""'([^']*)'|"([^"]*)"|\(([^()]*)\)""")
+"""An item of an array: in quotes, or a point as Python writes a pair."""
 
 
 class QueryRow(NamedTuple):
@@ -135,13 +138,19 @@ class QueryTable:
 
 
 def _items(cell: str, known: Callable[[str], bool], level: int = 0) -> list[Any]:
-    """A JSON array, or a list whose items may hold the separators that come later."""
+    """An array, or a list whose items may hold the separators that come later."""
     text = cell.strip()
     if not text or known(text) or level == len(_SEPARATORS):
         return [text] * bool(text)
-    if text.startswith("[") and not level:
+    if not level and text.casefold() in BLANKS:
+        return []
+    if not level and text[0] + text[-1] in ("[]", "{}"):
         with suppress(ValueError, RecursionError):
-            return list(json.loads(text))
+            if isinstance(array := json.loads(text), list):
+                return array
+        text = text[1:-1]
+        if not _ENCLOSED.sub("", text).strip(", \n"):
+            return list(map("".join, _ENCLOSED.findall(text)))
     parts = re.split(_SEPARATORS[level], text)
     items = [item for part in parts for item in _items(part, known, level + 1)]
     return items if not level or any(map(known, items)) else [text]
