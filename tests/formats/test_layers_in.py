@@ -269,3 +269,9 @@ def test_a_layer_of_osmnx_edges_gives_the_routes_of_its_graphml(data, tmp_path):
     for ends in (rng.sample(theirs.network.nodes, 2) for _ in range(100)):
         a, b = ours.route(*ends), theirs.route(*ends)
         assert (a.cost, a.arcs) == (pytest.approx(b.cost), b.arcs)
+
+
+def test_degrees_on_a_projected_layer_are_named(caplog):
+    lines = layer(["LINESTRING (500000 4000000, 500100 4000000)"])
+    Router(read_network(lines.set_crs(32626, allow_override=True))).route((-27, 36.1), 2)
+    assert "it looks like degrees" in caplog.text

@@ -98,6 +98,8 @@ class Ends:
             if swapped < max(self._far, distance / 100):
                 order = "longitude" if shapes.lonlat else "x"
                 doubt += f"; the two numbers look swapped: {order} comes first"
+            elif shapes.crs and not shapes.lonlat and max(abs(x), abs(y)) <= 180:
+                doubt += "; it looks like degrees, but the network's coordinates are projected"
             self._warn(doubt)
         if self._snap == "node" and not self._advised:
             self._advise(name, role, (x, y), end.node, distance)
