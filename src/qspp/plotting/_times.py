@@ -60,7 +60,8 @@ def plot_times(router: Router, route: Route, *, ax: "Axes | None" = None) -> "Ax
             times = each.mean + each.sd * np.linspace(-3.5, 3.5, 141)
             density = list(map(NormalDist(each.mean, each.sd).pdf, times))
             ax.fill_between(times, density, fc=(color, 0.45), ec=color)
-        _mark(ax, each, name, color, samples[k] if samples else None)
+        short = name.partition(" and ")[0]  # A longer legend would cover the axis.
+        _mark(ax, each, short, color, samples[k] if samples else None)
     if isinstance(objective, Deadline):
         label = f"deadline: {objective.time:.10g}"
         ax.axvline(objective.time, ymax=_MARKS_TOP, color=_style.INK, label=label)
