@@ -34,10 +34,11 @@ def covariance(Q):
 @pytest.mark.parametrize(
     ("parts", "methods"),
     [
-        (lambda: changed("grid-12x12-d2-s1", Q=lambda Q: 9 * Q), "sparse acyclic"),
+        (lambda: changed("grid-12x12-d2-s1", Q=lambda Q: 9 * Q), "acyclic sparse"),
+        (lambda: changed("chain-100x3-far10-s1"), "sparse acyclic"),
         (lambda: changed("grid-12x12-d20-s1"), "acyclic"),
         (lambda: changed("grid-15x15-near3-s1"), "sparse acyclic"),
-        (lambda: changed("tour-30"), "sparse acyclic"),
+        (lambda: changed("tour-30"), "acyclic sparse"),
         (lambda: changed("twoway-5x5-d10-s1"), "cyclic"),
         (lambda: changed("twoway-12x12-d1-s1", Q=lambda Q: 9 * Q), "sparse cyclic"),
         (lambda: changed("twoway-5x5-d5-s1", Q=np.negative), "signed cut convex"),

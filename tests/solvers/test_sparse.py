@@ -14,6 +14,7 @@ import qspp
 from qspp._digest import digest
 from qspp.generators import generate
 from qspp.model._instance import data_of
+from qspp.solvers._candidates import candidates_for
 from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._checkpoint import write_state
 from qspp.solvers.driver._protocol import Subtree
@@ -21,6 +22,7 @@ from qspp.solvers.driver._run import Run
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.sparse import _notes, _root
 from qspp.solvers.sparse._search import Diver
+from qspp.structure._core import core_of
 
 METHOD = "sparse search"
 SHAPES = ["grid-4x4", "twoway-3x4", "chain-4x3", "smallworld-9x2", "random-8x3", "tournament-7"]
@@ -120,8 +122,10 @@ def test_few_nodes_prove_the_long_families_in_any_order_of_arcs(name, optimum):
     arcs = np.random.default_rng(0).permutation(len(plain.c))
     tail, head, c = (np.array(each)[arcs] for each in (plain.tail, plain.head, plain.c))
     instance = qspp.Instance(tail, head, c, plain.Q[arcs][:, arcs], plain.source, plain.target)
-    result = qspp.solve(instance, threads=1)
-    assert (result.method, result.status, result.cost) == (METHOD, "optimal", optimum)
+    data = data_of(instance)
+    assert METHOD in [candidate.method for candidate in candidates_for(data, core_of(data))]
+    result = search(instance, METHOD, threads=1)
+    assert (result.status, result.cost) == ("optimal", optimum)
     assert result.nodes < 2000
 
 

@@ -15,7 +15,9 @@ from qspp.structure._series import series_count
 _TINY_ARCS = 150
 """Up to here, tables for all pairs of arcs take no longer than the sparse search's preparation."""
 _SMALL_ARCS = 2500
-"""A factor is expanded only up to here: 50 MB."""
+"""The same for the acyclic search. A factor is expanded only up to here: 50 MB."""
+_SHORT_PATH = 60
+"""On paths of up to so many arcs, the prefix searches are often the quickest with few pairs too."""
 _EXPANDED_ARCS = 5000
 """Beyond this, a sparse Q is expanded only if a tenth of it is filled."""
 _SPARSE_ENTRIES = 10_000_000
@@ -49,17 +51,21 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     signed_cycles = not core.acyclic and is_signed(data, core)
 
     found = []
-    if not (covariance or expandable) or (
-        m > _TINY_ARCS and (few or (not covariance and _suits_states(data, core, partners / m)))
-    ):
-        found.append(Candidate("sparse search", holds_on=True))
     if covariance:
         found.append(Candidate("variance search", 2e7 + m**3 / 10))
     elif expandable:
+        if rank is not None and rank < n and Q.least < 0:  # Long paths let its terms cancel.
+            found.append(Candidate("variance search", 2e7 + m**3 / 10))
         kind = "acyclic" if core.acyclic else "signed" if signed_cycles else "cyclic"
         found.append(Candidate(f"{kind} search", 3e7 + 500 * m**2))
-        if rank is not None and rank < n and Q.least < 0:  # Long paths let its terms cancel.
-            found.insert(-1, Candidate("variance search", 2e7 + m**3 / 10))
+    few_on_large = few and m > (_SMALL_ARCS if core.acyclic else _TINY_ARCS)
+    open_to_states = m > _TINY_ARCS and not isinstance(Q, FactorInteractions) and not covariance
+    if not found or few_on_large or (open_to_states and _is_local(data, core, partners / m)):
+        found.insert(0, Candidate("sparse search", holds_on=True))
+    elif open_to_states and (few or _has_groups(data, core, partners / m)):
+        long = len(shortest_path(core, data.linear[core.arcs].clip(0))) > _SHORT_PATH
+        found.insert(0 if long else 1, Candidate("sparse search", 3e8, holds_on=True))
+        found[0] = found[0]._replace(first_turn=0 if long else 2e8 / max(30, m / 10))
     fits = n <= _CUT_VERTICES and m <= _CUT_ARCS and partners + 4 * paying <= _CUT_PARTNERS
     if signed_cycles and fits and (few or not covariance):
         cuts = Candidate("cut search", 1e9 + 3e6 * n * (1 + partners), sampled=False)
@@ -73,26 +79,27 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     return found
 
 
-def _suits_states(data: InstanceData, core: Core, density: float) -> bool:
-    """Whether most arcs are in series, or pairs crowd together: at turns, or within groups."""
+def _is_local(data: InstanceData, core: Core, density: float) -> bool:
+    """Whether most arcs are in series, or pairs crowd at turns."""
     left = series_count(core)
-    if isinstance(data.Q, FactorInteractions) or density * left**2 > _SPARSE_ENTRIES:
+    if density * left**2 > _SPARSE_ENTRIES:
         return False
-    if left < len(core.arcs):
-        return True
-    if _CROWDED * density > 0.9:
-        return False
+    if left < len(core.arcs) or _CROWDED * density > 0.9:
+        return left < len(core.arcs)
     sample = np.linspace(0, len(core.arcs) - 1, _SAMPLE).astype(np.int64)
     sample = sample[core.head[sample] < len(core.vertices) - 1]
     after = core.first[core.head[sample] + 1] - 1
     turns = data.Q.rows(core.arcs[sample], core.arcs[after]).diagonal()
-    if np.count_nonzero(turns) > max(_CROWDED * density, 0.3) * _SAMPLE:
-        return True
-    row = data.Q.rows(core.arcs[sample[::8]], core.arcs)
-    partners = core.arcs[np.flatnonzero(row[np.count_nonzero(row, axis=1).argmax()])[:_SAMPLE]]
-    return bool(
-        np.count_nonzero(data.Q.rows(partners, partners)) >= len(partners) * (len(partners) - 1)
-    )
+    return bool(np.count_nonzero(turns) > max(_CROWDED * density, 0.3) * _SAMPLE)
+
+
+def _has_groups(data: InstanceData, core: Core, density: float) -> bool:
+    """Whether the partners of a sampled arc are all partners of each other."""
+    if _CROWDED * density > 0.9 or 2 * data.Q.pair_count > _SPARSE_ENTRIES:
+        return False
+    rows = data.Q.rows(core.arcs[:: len(core.arcs) // 5], core.arcs)
+    arcs = core.arcs[np.flatnonzero(rows[np.count_nonzero(rows, axis=1).argmax()])[:_SAMPLE]]
+    return bool(np.count_nonzero(data.Q.rows(arcs, arcs)) >= len(arcs) * (len(arcs) - 1))
 
 
 def _covariance_rank(data: InstanceData, core: Core) -> int | None:

@@ -29,6 +29,8 @@ class Candidate(NamedTuple):
     """Whether its nodes are quick enough for an estimate of its tree."""
     holds_on: bool = False
     """Whether, with its tree in reach, it takes turns with a rival's long preparation."""
+    first_turn: float = 0
+    """If not 0, it lets the next one go first once its preparation has taken so many nodes."""
 
 
 class _Entry(NamedTuple):
@@ -39,28 +41,34 @@ class _Entry(NamedTuple):
     def steps(self, most: float) -> float:
         return self.trial.estimate(most) if self.candidate.sampled else math.inf
 
+    def holds_on(self) -> bool:
+        return self.candidate.holds_on and self.steps(_HOPELESS) < math.inf
+
 
 def race(
     candidates: list[Candidate], prepare: Callable[[str], Search | None], run: Run
 ) -> Search | None:
     """The search to go on with. Unless a list is wanted, the run's pool takes over its trial."""
     leader, fresh = None, not run.notes  # Notes are from a preparation that has won already.
-    for candidate in candidates:
+    waiting = list(candidates)
+    while waiting:
+        candidate = waiting.pop(0)
         if leader is not None and leader.steps(candidate.hurdle) < math.inf:
             continue
         run.method = candidate.method
         run.check()
         try:
-            if (
-                fresh
-                and leader
-                and leader.candidate.holds_on
-                and leader.steps(_HOPELESS) < math.inf
-            ):
+            if fresh and candidate.first_turn:
+                search = _turn(
+                    partial(prepare, candidate.method), candidate.first_turn, math.inf, run
+                )
+            elif fresh and leader and leader.holds_on():
                 search = _take_turns(leader, candidate.method, prepare, run)
             else:
                 search = prepare(candidate.method)
         except _Outrun:
+            if candidate.first_turn:
+                waiting.insert(1, candidate._replace(first_turn=0))
             continue
         if search is None or len(candidates) == 1:
             return search
@@ -78,26 +86,31 @@ def race(
     return leader.search
 
 
-def _take_turns(
-    leader: _Entry, method: str, prepare: Callable[[str], Search | None], run: Run
+def _turn(
+    prepare: Callable[[], Search | None], nodes: float, bound: float, run: Run
 ) -> Search | None:
-    """Prepare a rival. While that neither ends nor raises the bound, the leader gets equal turns.
+    """Call a preparation off after these nodes, unless it has passed the bound. It keeps notes."""
+    nodes += run.nodes
 
-    A preparation that is called off takes up its notes again.
-    """
-
-    def watch(nodes: float, bound: float) -> None:
+    def watch() -> None:
         if run.nodes > nodes and run.lower_bound() <= bound:
             raise _Outrun
 
+    run.watch = watch
+    try:
+        return prepare()
+    finally:
+        run.watch = None
+
+
+def _take_turns(
+    leader: _Entry, method: str, prepare: Callable[[str], Search | None], run: Run
+) -> Search | None:
+    """Prepare a rival. While that neither ends nor raises the bound, the leader gets turns."""
     for steps in _TURNS:
         run.method = method
-        run.watch = partial(watch, run.nodes + steps / _STEPS_PER_NODE, run.lower_bound())
-        try:
-            with suppress(_Outrun):
-                return prepare(method)
-        finally:
-            run.watch = None
+        with suppress(_Outrun):
+            return _turn(partial(prepare, method), steps / _STEPS_PER_NODE, run.lower_bound(), run)
         run.method = leader.candidate.method
         leader.trial.advance(steps)
         run.raise_bound(leader.trial.bound)

@@ -284,12 +284,15 @@ class _Root:
         step = (2 if self._graph.acyclic else 20) * len(self._states.to) + 5 * len(self._rows.arc)
         steps = min(max(_ASCENT_WORK // step, 3), _ROOT_PLAN.steps)
         patience, aim = min(_ROOT_PLAN.patience, 2 + steps // 5), self._aim(self._bound)
+        base = self._bound
         explorer = Diver(replace(search, plan=_ROOT_PLAN._replace(steps=steps)))
         for _ in range(max(_ASCENT_PARTS, 60 // steps)):
             explorer.plan = explorer.plan._replace(aim=aim, patience=patience)
             explored = explorer.explore(ROOT, self._run, 1)
             self._run.count(explored.nodes)
             self._raise(min((part.bound for part in explored.rest), default=math.inf))
+            if not self._tuned and self._bound - base < _WORTH_CLOSING / 3 * self._aim(base):
+                break
             aim = min(2 * float(explorer.ascent.aim[0]), self._aim(self._bound))
         self._path = explorer.path
         self._unpaid = self._unpaid._replace(multipliers=explorer.ascent.kept)
@@ -302,10 +305,13 @@ class _Root:
     def _count_groups(self) -> bool:
         """Let the states count each group's arcs, if the bound leaves few enough of them.
 
-        A smaller room than the gap finds a better path, and so narrows the gap.
+        A smaller room than the gap finds a better path, and so narrows the gap. Where the
+        multipliers have left over a tenth of it, the attempt is a short one.
         """
         graph, run, unpaid, bounded = self._graph, self._run, self._unpaid, self._priced()
         memory = remember_groups(graph, self._states.arcs(self._m), unpaid.groups)
+        plain = self._search()[1].bound
+        most = _MOST_MOVES // (1 if run.cutoff - bounded.bound < 0.1 * (run.cutoff - plain) else 20)
         counted, room = np.zeros(self._m), (run.cutoff - bounded.bound) / 16
         for (arcs, _), multiplier in zip(
             unpaid.groups, unpaid.multipliers[len(unpaid.cost) :], strict=False
@@ -314,7 +320,7 @@ class _Root:
         while memory is not None:
             room = min(room, run.cutoff - bounded.bound)
             pruning = Pruning(bounded.relaxation.reduced.cost, counted, room)
-            if (states := refine(graph, self._states, memory, pruning, _MOST_MOVES, run)) is None:
+            if (states := refine(graph, self._states, memory, pruning, most, run)) is None:
                 break
             self._offer_cheapest(self._relax(states))
             if room >= run.cutoff - bounded.bound:
