@@ -15,8 +15,8 @@ from qspp.model._errors import InputError
 from qspp.routing._route import Alternatives, Check, Frontier, Route
 from qspp.routing._router import Router
 from qspp.routing.network._network import network_data
-from qspp.routing.trips._dijkstra import only_search
 from qspp.routing.trips._snapping import Point, point_in
+from qspp.routing.turns._dijkstra import only_search
 from qspp.solvers.driver._cluster import connect
 from qspp.solvers.driver._settings import Settings
 

@@ -31,11 +31,11 @@ from qspp.routing.objectives._limits import Limits
 from qspp.routing.objectives._link_times import LinkTimes
 from qspp.routing.objectives._objective import as_objective, required, with_variance
 from qspp.routing.trips._alternatives import alternatives, overlaps
-from qspp.routing.trips._dijkstra import Dijkstra
 from qspp.routing.trips._graph import TripGraph
 from qspp.routing.trips._options import as_budgets, as_closures, as_stops, check_ranking
 from qspp.routing.trips._query import Found, Query
 from qspp.routing.trips._snapping import Ends, Point
+from qspp.routing.turns._dijkstra import Dijkstra
 from qspp.routing.turns._turns import TurnRules, price_turns
 from qspp.solvers.driver._settings import Settings
 

@@ -62,13 +62,11 @@ def shortest_path(core: Core, weights: Floats) -> Ints:
     return shortest_arcs(core.first, core.head, weights, len(core.vertices) - 1)
 
 
-def shortest_arcs(
-    first: Ints, head: Ints, weights: Floats, target: int, limit: float = np.inf
-) -> Ints:
-    """The same from vertex 0, for any arcs that are sorted by tail. Empty if beyond `limit`."""
+def shortest_arcs(first: Ints, head: Ints, weights: Floats, target: int) -> Ints:
+    """The same from vertex 0, for any arcs that are sorted by tail."""
     n = len(first) - 1
     matrix: Any = sparse.csr_array((weights, head, first), shape=(n, n))
-    _, trees = csgraph.dijkstra(matrix, True, [0], return_predecessors=True, limit=limit)
+    _, trees = csgraph.dijkstra(matrix, True, [0], return_predecessors=True)
     before, path, v = trees[0], [], target
     while before[v] >= 0:
         out = range(first[before[v]], first[before[v] + 1])

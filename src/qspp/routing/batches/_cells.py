@@ -22,11 +22,11 @@ from qspp.routing.network._times import Samples
 from qspp.routing.objectives._limits import Limits
 from qspp.routing.objectives._link_times import LinkTimes
 from qspp.routing.objectives._objective import Cvar, MaxSd, MeanAndRisk, Objective
-from qspp.routing.trips._dijkstra import Dijkstra, Tree
 from qspp.routing.trips._graph import TripGraph, TripSteps
 from qspp.routing.trips._query import Query
 from qspp.routing.trips._snapping import End
 from qspp.routing.trips._trees import EndedGraph, exact_costs, ways_to, with_ends
+from qspp.routing.turns._dijkstra import Dijkstra, Tree
 from qspp.routing.turns._turns import PricedArcs
 from qspp.solvers.driver._settings import Settings
 from qspp.solvers.risk._risk import SD, Risk

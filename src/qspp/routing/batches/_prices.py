@@ -18,8 +18,8 @@ from qspp._jit import inline, kernel
 from qspp.model._arrays import group_starts
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Bools, Floats, Ints
-from qspp.routing.trips._dijkstra import Dijkstra
 from qspp.routing.trips._trees import EndedGraph
+from qspp.routing.turns._dijkstra import Dijkstra
 from qspp.solvers._heap import pop, push
 from qspp.solvers.risk._risk import Risk, conjugate, dot, gradient, value
 

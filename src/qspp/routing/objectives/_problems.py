@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qspp.model._arrays import group_starts
 from qspp.model._constraints import Budgets, Constraints
 from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Floats, Ints
 from qspp.routing.objectives._link_times import LinkTimes
+from qspp.routing.turns._dijkstra import as_graph, shortest_steps
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
@@ -36,7 +36,6 @@ from qspp.solvers.risk.sampled._search import SampleSearch
 from qspp.solvers.risk.sampled._seeking import RiskSeekingExplorer
 from qspp.solvers.risk.sampled._tail import TailExplorer
 from qspp.solvers.risk.variance._search import VarianceSearch, with_shared_links
-from qspp.structure._core import shortest_arcs
 
 _FIRST_WEIGHTS = (4.0, 60.0)
 _CALM = 1.3  # A known route that costs at most this times the least mean is a good enough start.
@@ -88,14 +87,12 @@ class Trip(NamedTuple):
         return (shift * steps.repeats(len(shift)))[steps.link] * steps.part
 
     def first_route(self, risk: Risk) -> Ints:
-        """The best path if each link bore its own risk, or none. Needs no compiled code."""
+        """The best path if each link bore its own risk, or none."""
         steps, order = self.steps, np.argsort(self.steps.tail, kind="stable")
         sd = steps.part * self.factor.spread[steps.link]
         length = np.maximum(steps.mean, 0.0) + own_risk(risk, sd)
-        n = int(max(steps.tail.max(initial=TARGET), steps.head.max(initial=0))) + 1
-        first: Ints = group_starts(steps.tail, n)
-        limit = min((1.01 * length[path].sum() for path in self.known), default=math.inf)
-        return order[shortest_arcs(first, steps.head[order], length[order], TARGET, limit)]
+        graph = as_graph(steps.tail[order], steps.head[order], length[order])
+        return order[shortest_steps(graph, SOURCE, TARGET)]
 
 
 class MeanProblem(Problem):

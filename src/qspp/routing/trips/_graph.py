@@ -11,10 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qspp.model._arrays import group_starts
 from qspp.model._types import Bools, Floats, Ints
-from qspp.routing.trips._dijkstra import Dijkstra
-from qspp.routing.turns._states import StateGraph
+from qspp.routing.turns._dijkstra import Dijkstra, as_graph
 from qspp.routing.turns._turns import PricedArcs
 
 SOURCE, TARGET = 0, 1
@@ -170,15 +168,15 @@ class TripGraph:
 
     def shortest(self, steps: TripSteps, length: Floats) -> tuple[Ints | None, int]:
         """The shortest path in some of the trip's steps, and how many states were settled."""
-        return self._dijkstra.path_in(_as_graph(steps.tail, steps.head, length), SOURCE, TARGET)
+        return self._dijkstra.path_in(as_graph(steps.tail, steps.head, length), SOURCE, TARGET)
 
     def least_means(self) -> tuple[Floats, Floats]:
         """For each step, the least mean of a path through it, and of one that starts with it."""
         tail, head, mean = self.steps.tail, self.steps.head, self.steps.mean
         order = np.argsort(head, kind="stable")
-        before = self._dijkstra.tree(_as_graph(tail, head, mean), SOURCE).distance
+        before = self._dijkstra.tree(as_graph(tail, head, mean), SOURCE).distance
         after = self._dijkstra.tree(
-            _as_graph(head[order], tail[order], mean[order]), TARGET
+            as_graph(head[order], tail[order], mean[order]), TARGET
         ).distance
         return before[tail] + mean + after[head], mean + after[head]
 
@@ -285,11 +283,3 @@ class TripGraph:
 
     def _resources(self, arcs: Ints, base: int) -> Ints:
         return base + (self.arcs.network.head[arcs] if self._by_node else arcs)
-
-
-def _as_graph(tail: Ints, head: Ints, length: Floats) -> StateGraph:
-    """For Dijkstra's algorithm, which needs no arcs or turns. The tails are sorted."""
-    count = int(max(tail.max(initial=TARGET), head.max(initial=0))) + 1
-    first = group_starts(tail, count)
-    ends = tail.astype(np.uint32), head.astype(np.uint32)
-    return StateGraph(np.arange(count), first, *ends, tail[:0], length[:0], length)

@@ -8,8 +8,8 @@ import numpy as np
 from qspp._jit import inline, kernel
 from qspp.model._arrays import group_starts
 from qspp.model._types import Floats, Ints
-from qspp.routing.trips._dijkstra import Tree
 from qspp.routing.trips._graph import Place
+from qspp.routing.turns._dijkstra import Tree
 from qspp.routing.turns._states import StateGraph
 from qspp.routing.turns._turns import PricedArcs
 

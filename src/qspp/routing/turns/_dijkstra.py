@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp._jit import kernel, load_compiler
+from qspp.model._arrays import group_starts
 from qspp.model._types import Floats, Ints
 from qspp.routing.turns._states import StateGraph, states_of
 from qspp.routing.turns._turns import PricedArcs
@@ -77,7 +78,9 @@ class Dijkstra:
         """The steps of a cheapest route, or None, and the number of states that were settled."""
         to_go, settled = _UNSTEERED, 0
         if self._backward is not None:
-            back, end = self._grow(self._backward, destination, origin, _UNSTEERED)
+            back, end = _grow(
+                self._backward, destination, origin, _UNSTEERED, math.inf, self._compiled
+            )
             if end < 0:
                 return None, len(back.order)
             to_go = np.minimum(back.distance[len(back.distance) // 2 :], back.distance[end])
@@ -89,29 +92,47 @@ class Dijkstra:
         self, graph: StateGraph, origin: int, destination: int, to_go: Floats = _UNSTEERED
     ) -> tuple[Ints | None, int]:
         """The same in any graph, with a bound on the rest of the way from each node."""
-        tree, end = self._grow(graph, origin, destination, to_go)
+        tree, end = _grow(graph, origin, destination, to_go, math.inf, self._compiled)
         return None if end < 0 else tree.steps_to(graph, end), len(tree.order)
 
     def tree(self, graph: StateGraph, start: int, within: float = math.inf) -> Tree:
         """The cheapest ways from a state of any graph that cost at most `within`."""
-        return self._grow(graph, start, -1, _UNSTEERED, within)[0]
+        return _grow(graph, start, -1, _UNSTEERED, within, self._compiled)[0]
 
-    def _grow(
-        self,
-        graph: StateGraph,
-        start: int,
-        destination: int,
-        to_go: Floats,
-        within: float = math.inf,
-    ) -> tuple[Tree, int]:
-        """Also gives the first state to be settled at the destination, or -1."""
-        states, room = len(graph.node), len(graph.cost) + 1
-        tree = Tree(np.empty(states, np.int64), np.full(states, np.inf), np.empty(states, np.int64))
-        heap = _Heap(np.empty(room), np.empty(room, np.int64))
-        tree.distance[start], tree.entry[start] = 0.0, -1
-        search = _search if self._compiled else inspect.unwrap(_search)
-        end, settled = search(graph, heap, start, destination, float(within), to_go, tree)
-        return tree._replace(order=tree.order[:settled]), end
+
+def as_graph(tail: Ints, head: Ints, length: Floats) -> StateGraph:
+    """For Dijkstra's algorithm, which needs no arcs or turns. The tails are sorted.
+
+    It has at least the states 0 and 1, which are the ends of a trip.
+    """
+    count = int(max(tail.max(initial=1), head.max(initial=0))) + 1
+    first = group_starts(tail, count)
+    ends = tail.astype(np.uint32), head.astype(np.uint32)
+    return StateGraph(np.arange(count), first, *ends, tail[:0], length[:0], length)
+
+
+def shortest_steps(graph: StateGraph, start: int, end: int) -> Ints:
+    """A cheapest path between two states of a graph from `as_graph`. Empty if there is none."""
+    tree, found = _grow(graph, start, end, _UNSTEERED, math.inf, True)
+    return tree.steps_to(graph, start if found < 0 else found)
+
+
+def _grow(
+    graph: StateGraph,
+    start: int,
+    destination: int,
+    to_go: Floats,
+    within: float,
+    compiled: bool,
+) -> tuple[Tree, int]:
+    """Also gives the first state to be settled at the destination, or -1."""
+    states, room = len(graph.node), len(graph.cost) + 1
+    tree = Tree(np.empty(states, np.int64), np.full(states, np.inf), np.empty(states, np.int64))
+    heap = _Heap(np.empty(room), np.empty(room, np.int64))
+    tree.distance[start], tree.entry[start] = 0.0, -1
+    search = _search if compiled else inspect.unwrap(_search)
+    end, settled = search(graph, heap, start, destination, float(within), to_go, tree)
+    return tree._replace(order=tree.order[:settled]), end
 
 
 @kernel
