@@ -1,7 +1,8 @@
 """Checks on the numbers and names that an instance is built from."""
 
 from collections.abc import Callable
-from typing import Any
+from numbers import Real
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -16,6 +17,11 @@ MAX_COST = 1e100
 
 MAX_WHOLE = 2.0**53
 """Below this size, every whole number is a float."""
+
+
+def is_real(value: object) -> TypeGuard[float]:
+    """Whether this is a real number, and no truth value."""
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def check_dense_size(arcs: int) -> None:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from qspp.formats.tables._cells import Cells, as_text
 from qspp.formats.tables._columns import Column
 from qspp.formats.tables._numbers import BANS, plain_number
 from qspp.formats.tables._table import Table
-from qspp.model._checks import as_labels
+from qspp.model._checks import as_labels, is_real
 from qspp.model._errors import InputError, log
 from qspp.model._graph import Graph
 from qspp.model._types import Floats, Label
@@ -138,7 +137,7 @@ def _column(edges: list[Edge], name: Any) -> Floats | None:
 
 def _number(value: object) -> float:
     if not isinstance(value, str):
-        return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+        return float(value) if is_real(value) else math.nan
     text = value.strip().casefold()
     if text.startswith("0x") and "p" in text:  # As graph-tool writes a double.
         with suppress(ValueError, OverflowError):

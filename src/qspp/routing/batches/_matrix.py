@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qspp.model._checks import is_real
 from qspp.model._errors import InputError
 from qspp.model._result import Status
 from qspp.model._types import Floats, Label
@@ -138,7 +138,7 @@ def _is_one_point(given: object) -> bool:
 def as_within(within: object) -> float:
     if within is None:
         return math.inf
-    if isinstance(within, bool) or not isinstance(within, Real) or not float(within) >= 0:
+    if not is_real(within) or not float(within) >= 0:
         raise InputError(f"`within` must be a number of 0 or more, not {within!r:.40}")
     return float(within)
 

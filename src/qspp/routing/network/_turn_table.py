@@ -3,11 +3,11 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from qspp.model._checks import is_real
 from qspp.model._errors import InputError
 from qspp.model._types import Ints
 from qspp.routing.network._times import MAX_TIME
@@ -63,7 +63,7 @@ def as_turn_cost(name: str, value: Any) -> float:
     """A cost of 0 or more, where "ban" and inf both give inf."""
     if isinstance(value, str) and value.strip().casefold() in {"ban", "banned"}:
         return math.inf
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_number = is_real(value)
     if is_number and (0 <= value <= MAX_TIME or value == math.inf):
         return float(value)
     raise InputError(f"{name} must be a number of 0 or more, or 'ban', not {value!r:.40}")

@@ -3,12 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Real
 from statistics import NormalDist
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from qspp.model._checks import is_real
 from qspp.model._errors import InputError
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats
@@ -217,11 +217,11 @@ def _chosen(options: dict[str, float | None], *, normal: bool) -> Objective | No
         case [("on_time", P)]:
             return _on_time(P)
         case [("quantile", P)]:
-            if not (_is_number(P) and 0 < P <= 1):
+            if not (is_real(P) and 0 < P <= 1):
                 raise _out_of_range("`quantile`", "above 0 and at most 1", P)
             return Quantile(_as_typed(P))
         case [("cvar", P)]:
-            if not (_is_number(P) and 0 <= P < 1):
+            if not (is_real(P) and 0 <= P < 1):
                 raise _out_of_range("`cvar`", "at least 0 and below 1", P)
             return Cvar(_as_typed(P))
         case [("deadline", T)]:
@@ -232,7 +232,7 @@ def _chosen(options: dict[str, float | None], *, normal: bool) -> Objective | No
 
 
 def _on_time(P: float) -> MeanAndRisk:
-    if not (_is_number(P) and 0.5 <= P < 1):
+    if not (is_real(P) and 0.5 <= P < 1):
         raise _out_of_range("the on-time probability", "at least 0.5 and below 1", P)
     K = NormalDist().inv_cdf(P)
     words = f"time budget met with probability {P:.10g}, assuming normal times"
@@ -244,7 +244,7 @@ def _out_of_range(name: str, limits: str, share: object) -> InputError:
 
 
 def _amount(name: str, amount: float, most: float) -> float:
-    if not (_is_number(amount) and 0 <= amount <= most):
+    if not (is_real(amount) and 0 <= amount <= most):
         raise InputError(f"{name} must be a number from 0 to {most:g}, not {amount!r:.40}")
     return float(amount)
 
@@ -252,10 +252,6 @@ def _amount(name: str, amount: float, most: float) -> float:
 def _as_typed(share: float) -> float:
     """Widening a float32 would turn 0.55 into 0.55000001, which can be one observation more."""
     return float(str(share) if isinstance(share, np.floating) else share)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def percent(share: float) -> str:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qspp.model._checks import is_real
 from qspp.model._errors import InputError
 from qspp.model._types import Floats
 from qspp.routing.network._data import NetworkData
@@ -63,7 +64,7 @@ def as_budgets(network: NetworkData, budgets: Any) -> list[Budget]:
     found: dict[str, Budget] = {}
     for weight, limit in budgets.items():
         name, values = weight_column(network, weight)
-        if not _is_number(limit) or not limit >= 0:
+        if not is_real(limit) or not limit >= 0:
             raise InputError(f"the budget for {name!r:.60} must be 0 or more, not {limit!r:.40}")
         if name in found:
             raise InputError(f"{name!r:.60} has two budgets")
@@ -72,9 +73,9 @@ def as_budgets(network: NetworkData, budgets: Any) -> list[Budget]:
 
 
 def check_ranking(k: Any, max_overlap: Any) -> None:
-    if not (_is_number(k) and isinstance(k, Integral) and 1 <= int(k) <= MAX_PATHS):
+    if not (is_real(k) and isinstance(k, Integral) and 1 <= int(k) <= MAX_PATHS):
         raise InputError(f"`k` must be a whole number from 1 to {MAX_PATHS:,}, not {k!r:.40}")
-    if max_overlap is not None and not (_is_number(max_overlap) and 0 <= max_overlap <= 1):
+    if max_overlap is not None and not (is_real(max_overlap) and 0 <= max_overlap <= 1):
         raise InputError(
             f"`max_overlap` must be a share from 0 to 1, such as 0.7, not {max_overlap!r:.40}"
         )
@@ -86,7 +87,3 @@ def _as_list(name: str, given: Any) -> list[object]:
     if isinstance(given, set | frozenset | Mapping) and name == "via":
         raise InputError("`via` must be a list, since the order of the stops counts")
     return list(given) if np.iterable(given) and not isinstance(given, str | bytes) else [given]
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)

@@ -3,11 +3,11 @@
 import math
 import re
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from qspp.model._checks import is_real
 from qspp.model._errors import InputError, log
 from qspp.model._types import Bools, Floats, Ints, Label
 from qspp.routing.network._crs import distances
@@ -274,7 +274,7 @@ def _mainland(parts: Ints, is_open: Bools) -> Bools:
 def as_point(role: str, given: Any) -> Point:
     if isinstance(given, str):
         given = point_in(given) or given
-    numbers = [n for n in given if isinstance(n, Real) and not isinstance(n, bool)]
+    numbers = [n for n in given if is_real(n)]
     if len(given) != 2 or len(numbers) != 2 or not all(abs(n) < MAX_COORDINATE for n in given):
         raise InputError(f"the {role} is {given!r:.60}, but a point is two finite numbers")
     return float(numbers[0]), float(numbers[1])
