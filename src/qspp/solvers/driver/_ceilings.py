@@ -15,6 +15,7 @@ _SAMPLE = 8  # Paths, from which to tell how densely costs lie.
 _LEAP = 100  # A round aims for at most this many times the paths of the one before.
 _NEAR = 10  # All paths below a cost within this many first steps are listed in one go.
 _OVERSHOOT = 1.3  # The number of paths grows less than exponentially with the ceiling.
+_MOST_ROUNDS = 24  # A tree whose size varies from round to round never seems to stall.
 
 
 class Ceilings:
@@ -26,7 +27,7 @@ class Ceilings:
         self._rise = _FIRST_SHARE * abs(base) or 1.0
         if len(costs) >= _SAMPLE and costs[_SAMPLE - 1] > costs[0]:
             self._rise = min(2 * self._rise, costs[_SAMPLE - 1] - costs[0])
-        self._nodes, self._stalls = 0, 0
+        self._nodes, self._stalls, self._rounds = 0, 0, 0
         near = found.k is None and found.cutoff <= base + _NEAR * self._rise
         self.value = math.inf if near else self._above(max(base, bound))
 
@@ -44,7 +45,8 @@ class Ceilings:
         else:
             self._rise *= 4 if growth < 1.2 else 2 if growth < 3 else 1
         spent = self._stalls >= (2 if nodes > 1000 else 5)  # The ceiling prunes nothing any more.
-        self.value = math.inf if spent else self._above(self.value)
+        self._rounds += 1
+        self.value = math.inf if spent or self._rounds >= _MOST_ROUNDS else self._above(self.value)
 
     def _above(self, value: float) -> float:
         """A ceiling near the cutoff would save less than another round costs."""
