@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from qspp.model._arrays import group_starts
 from qspp.model._types import Floats, Ints
 from qspp.structure._core import Core
 
@@ -117,9 +118,10 @@ _SIDES: Any = ("left", "right")
 
 
 def distances_to_target(core: Core, lengths: Floats) -> Floats:
-    n = len(core.vertices)
-    matrix: Any = sparse.csr_array((lengths, core.head, core.first), shape=(n, n))
-    return np.asarray(csgraph.dijkstra(matrix.T, indices=[n - 1])[0])
+    n, order = len(core.vertices), np.argsort(core.head, kind="stable")
+    index = core.tail[order].astype(np.int32), group_starts(core.head, n).astype(np.int32)
+    backwards: Any = sparse.csr_array((lengths[order], *index), shape=(n, n))
+    return np.asarray(csgraph.dijkstra(backwards, indices=[n - 1])[0])
 
 
 def _path_counts(arcs: _Arcs, start: int, n: int) -> Floats:
