@@ -33,7 +33,6 @@ def scip(path):
 def highs(path):
     model = highspy.Highs()
     model.silent()
-    model.setOptionValue("threads", 1)
     model.setOptionValue("mip_rel_gap", 0)
     assert model.readModel(str(path)) == highspy.HighsStatus.kOk
     model.run()

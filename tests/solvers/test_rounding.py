@@ -82,6 +82,8 @@ def test_no_path_is_cheaper_than_an_optimal_one(method, kind):
         fewer = 15  # The signed search stands in for it.
     for seed in range((60 if "cancelling" in kind else 15) // fewer):
         c, Q = hard_costs(np.random.default_rng(seed), kind, tail, head, paths)
+        if method == "walk search":  # It takes no pair costs.
+            Q[:] = 0
         if method == "assignment search":
             facility = np.arange(len(c)) % 5
             Q[np.triu(facility[:, None] == facility, 1)] = np.inf
