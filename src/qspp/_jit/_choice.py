@@ -46,6 +46,9 @@ class _Listener(event.Listener):  # type: ignore[misc]
 
     def on_end(self, happening: Any) -> None:
         if happening.data["dispatcher"] in list(dispatchers.values()):
+            if not gc.get_freeze_count():
+                gc.freeze()  # These two age Numba's new objects, which spares a pass over them.
+                gc.unfreeze()
             if self._collecting:
                 gc.enable()
             note_compiling(False)

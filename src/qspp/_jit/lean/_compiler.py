@@ -19,6 +19,7 @@ from numba.core.typed_passes import NativeLowering
 from qspp._jit._kernels import Callee
 from qspp._jit.lean._builtins import define, with_builtins
 from qspp._jit.lean._lowering import Lowering
+from qspp._jit.lean._passes import QUICKER
 from qspp._jit.lean._target import target
 from qspp._jit.lean._views import viewed_type
 
@@ -62,7 +63,7 @@ class _Lean(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [
-            (Lowering if step is NativeLowering else step, description)
+            (Lowering if step is NativeLowering else QUICKER.get(step, step), description)
             for step, description in pipeline.passes
             if step.name() not in IDLE_PASSES
         ]
