@@ -16,6 +16,7 @@ from qspp.solvers.driver._tasks import TASKS_PER_THREAD, task_seconds
 _LOCAL_SECONDS = 0.05
 _SPREAD_AFTER = 0.5  # Seconds. A shorter batch is not worth starting processes for.
 _QUICK = 0.25
+_BUSY = 0.85  # Threads that get this share of their cores hardly wait for each other.
 _LARGEST_BLOCK = 1000
 
 _Answer = TypeVar("_Answer")
@@ -68,14 +69,16 @@ def _answers(
     ready: dict[int, list[Any]] = {}  # By the position of the block's first query.
     begun = given = 0
     size, quick, upcoming = 1, False, list(islice(queries, 1))
-    spread_at = time.monotonic() + _SPREAD_AFTER
+    started, used = time.monotonic(), time.process_time()
     with crew:
         while upcoming or given < begun:
-            # Quick queries spend much of their time in Python, where threads wait for each other.
-            worth_spreading = upcoming and quick and time.monotonic() > spread_at
-            if worth_spreading and isinstance(crew, LocalWorkers):
+            threads, seconds = crew.threads(), time.monotonic() - started
+            # Quick queries may spend much of their time in Python, where threads take turns.
+            idle = (
+                seconds > _SPREAD_AFTER and time.process_time() - used < _BUSY * threads * seconds
+            )
+            if upcoming and quick and idle and isinstance(crew, LocalWorkers):
                 crew.spread()
-            threads = crew.threads()
             has_room = sum(map(len, ready.values())) < max(held, threads * size)
             while upcoming and has_room and len(crew) < TASKS_PER_THREAD * threads:
                 crew.submit(begun, upcoming)
