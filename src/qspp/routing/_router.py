@@ -18,8 +18,7 @@ from qspp.routing._cross_check import CrossChecker
 from qspp.routing._describing import Describer, ending
 from qspp.routing._route import Alternatives, Frontier, Route, arc_numbers, line_of
 from qspp.routing._warnings import SampleWarnings
-from qspp.routing.batches._cells import CellSolver
-from qspp.routing.batches._matrix import Matrix, MatrixEnds, as_within, fill, matrix_ends
+from qspp.routing.batches._matrix import Matrix, MatrixEnds, as_within, matrix_ends
 from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, network_data
 from qspp.routing.network._times import Samples
@@ -347,6 +346,8 @@ class Router:
         >>> router.matrix(["a", "c"], "all").cost.tolist()
         [[0.0, 4.0, 7.0], [inf, inf, 0.0]]
         """
+        from qspp.routing.batches._cells import CellSolver, fill
+
         settings = Settings(
             time_limit=time_limit, gap=gap, threads=threads, checkpoint=checkpoint, client=client
         )

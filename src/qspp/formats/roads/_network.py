@@ -8,19 +8,13 @@ from typing import Any
 
 from qspp.formats._text import PathLike, file_error
 from qspp.formats.gis._gdal import is_layer_file
-from qspp.formats.roads._attributes import from_networkx
 from qspp.formats.roads._choices import Choices
-from qspp.formats.roads._covariance import add_covariance
-from qspp.formats.roads._gmns import read_gmns
 from qspp.formats.roads._line_layer import read_links
 from qspp.formats.roads._link_table import find_table
 from qspp.formats.roads._speeds import length_and_speed, with_travel_time
 from qspp.formats.roads._tntp import has_tntp_metadata, read_tntp
 from qspp.formats.roads._turn_table import read_turns
 from qspp.formats.roads.osm._kinds import is_extract
-from qspp.formats.roads.samples._quantity import SampleOptions
-from qspp.formats.roads.samples._read import add_samples
-from qspp.formats.roads.samples._window import as_window
 from qspp.formats.tables._frames import is_frame
 from qspp.formats.tables._sources import as_table
 from qspp.model._errors import InputError, log
@@ -118,7 +112,12 @@ def read_network(
     for name, value in {"sample_columns": sample_columns, **window}.items():
         if value is not None and samples is None:
             raise InputError(f"`{name}` goes with `samples`")
-    options = SampleOptions(sample_columns, as_window(**window), length_unit, speed_unit)
+    if samples is not None:
+        from qspp.formats.roads.samples._quantity import SampleOptions
+        from qspp.formats.roads.samples._read import add_samples
+        from qspp.formats.roads.samples._window import as_window
+
+        options = SampleOptions(sample_columns, as_window(**window), length_unit, speed_unit)
     given = {"nodes": nodes, "turns": turns, "samples": samples}
     tables = {name: as_table(name, table) for name, table in given.items() if table is not None}
     choices = Choices(
@@ -135,6 +134,8 @@ def read_network(
     if samples is not None:
         network = add_samples(network, tables["samples"], options)
     if normal:
+        from qspp.formats.roads._covariance import add_covariance
+
         network = add_covariance(network, covariance, sd, variance)
     return as_network(network)
 
@@ -150,11 +151,15 @@ def _read(source: Any, choices: Choices, *, sampled: bool) -> NetworkData:
 
             return read_osm(path, replace(choices, speed_unit=None) if sampled else choices).network
         if path.name.lower() in ("link.csv", "link.parquet"):
+            from qspp.formats.roads._gmns import read_gmns
+
             return read_gmns(path, choices)
         network = _read_file(path, choices)
     elif is_frame(source):
         network = read_links(source, choices)
     elif hasattr(source, "is_multigraph"):
+        from qspp.formats.roads._attributes import from_networkx
+
         _refuse_node_table(choices)
         network = from_networkx(source, choices)
     else:

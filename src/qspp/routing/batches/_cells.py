@@ -1,10 +1,12 @@
-"""The cells of a matrix from one origin, each by the quickest means that proves it.
+"""The cells of a matrix, one origin at a time, each by the quickest means that proves it.
 
 The tree of fastest routes settles the mean. Shared prices settle most cells of a convex objective.
 Any other cell is a query of its own.
 """
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +18,8 @@ from qspp._clock import Stopwatch
 from qspp.model._result import Status
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Floats, Ints
-from qspp.routing.batches._blocks import Poll
+from qspp.routing.batches._blocks import Poll, in_order
+from qspp.routing.batches._journal import Journal
 from qspp.routing.batches._prices import MOST_STEPS, ConvexCost, SharedPrices
 from qspp.routing.network._times import Samples
 from qspp.routing.objectives._limits import Limits
@@ -35,6 +38,7 @@ COST, BOUND, MEAN, DEVIATION = range(4)
 """The rows of an array of cells."""
 
 _WAYS = 512  # Traced at a time.
+_HELD_CELLS = 2**22
 
 
 class RowPart(NamedTuple):
@@ -252,3 +256,39 @@ class CellSolver:
             tail = objective.goal(columns).tail
             return ConvexCost(factor.F, factor.centre, size, Risk(SD, 0.0), tail)
         return None
+
+
+def fill(
+    cells: CellSolver,
+    settings: Settings,
+    identity: Callable[[], str],
+    progress: Callable[[int, int], object] | None,
+) -> Floats:
+    """The four arrays of a matrix, as one. `identity` tells its router from others."""
+    shape = len(cells.origins), len(cells.destinations)
+    figures, done, journal = np.empty((4, math.prod(shape))), 0, None
+    with ExitStack() as stack:
+        if settings.checkpoint is not None:
+            places = [[end.place for end in ends] for ends in (cells.origins, cells.destinations)]
+            setup = identity(), places, cells.within
+            journal = stack.enter_context(Journal(settings, setup))
+            done = journal.resume(figures)
+        held = max(1, _HELD_CELLS // cells.width)
+        pieces = in_order(cells, _pieces(shape, cells.width, done), settings, held)
+        stack.enter_context(closing(pieces))
+        while True:
+            if progress is not None:
+                progress(done, figures.shape[1])
+            if (piece := next(pieces, None)) is None:
+                return figures.reshape(4, *shape)
+            figures[:, done : done + piece.shape[1]] = piece
+            done += piece.shape[1]
+            if journal is not None:
+                journal.append(piece)
+
+
+def _pieces(shape: tuple[int, int], width: int, done: int) -> Iterator[RowPart]:
+    row, column = divmod(done, shape[1])
+    for origin in range(row, shape[0]):
+        for start in range(column if origin == row else 0, shape[1], width):
+            yield RowPart(origin, start, min(start + width, shape[1]))

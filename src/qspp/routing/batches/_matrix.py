@@ -1,8 +1,7 @@
 """The best routes' costs between all of some origins and destinations."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,16 +12,11 @@ from qspp.model._checks import is_real
 from qspp.model._errors import InputError
 from qspp.model._result import Status
 from qspp.model._types import Floats, Label
-from qspp.routing.batches._blocks import in_order
-from qspp.routing.batches._cells import CellSolver, RowPart
-from qspp.routing.batches._journal import Journal
 from qspp.routing.network._data import NetworkData
 from qspp.routing.trips._snapping import End, Ends, Point, is_point
-from qspp.solvers.driver._settings import Settings
 
 MAX_CELLS = 100_000_000
 STATUSES = Status.OPTIMAL, Status.LIMIT, Status.INFEASIBLE
-_HELD_CELLS = 2**22
 
 MatrixEnds: TypeAlias = Label | Iterable[Label | Point] | Mapping[Any, Label | Point]
 
@@ -141,39 +135,3 @@ def as_within(within: object) -> float:
     if not is_real(within) or not float(within) >= 0:
         raise InputError(f"`within` must be a number of 0 or more, not {within!r:.40}")
     return float(within)
-
-
-def fill(
-    cells: CellSolver,
-    settings: Settings,
-    identity: Callable[[], str],
-    progress: Callable[[int, int], object] | None,
-) -> Floats:
-    """The four arrays of a matrix, as one. `identity` tells its router from others."""
-    shape = len(cells.origins), len(cells.destinations)
-    figures, done, journal = np.empty((4, math.prod(shape))), 0, None
-    with ExitStack() as stack:
-        if settings.checkpoint is not None:
-            places = [[end.place for end in ends] for ends in (cells.origins, cells.destinations)]
-            setup = identity(), places, cells.within
-            journal = stack.enter_context(Journal(settings, setup))
-            done = journal.resume(figures)
-        held = max(1, _HELD_CELLS // cells.width)
-        pieces = in_order(cells, _pieces(shape, cells.width, done), settings, held)
-        stack.enter_context(closing(pieces))
-        while True:
-            if progress is not None:
-                progress(done, figures.shape[1])
-            if (piece := next(pieces, None)) is None:
-                return figures.reshape(4, *shape)
-            figures[:, done : done + piece.shape[1]] = piece
-            done += piece.shape[1]
-            if journal is not None:
-                journal.append(piece)
-
-
-def _pieces(shape: tuple[int, int], width: int, done: int) -> Iterator[RowPart]:
-    row, column = divmod(done, shape[1])
-    for origin in range(row, shape[0]):
-        for start in range(column if origin == row else 0, shape[1], width):
-            yield RowPart(origin, start, min(start + width, shape[1]))

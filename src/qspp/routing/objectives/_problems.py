@@ -1,4 +1,7 @@
-"""The routes of a trip as problems for the driver: their true costs, and the search for each."""
+"""The routes of a trip as problems for the driver: their true costs, and the search for each.
+
+A search is imported when it is prepared, so a command loads only the one that it runs.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -17,12 +20,9 @@ from qspp.routing.turns._dijkstra import as_graph, shortest_steps
 from qspp.solvers.driver._problem import Problem
 from qspp.solvers.driver._protocol import Search
 from qspp.solvers.driver._run import Run
-from qspp.solvers.risk._ceilings import UnderCeilings
 from qspp.solvers.risk._risk import SD, VARIANCE, Risk, own_risk, value
 from qspp.solvers.risk._steps import LinkFactor, Steps, no_budgets
 from qspp.solvers.risk._subgraph import PATHS, SOURCE, TARGET
-from qspp.solvers.risk.capped._bound import Cap
-from qspp.solvers.risk.capped._search import CappedSearch
 from qspp.solvers.risk.moments._search import (
     CapExplorer,
     MomentSearch,
@@ -31,11 +31,6 @@ from qspp.solvers.risk.moments._search import (
     WeightedExplorer,
 )
 from qspp.solvers.risk.sampled._goals import Goal, RiskSeeking, TailMean, late_chance
-from qspp.solvers.risk.sampled._late import LateExplorer
-from qspp.solvers.risk.sampled._search import SampleSearch
-from qspp.solvers.risk.sampled._seeking import RiskSeekingExplorer
-from qspp.solvers.risk.sampled._tail import TailExplorer
-from qspp.solvers.risk.variance._search import VarianceSearch, with_shared_links
 
 _FIRST_WEIGHTS = (4.0, 60.0)
 _CALM = 1.3  # A known route that costs at most this times the least mean is a good enough start.
@@ -174,6 +169,8 @@ class RiskProblem(MeanProblem):
             run.raise_bound(negative - error(len(self.trip.steps.tail), -negative))
 
     def prepare(self, run: Run) -> Search:
+        from qspp.solvers.risk.variance._search import VarianceSearch, with_shared_links
+
         trip, steps = self.trip, self.trip.steps
         if trip.times.pairs is not None:
             kind = SdExplorer if self.risk.kind == SD else WeightedExplorer
@@ -227,28 +224,33 @@ class CappedProblem(MeanProblem):
                     run.offer(self.trip.first_route(risk))
 
     def prepare(self, run: Run) -> Search:
+        from qspp.solvers.risk._ceilings import UnderCeilings
+        from qspp.solvers.risk.capped._bound import Cap
+        from qspp.solvers.risk.capped._search import CappedSearch
+        from qspp.solvers.risk.variance._search import VarianceSearch, with_shared_links
+
         trip, steps = self.trip, self.trip.steps
         search: Search
         if trip.times.pairs is not None:
             search = MomentSearch(steps, trip.budgets, trip.times.pairs, CapExplorer, self.cap)
         else:
             plain = VarianceSearch(steps, steps.table(), trip.budgets, trip.factor, Risk(SD, 0.0))
-            search = CappedSearch(with_shared_links(plain), self._linear_cap())
+            search = CappedSearch(with_shared_links(plain), Cap(*self._linear_cap()))
         return UnderCeilings(search, max(trip.least_mean, 0.0), 2 * float(steps.mean.sum()) or 1.0)
 
-    def _linear_cap(self) -> Cap:
-        """The give covers rounding, and a shift.
+    def _linear_cap(self) -> tuple[float, Floats]:
+        """The cap, and each link's give, which covers rounding and a shift.
 
         That adds ``shift'x`` to the variance, and the square root of the sum is below its tangent.
         """
         trip, factor, scale = self.trip, self.trip.factor, math.sqrt(self.trip.times.divisor)
         give = 3 * math.sqrt(TOLERANCE) * factor.spread + 2 * TOLERANCE * scale * factor.centre
         if (shift := trip.times.shift) is None:
-            return Cap(self.cap * scale, give)
+            return self.cap * scale, give
         shift = shift * trip.steps.repeats(len(shift)).clip(1)
         typical = [shift[trip.steps.link[path]].sum() for path in trip.known[:1]]
         pivot = math.sqrt(self.cap**2 + max([*typical, shift.mean()]))
-        return Cap((pivot + self.cap**2 / pivot) / 2, give + shift / (2 * pivot))
+        return (pivot + self.cap**2 / pivot) / 2, give + shift / (2 * pivot)
 
 
 class GoalProblem(MeanProblem):
@@ -264,6 +266,10 @@ class GoalProblem(MeanProblem):
         return self.goal.cost(self.trip.factor.totals(self.trip.steps, path), self.trip.mean(path))
 
     def prepare(self, run: Run) -> Search:
+        from qspp.solvers.risk.sampled._late import LateExplorer
+        from qspp.solvers.risk.sampled._search import SampleSearch
+        from qspp.solvers.risk.sampled._tail import TailExplorer
+
         kind = TailExplorer if isinstance(self.goal, TailMean) else LateExplorer
         return SampleSearch(self.trip.steps, self.trip.budgets, self.trip.factor, self.goal, kind)
 
@@ -281,6 +287,9 @@ class RiskSeekingProblem(MeanProblem):
         return late_chance(self.trip.mean(path), variance, self.deadline)
 
     def prepare(self, run: Run) -> Search:
+        from qspp.solvers.risk.sampled._search import SampleSearch
+        from qspp.solvers.risk.sampled._seeking import RiskSeekingExplorer
+
         trip, goal = self.trip, RiskSeeking(self.deadline)
         if (pairs := trip.times.pairs) is not None:
             return MomentSearch(trip.steps, trip.budgets, pairs, SeekingExplorer, self.deadline)

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from qspp.model._constraints import Budgets
-from qspp.model._instance import Instance, data_of
 from qspp.model._result import Progress, Status
 from qspp.model._rounding import TOLERANCE
 from qspp.model._types import Ints
@@ -23,7 +22,6 @@ from qspp.routing.objectives._problems import Trip
 from qspp.routing.trips._graph import SOURCE, TARGET, TripGraph, TripSteps
 from qspp.routing.trips._options import Budget
 from qspp.routing.trips._snapping import End
-from qspp.solvers._choice import InstanceProblem
 from qspp.solvers.driver._drive import Finish, drive
 
 
@@ -155,6 +153,9 @@ class Query:
 
     def _fastest_simple(self, bound: float) -> Found:
         """A quadratic shortest path: two arcs that meet are consecutive if no node repeats."""
+        from qspp.model._instance import Instance, data_of
+        from qspp.solvers._choice import InstanceProblem
+
         network, _, costs, turns = self.graph.arcs[:4]
         assert turns is not None
         origin, destination = (place.node for place in self.graph.places)
