@@ -180,10 +180,17 @@ def test_geoparquet_says_which_column_has_the_lines(tmp_path):
     assert there_and_back(path) == [300, 300]
 
 
-def test_cross_streets_are_no_nodes(caplog):
+def test_cross_streets_are_no_nodes(tmp_path, caplog):
     lines = ["0 0, 300 0", "0 400, 300 400", "0 0, 0 400"]
     frame = layer(lines, FROM=["1st Ave", "1st Ave", "Elm"], TO=["2nd Ave", "2nd Ave", "Oak"])
-    assert len(read_network(frame).nodes) == 4 and "do not name the places" in caplog.text
+    assert len(read_network(saved(frame, tmp_path / "a.gpkg")).nodes) == 4
+    assert "do not name the places where lines end, and are not used" in caplog.text
+
+
+def test_a_data_frame_keeps_its_nodes_however_it_is_drawn(caplog):
+    frame = layer(["0 0, 10 0", "500 0, 510 0"], source=[1, 2], target=[2, 3], minutes=[4, 5])
+    assert Router(read_network(frame)).route(1, 3).cost == 9
+    assert "but serve as the nodes" in caplog.text
 
 
 def test_links_keep_the_ids_that_a_gis_shows(tmp_path, caplog):

@@ -121,14 +121,22 @@ def _from_end_points(body: Body, choices: Choices) -> NetworkData:
 
 
 def _has_nodes(table: Table, lines: Lines) -> bool:
-    """Whether ``from`` and ``to`` name the lines' ends, and not, say, cross streets."""
+    """Whether ``from`` and ``to`` name the lines' ends, and not, say, cross streets.
+
+    A table or data frame that fills them is taken at its word, as it is without the lines.
+    """
     tails, heads = (column.matches(table.header)[0] for column in (FROM, TO))
     ends = without_points(table.texts(tails, blank=True) + table.texts(heads, blank=True))
     if all(ends) and ends_fit(lines, np.unique(ends, return_inverse=True)[1]):
         return True
     names = " and ".join(f"{table.header[at]!r:.40}" for at in (tails, heads))
-    log.warning(f"{table.path}: {names} do not name the places where lines end, and are not used")
-    return False
+    trusted = all(ends) and not is_layer_file(table.path)
+    then = "but serve as the nodes; without them, lines meet at their ends"
+    log.warning(
+        f"{table.path}: {names} do not name the places where lines end, "
+        f"{then if trusted else 'and are not used'}"
+    )
+    return trusted
 
 
 def _edge_ids(table: Table) -> dict[str, NDArray[Any]]:
