@@ -268,3 +268,9 @@ def test_a_gap_holds_with_an_sd_weight_and_an_indefinite_covariance():
     route = Router(network.with_covariance(covariance), sd_weight=1).route("s", "t", gap=0.01)
     assert route.cost == pytest.approx(10 + 13**0.5)
     assert route.gap <= 0.01
+
+
+def test_a_trip_to_its_own_origin_names_the_method_that_settles_it():
+    network = Network(["a"], ["b"]).with_samples([[1], [3]])
+    methods = [Router(network, variance_weight=L).route("a", "a").method for L in (0, 1)]
+    assert methods == ["Dijkstra", "reachability"]

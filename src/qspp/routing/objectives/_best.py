@@ -114,7 +114,9 @@ class _Ranking:
             return first
         if first.path is not None and not len(first.path):
             cost = self._cost(first.path)
-            return replace(first, history=[Progress(first.seconds, cost, cost, 0)])
+            risky = isinstance(objective, MeanAndRisk) and objective.risk.weight
+            method = "reachability" if risky else first.method
+            return replace(first, method=method, history=[Progress(first.seconds, cost, cost, 0)])
         if objective is None or (isinstance(objective, MeanAndRisk) and not objective.risk.weight):
             return first if self._first_will_do else self._ranked(MeanProblem(self._trip))
         if isinstance(objective, MaxSd):
