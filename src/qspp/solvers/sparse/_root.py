@@ -111,6 +111,8 @@ class _Root:
             live = self._states.arcs(self._m)
             reduced = 0.0 if bounded is None else bounded.relaxation.reduced.cost
             room = math.inf if bounded is None else run.cutoff - bounded.bound
+            if bounded is not None and walks[depth - 1] <= most and self._is_ample(bounded, room):
+                room = math.inf
             pruning = Pruning(np.where(live[plain.arc], reduced, np.inf), np.zeros(self._m), room)
             memory, charged = remember_arcs(graph, costs, live, local, self._height, depth, run)
             states = refine(graph, plain, memory, pruning, int(min(walks[depth - 1], most)), run)
@@ -212,6 +214,12 @@ class _Root:
     def _below_cutoff(self, bounded: _Bounded) -> Bools:
         room = self._run.cutoff - bounded.bound
         return detours(bounded.relaxation, room, self._run) < room
+
+    def _is_ample(self, bounded: _Bounded, room: float) -> bool:
+        """Whether no detour takes half of the room, so that pruning would drop little."""
+        if self._graph.acyclic:
+            return False
+        return bool(detours(bounded.relaxation, room, self._run).max(initial=0.0) < room / 2)
 
     def _keep(self, moves: Bools) -> None:
         self._states = self._states.only(moves)

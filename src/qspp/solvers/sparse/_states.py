@@ -115,7 +115,12 @@ def refine(
 def _expand(
     graph: Digraph, coarse: States, memory: Notes, pruning: Pruning, new: _Frontier, fine: States
 ) -> bool:
-    """Finish some states, each after all its cheaper prefixes. Returns whether there was space."""
+    """Finish some states. Returns whether there was space.
+
+    Pruning needs a state's cheaper prefixes first. Without it the order is that of the vertices,
+    which keeps neighbours together in memory.
+    """
+    by_vertex = graph.acyclic or pruning.room == np.inf
     begin, notes, size = new.begin, new.notes, new.counts[2]
     moves = fine.first[new.counts[1]]
     stop = moves + _WORK
@@ -140,8 +145,8 @@ def _expand(
                 end = _insert(notes, at, end, memory.start[e])
             y = 1 if there == len(coarse.vertex) - 1 else _find(new, there, end)
             if added < new.added[y]:
-                if new.added[y] == np.inf or not graph.acyclic:
-                    key = float(coarse.vertex[there]) if graph.acyclic else added
+                if new.added[y] == np.inf or not by_vertex:
+                    key = float(coarse.vertex[there]) if by_vertex else added
                     size = push(new.keys, new.items, size, key, y)
                 new.added[y] = added
             fine.to[moves], fine.arc[moves], fine.cost[moves] = y, e, coarse.cost[move] + charge
