@@ -78,6 +78,7 @@ def vary(monkeypatch, seed):
     monkeypatch.setattr(_root, "_WORTH_CLOSING", rng.choice([-1e9, 0.3, 1e9]))
     monkeypatch.setattr(_root, "_GLANCE", rng.choice([-1e9, -1e9, 1]))
     monkeypatch.setattr(_notes, "_MAX_ENTRIES", rng.choice([60, 10**4, 10**4]))
+    monkeypatch.setattr(_root._Root, "_is_ample", lambda *_: seed % 4 < 2)
 
 
 @pytest.mark.parametrize("kind", COST_KINDS)

@@ -81,6 +81,9 @@ class Usable:
     def row_sum(self, rows: Ints) -> Floats:
         """The sum of these rows of Q."""
         Q, arcs = self._Q, self.core.arcs
+        if isinstance(Q, DenseInteractions) and len(rows) * len(Q.Q) > _BLOCK_ENTRIES:
+            pieces = (Q.Q[arcs[some]].sum(axis=0) for some in self.in_blocks(rows))
+            return np.asarray(sum(pieces))[arcs]
         if isinstance(Q, DenseInteractions | SparseInteractions):
             return np.asarray(Q.Q[arcs[rows]].sum(axis=0))[arcs]
         assert self.factor is not None

@@ -118,6 +118,8 @@ def qap():
         ("acyclic search", lambda: generate("grid-12x12-d80-s1")),
         ("cyclic search", lambda: generate("twoway-8x8-d80-s1")),
         ("assignment search", qap),
+        ("sparse search", lambda: generate("twoway-40x40-far100-s1")),
+        ("sparse search", lambda: generate("chain-300x3-far20-s1")),
     ],
 )
 def test_the_cluster_finds_the_local_optimum(cluster, method, make):
