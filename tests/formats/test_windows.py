@@ -235,3 +235,25 @@ def test_an_unclear_date_far_below_clear_ones_is_no_guess_either():
     for more in ([], ["04/13/2025"]):
         with pytest.raises(InputError, match="whether '03/04/2025' has the day or the month"):
             samples_of(stamped({"date": dates + more}), days="mon-fri")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%d %H.%M",
+        "%d.%m.%Y %H.%M.%S",
+        "%d-%b-%y %I.%M.%S.000000 %p",
+        "%Y%m%d%H",
+        "%Y%m%d%H%M%S",
+        "%Y%m%d %H:%M",
+        "%Y-%m-%dT%H:%M:%S+01:00[Europe/Paris]",
+        "%Y-%m-%d %H:%M:%S +0100 CET",
+        "%a %b %d %Y %H:%M:%S GMT+0100 (Central European Standard Time)",
+    ],
+)
+def test_stamps_as_databases_and_programs_print_them(form):
+    hourly = form == "%Y%m%d%H"
+    stamps = pd.date_range("2025-03-14 07:00", periods=6, freq="1h" if hourly else "15min")
+    table = pd.DataFrame({"timestamp": stamps.strftime(form)} | dict.fromkeys("xyz", range(1, 7)))
+    between = "08:00-10:00" if hourly else "07:15-07:45"
+    assert samples_of(table, between=between, dates="2025-03-14")[:, 0].tolist() == [2, 3]

@@ -29,6 +29,12 @@ _CLOCK = (
 _TIME_OF_DAY = re.compile(_CLOCK, re.I)
 _STAMP_END = re.compile(_CLOCK + r"\s*(z|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?)?( ?\d{4})?$", re.I)
 _WORD = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)", re.I)
+_COMPACT = re.compile(r"((?:19|20)\d{6})[ _-]?(\d\d):?(\d\d)?:?(\d\d)?")
+_DOTTED_CLOCK = re.compile(r"^(\S{5,}\d[ T]\d\d?)\.(\d\d)(?:\.(\d\d))?(?!\d)")
+_ZONE_NAME = re.compile(
+    r"(:\d\d:[\d.]+ ?(?:Z|(?:GMT)?[-+]\d\d:?\d\d)) ?(?:\[.*\]|\(.*\)|[A-Z]{3,5})$"
+)
+"""After an offset, where Java, JavaScript and Go put it."""
 _NUMERIC = re.compile(r"(?:[^\W\d_]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?!\d)")
 
 
@@ -68,7 +74,8 @@ def stamp_in(text: str, *, month_first: bool = False) -> Stamp | None:
     >>> stamp_in("1970-01-02T00:00+01:00"), stamp_in("Thu, 1 Jan 1970 1:00 PM"), stamp_in("1 May")
     (Stamp(written=86400000, offset=60), Stamp(written=46800000, offset=None), None)
     """
-    if text[4:5] == "-" or text[8:9] == "T":
+    # ISO's 07.30 would be a fraction of a second past 07:00.
+    if (text[4:5] == "-" or text[8:9] == "T") and text[13:14] not in (".", ","):
         try:
             moment = datetime.fromisoformat(text)
         except ValueError:
@@ -79,7 +86,8 @@ def stamp_in(text: str, *, month_first: bool = False) -> Stamp | None:
             return Stamp(written, None if offset is None else offset // timedelta(minutes=1))
     if len(text) > 100:
         return None
-    end = _STAMP_END.search(text)
+    text = _DOTTED_CLOCK.sub(lambda found: ":".join(filter(None, found.groups())), text)
+    end = _STAMP_END.search(text := _ZONE_NAME.sub(r"\1", text))
     day = _date(f"{text[: end.start()].rstrip('T')} {end[10] or ''}" if end else text, month_first)
     if day is None or end is None:
         return None if day is None else Stamp(day)
@@ -88,6 +96,12 @@ def stamp_in(text: str, *, month_first: bool = False) -> Stamp | None:
     if clock is None or abs(ahead) >= 1440:
         return None
     return Stamp(day + clock, ahead if utc or sign else None)
+
+
+def compact_stamp(text: str) -> Stamp | None:
+    """Such as 202503310715, or 2025033107 for an hour."""
+    match = _COMPACT.fullmatch(text)
+    return match and stamp_in(f"{match[1]}T{''.join(match.groups('00')[1:])}")
 
 
 def counted_stamp(number: float, *, spreadsheet: bool) -> Stamp | None:

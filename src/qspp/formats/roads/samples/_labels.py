@@ -15,6 +15,7 @@ from qspp.formats.tables._dates import (
     Order,
     Stamp,
     clock_in,
+    compact_stamp,
     counted_stamp,
     month_in,
     order_in,
@@ -33,6 +34,8 @@ _UTC, _TAG_BITS = 2048, 12
 _REMEMBERED = 1 << 18
 _FIRST_CELLS = 50
 _PREFIX = "(local|start|measurement|observation|obs|sample|service)?"
+_DATED = r".*(date|day|time|stamp|epoch).*|ts|header"
+"""The names under which a number may be a stamp."""
 
 
 class LabelCells(NamedTuple):
@@ -120,6 +123,7 @@ class LabelColumn:
             ("year", f"{_PREFIX}year", _count(1000, 9999)),
             ("month", f"{_PREFIX}month", lambda text: month_in(text) or _count(1, 12)(text)),
             ("day", f"{_PREFIX}day(ofmonth)?", _count(1, 31)),
+            ("stamp", _DATED, compact_stamp),  # As Unix time, 2025033107 would be in 2034.
             ("stamp", ".*", self._stamp),
             ("clock", ".*", lambda text: clock_in(re.split(r"\s*[-\u2013]", text)[0])),
             ("weekday", ".*", weekday_in),
@@ -138,7 +142,7 @@ class LabelColumn:
             if stamp := stamp_in(text, month_first=shown.get(order, self.month_first)):
                 self.orders.setdefault(order, text)
             return stamp
-        if not re.search("date|day|time|stamp|epoch|^ts$|^header$", self._key):
+        if not re.fullmatch(_DATED, self._key):
             return None
         return counted_stamp(number, spreadsheet="date" in self._key)
 
