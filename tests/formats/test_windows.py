@@ -257,3 +257,22 @@ def test_stamps_as_databases_and_programs_print_them(form):
     table = pd.DataFrame({"timestamp": stamps.strftime(form)} | dict.fromkeys("xyz", range(1, 7)))
     between = "08:00-10:00" if hourly else "07:15-07:45"
     assert samples_of(table, between=between, dates="2025-03-14")[:, 0].tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [("timestamp_utc", 1), ("Time (GMT)", 1), ("dateUTC", 1), ("time (UTC+2)", 3), ("dutch", 3)],
+)
+@pytest.mark.parametrize("typed", [False, True])
+def test_a_name_may_say_that_stamps_are_in_utc(name, first, typed):
+    stamps = pd.date_range("2025-07-01 05:00", periods=6, freq="1h")
+    labels = {name: stamps if typed else stamps.astype(str)}
+    table = pd.DataFrame(labels | dict.fromkeys("xyz", range(1, 7)))
+    kept = samples_of(table, between="7-9", timezone="Europe/Paris")
+    assert kept[:, 0].tolist() == [first, first + 1]
+
+
+def test_a_date_and_an_hour_in_utc_on_the_day_that_the_clock_is_reset():
+    labels = {"date_utc": "2025-03-30", "hour": range(5, 11)}
+    table = pd.DataFrame(labels | dict.fromkeys("xyz", range(1, 7)))
+    assert samples_of(table, between="7-9", timezone="Europe/Paris")[:, 0].tolist() == [1, 2]

@@ -34,6 +34,7 @@ _UTC, _TAG_BITS = 2048, 12
 _REMEMBERED = 1 << 18
 _FIRST_CELLS = 50
 _PREFIX = "(local|start|measurement|observation|obs|sample|service)?"
+_IN_UTC = re.compile(r"(?:(?<![A-Za-z])(?i:utc|gmt)|(?<=[a-z])U(?:TC|tc))(?![a-z]|\s*[-+]\s*\d)")
 _DATED = r".*(date|day|time|stamp|epoch).*|ts|header"
 """The names under which a number may be a stamp."""
 
@@ -67,7 +68,7 @@ class LabelColumn:
     shown
         Its name and its first cell, for a message.
     zone
-        That of a column which is stored as instants.
+        That of a column which is stored as instants, or which is named as UTC.
     """
 
     def __init__(self, table: Table, at: int) -> None:
@@ -78,7 +79,8 @@ class LabelColumn:
         self._codes = Numbering(self._code, remember=_REMEMBERED)
         self._texts = first_seen()
         ticks = table.ticks(at)
-        self.zone: tzinfo | str | None = ticks and ticks.zone
+        named = "UTC" if _IN_UTC.search(self.name) else None
+        self.zone: tzinfo | str | None = (ticks and ticks.zone) or named
         cells = table.first_texts(at, _FIRST_CELLS) if ticks is None else []
         self.shown = f"{self.name!r:.40}" + "".join(f" ({cell:.40})" for cell in cells[:1])
         self.part, self._parse = ("stamp", self._stamp) if ticks else self._reading(table, cells)
@@ -98,7 +100,7 @@ class LabelColumn:
             counts = ticks.values.view(np.int64)
             size = int(np.ones(1, ticks.values.dtype.str.replace("M", "m")).astype("m8[ns]")[0])
             value = counts * (size // 10**6) if size >= 10**6 else counts // (10**6 // size)
-            tag = np.full(len(value), LOCAL if ticks.zone is None else _UTC)
+            tag = np.full(len(value), LOCAL if self.zone is None else _UTC)
             return LabelCells(counts * size, value, tag)
         codes = table.numbered(self.at, self._codes)
         cells = LabelCells(codes, codes >> _TAG_BITS, codes & ((1 << _TAG_BITS) - 1))
@@ -150,7 +152,7 @@ class LabelColumn:
         """The cell's value and its tag, in one integer."""
         value = self._parse(text)
         if isinstance(value, Stamp):
-            tag = LOCAL if value.offset is None else _UTC + value.offset
+            tag = LOCAL if value.offset is None and not self.zone else _UTC + (value.offset or 0)
             return value.written << _TAG_BITS | tag
         if value is not None:
             return value << _TAG_BITS | LOCAL

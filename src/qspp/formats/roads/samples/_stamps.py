@@ -86,15 +86,14 @@ class Stamps:
         label = self.parts["stamp"]
         stamps = cells[label]
         local = instant = stamps.value
+        if isinstance(clock, np.ndarray):
+            local = instant = local + clock * (local % DAY == 0)
         if stamps.tag.max() > SUMMARY:
             instant = local - stamps.offset
             self._note_clock(instant, stamps.offset)
             if zone := self._window.zone or label.zone:
                 local = np.where(stamps.has_offset, on_clock(as_zone(zone), instant), local)
         self._has_local = self._has_local or bool(stamps.tag.min() == LOCAL)
-        if isinstance(clock, np.ndarray):
-            clock = clock * (stamps.value % DAY == 0)
-            return local + clock, instant + clock
         if self._window.words and not self._timed:
             self._timed = bool((stamps.value % DAY).any())
         return local, instant
@@ -118,7 +117,7 @@ class Stamps:
         if self._window.zone is not None and not self._clock:
             log.warning(
                 f"{self._path}: no stamp has an offset, so they are local time as written, "
-                "and `timezone` changes nothing"
+                "and `timezone` changes nothing; if they are in UTC, end the column's name in _utc"
             )
 
     def _lacking(self, what: str) -> FileError:

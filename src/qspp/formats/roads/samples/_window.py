@@ -135,7 +135,7 @@ def as_zone(name: object) -> tzinfo:
     try:
         return ZoneInfo(text)
     except (KeyError, ValueError, OSError):
-        hint = near_matches(text, available_timezones())
+        hint = near_matches(text, [zone for zone in available_timezones() if "/" in zone])
         raise InputError(
             f"`timezone` must be like Europe/Paris, UTC or +01:00, not {text!r:.60}{hint}"
         ) from None
