@@ -147,3 +147,8 @@ def test_a_table_of_routes_says_what_was_observed_and_what_held(cli, tmp_path):
     [row], route = csv.DictReader(ran.out.splitlines()), json.loads(one.out)
     assert float(row["observed_share"]) == route["observed_share"] < 1
     assert float(row["cross_check_gain"]) == route["cross_check"]["gain"] > 0
+
+
+def test_an_error_quotes_only_the_dates_that_were_given(cli):
+    ran = cli("route", *MORNINGS, "--from", "Home", "--to", "Work", "--check-dates", "2025-01-01..")
+    assert "the dates outside --check-dates 2025-01-01.." in ran.err and "2024" not in ran.err

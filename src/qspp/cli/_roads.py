@@ -141,7 +141,14 @@ def build_router(options: Options) -> "Router":
         if Path(check).is_fifo():
             raise InputError("--check-dates reads the samples twice, so they cannot be a pipe")
         reading["dates"] = dates_without(options["dates"], dates)
-    roads = read_network(options["network"], **reading)
+    try:
+        roads = read_network(options["network"], **reading)
+    except InputError as error:
+        if (left := reading.get("dates")) == (given := options["dates"]):
+            raise
+        own = f"`dates={given!r}`" if given else "the dates"
+        message = str(error).replace(f"`dates={left!r}`", f"{own} outside `check_dates={dates!r}`")
+        raise InputError(message) from None
     if check is not None:
         choices["check_samples"] = _with_check_samples(roads, check, options)
     return Router(roads, **choices)
