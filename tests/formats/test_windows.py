@@ -276,3 +276,18 @@ def test_a_date_and_an_hour_in_utc_on_the_day_that_the_clock_is_reset():
     labels = {"date_utc": "2025-03-30", "hour": range(5, 11)}
     table = pd.DataFrame(labels | dict.fromkeys("xyz", range(1, 7)))
     assert samples_of(table, between="7-9", timezone="Europe/Paris")[:, 0].tolist() == [1, 2]
+
+
+def test_the_result_of_a_groupby_as_it_is_and_with_merged_cells(tmp_path):
+    index = pd.MultiIndex.from_product([list("xyz"), ["mon", "tue"]], names=["link_id", "day"])
+    means = pd.Series(range(1, 7), index, name="travel_time")
+    means.to_excel(tmp_path / "means.xlsx", startrow=2, startcol=1)
+    for table in (means, tmp_path / "means.xlsx"):
+        assert samples_of(table).tolist() == [[1, 3, 5], [2, 4, 6]]
+
+
+@pytest.mark.parametrize(("suffix", "kind"), [("bz2", "bzip2"), ("xz", "xz"), ("arrow", "Feather")])
+def test_other_binary_tables_are_named(tmp_path, suffix, kind):
+    (LINKS.to_feather if kind == "Feather" else LINKS.to_csv)(tmp_path / f"a.{suffix}")
+    with pytest.raises(InputError, match=f"this is .*{kind}"):
+        samples_of(tmp_path / f"a.{suffix}")

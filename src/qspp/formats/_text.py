@@ -36,6 +36,10 @@ _NOT_TEXT = {
     b"PAR1\x15": "a Parquet file, which is read only as a table, and not from a pipe",
     b"SQLite format 3\0": "an SQLite database; export its tables as CSV or Parquet",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"BZh91AY&SY": "compressed with bzip2; unpack it first",
+    b"\xfd7zXZ": "compressed with xz; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it first",
+    b"ARROW1\0": "a Feather file; save the table as Parquet",
     b"version https://git-lfs": "a Git LFS pointer; fetch the data with 'git lfs pull'",
 }
 

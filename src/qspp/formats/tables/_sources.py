@@ -64,6 +64,7 @@ class SheetBody(NamedTuple):
 def as_table(name: str, value: Any) -> PathLike | Body:
     """Check that an argument is a file's name or a data frame."""
     if is_frame(value):
+        value = value.to_frame() if hasattr(type(value), "to_frame") else value  # A Series.
         return (Frame if is_pandas(value) else ArrowStream)(f"the {name} data frame", value)
     if not isinstance(value, str | os.PathLike):
         kind = type(value).__name__

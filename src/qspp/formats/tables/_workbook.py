@@ -47,7 +47,7 @@ def workbook_text(path: PathLike) -> Iterator[str]:
                     raise file_error(path, f"unpacked, the workbook is over the limit of {limit}")
         with CalamineWorkbook.from_path(book) as workbook:
             sheet = _chosen(path, workbook, name)
-        rows = sheet.iter_rows()
+        rows = _rows(sheet)
         while block := list(islice(rows, 1 + _BLOCK_CELLS // sheet.width)):
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in block)
@@ -75,6 +75,21 @@ def _chosen(path: PathLike, workbook: Any, name: str | None) -> Any:
                 )
             return sheet
     raise file_error(path, "the sheet is empty")
+
+
+def _rows(sheet: Any) -> Iterator[list[Any]]:
+    """A cell that is merged down a column counts in each of its rows that has other cells."""
+    spans: dict[int, list[tuple[int, int]]] = {}
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
+        if left == right and 0 <= (column := left - sheet.start[1]) < sheet.width:
+            spans.setdefault(top, []).append((column, bottom))
+    merged: dict[int, tuple[Any, int]] = {}
+    for at, row in enumerate(sheet.iter_rows()):
+        merged |= {column: (row[column], bottom) for column, bottom in spans.get(at, [])}
+        for column, (value, bottom) in merged.items():
+            if at <= bottom and row.count("") < len(row):
+                row[column] = value
+        yield row
 
 
 def _cell(value: object) -> str:
