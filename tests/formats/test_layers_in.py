@@ -16,7 +16,7 @@ import pytest
 import shapely
 from layercases import UTM, layer, place, saved
 
-from qspp import InputError, read_network
+from qspp import InputError, read_network, read_places
 from qspp.formats.gis import _gdal
 from qspp.routing import Router
 
@@ -282,3 +282,33 @@ def test_degrees_on_a_projected_layer_are_named(caplog):
     lines = layer(["LINESTRING (500000 4000000, 500100 4000000)"])
     Router(read_network(lines.set_crs(32626, allow_override=True))).route((-27, 36.1), 2)
     assert "it looks like degrees" in caplog.text
+
+
+@pytest.mark.parametrize("multi", [False, True])
+def test_geoarrow_is_read_as_wkb_is(tmp_path, multi):
+    roads = layer(TRIANGLE, ONEWAY=["FT", "B", "B"])
+    if multi:
+        roads.geometry = [shapely.MultiLineString([line]) for line in roads.force_3d(5)]
+    roads.to_parquet(tmp_path / "a.parquet", geometry_encoding="geoarrow")
+    assert there_and_back(tmp_path / "a.parquet") == [300, 1100]
+    network = read_network(tmp_path / "a.parquet")
+    for zones in (roads.envelope.buffer(1), roads.centroid):
+        zones.to_frame("geometry").to_parquet(tmp_path / "z.parquet", geometry_encoding="geoarrow")
+        assert read_places(tmp_path / "z.parquet", network)[1] == pytest.approx(place(150, 0))
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".csv"])
+def test_the_lines_of_a_collection_count(tmp_path, suffix):
+    roads = layer(TRIANGLE, ONEWAY=["FT", "B", "B"])
+    roads.geometry = [shapely.GeometryCollection([g.centroid, g]) for g in roads.geometry]
+    saved(roads, tmp_path / f"a{suffix}")
+    assert there_and_back(tmp_path / f"a{suffix}") == [300, 1100]
+
+
+def test_curves_in_a_table_and_a_geodatabase_get_advice(tmp_path):
+    (tmp_path / "a.csv").write_text('WKT,id\n"COMPOUNDCURVE ((0 0,1 1))",1\n')
+    with pytest.raises(InputError, match=r"a\.csv.*(curves|no shape)"):
+        read_network(tmp_path / "a.csv")
+    (tmp_path / "a.gdb").mkdir()
+    with pytest.raises(InputError, match=r"a network is .*\.gpkg"):
+        read_network(tmp_path / "a.gdb")

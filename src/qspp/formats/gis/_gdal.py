@@ -39,6 +39,7 @@ _KINDS = {
     ".geojson": _GEOJSON,
     ".json": _GEOJSON,
 }
+_MIXED = ("Unknown", "GeometryCollection")
 _AS_IN_ADDRESS = re.compile("[!;?#{}]")
 _HAS_SHAPE = re.compile(rb'"geometry"\s*:\s*\{')
 _LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(link|url)', re.I)
@@ -205,7 +206,7 @@ def _chosen(
         hint = near_matches(layer, names) or f"; it has {quoted(names) or 'none'}"
         raise InputError(f"there is no layer {layer!r:.60}{hint}")
     fitting = [entry for entry in entries if any(shape in entry.shape for shape in shapes)]
-    fitting = fitting or [entry for entry in entries if entry.shape == "Unknown"]
+    fitting = fitting or [entry for entry in entries if entry.shape.startswith(_MIXED)]
     wanted = " or ".join(dict.fromkeys(shapes.values()))
     if len(fitting) > 1:
         found = quoted([entry.layer for entry in fitting])

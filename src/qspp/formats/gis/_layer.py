@@ -114,8 +114,11 @@ def layer_in_table(body: Body, frame: Any = None, column: Column | int = SHAPE) 
     texts = np.array([None if NOTHING.fullmatch(t) else _PREFIX.sub("", t) for t in written])
     binary = np.array([text is not None and text[:1] == "0" for text in texts], np.bool_)
     shapes = np.full(len(texts), None)
-    shapes[binary] = shapely.from_wkb(texts[binary].astype(object), on_invalid="ignore")
-    shapes[~binary] = shapely.from_wkt(texts[~binary].astype(object), on_invalid="ignore")
+    try:
+        shapes[binary] = shapely.from_wkb(texts[binary].astype(object), on_invalid="ignore")
+        shapes[~binary] = shapely.from_wkt(texts[~binary].astype(object), on_invalid="ignore")
+    except NotImplementedError:
+        raise file_error(body.path, "its shapes have curves; save it as a GeoPackage") from None
     for row in np.flatnonzero(shapely.is_missing(shapes) & texts.astype(np.bool_))[:1].tolist():
         raise table.error(row, f"{written[row]!r:.40} is no shape in WKT or WKB")
     crs = cells.crs or declared_crs(written)
@@ -132,12 +135,16 @@ def line_parts(shapes: Geometries) -> tuple[Geometries, Ints]:
 
     kinds = shapely.get_type_id(shapes)
     several, lines = kinds == shapely.GeometryType.MULTILINESTRING, shapes.copy()
+    for row in np.flatnonzero(kinds == shapely.GeometryType.GEOMETRYCOLLECTION).tolist():
+        members = shapely.get_parts(shapely.get_parts(shapes[row]))  # Clipping leaves such ones.
+        if own := [each for each in members if each.geom_type == "LineString" and each.length]:
+            lines[row], several[row] = shapely.multilinestrings(own), True
     lines[~several & (kinds != shapely.GeometryType.LINESTRING)] = None
-    several &= shapely.get_num_geometries(shapes) > 1
+    several &= shapely.get_num_geometries(lines) > 1
     for row in np.flatnonzero(several).tolist():
-        merged = shapely.line_merge(shapes[row], directed=True)
+        merged = shapely.line_merge(lines[row], directed=True)
         # Other lines may end where two parts do, if they are not simply one after the other.
-        lines[row] = merged if merged.geom_type == "LineString" else shapes[row]
+        lines[row] = merged if merged.geom_type == "LineString" else lines[row]
     parts, rows = shapely.get_parts(lines, return_index=True)
     drawn = ~shapely.is_empty(parts)
     return parts[drawn], rows[drawn]

@@ -140,7 +140,7 @@ def _own_system(layer: Layer, points: Floats, shapes: Shapes) -> str | None:
     own = None if lonlat and not on_globe(points) else layer.crs  # GeoJSON cannot say "none".
     if own and not ours and lonlat and not on_globe(shapes.places):
         cause = "it has longitudes and latitudes, but the network does not name its own system"
-        raise file_error(layer.path, cause)
+        raise file_error(layer.path, f"{cause}; save the roads with a CRS, as in a GeoPackage")
     if bool(own) != bool(ours):
         which = "the network" if own else "it"
         log.warning(f"{layer.path}: {which} names no coordinate system, so both are taken as one")

@@ -22,6 +22,7 @@ from qspp.routing.network._data import NetworkData
 from qspp.routing.network._network import Network, as_network
 
 _UNSUPPORTED = {".npz", ".mat", ".dbf", ".shx", ".prj", ".kml", ".gml", ".gexf"}
+_UNSUPPORTED |= {".gdb", ".kmz", ".tab", ".mif", ".dxf", ".geojsonl", ".geojsons"}
 _FORMATS = "a CSV link table, TNTP, GraphML, OSM, a GMNS folder, .gpkg, .shp, .fgb or GeoJSON"
 
 
@@ -197,7 +198,7 @@ def _refuse_node_table(choices: Choices) -> None:
 
 
 def _main_file(path: Path) -> Path:
-    if not path.is_dir():
+    if not path.is_dir() or path.suffix.lower() == ".gdb":
         return path
     found = find_table(path, "link") or find_table(path, "links")
     if found is None and path.suffix.lower() != ".parquet":

@@ -55,6 +55,11 @@ class ArrowTable(ABC):
                 if len(counter) == self._rows and (span["name"] or counter != range(self._rows)):
                     self._counter, header = counter, [as_text(span["name"]), *header]
             self._crs = _declared_crs(geo := json.loads(notes.get(b"geo", "{}")))
+            self._nested = {
+                names.index(name): kind.upper()
+                for name, column in geo.get("columns", {}).items()
+                if name in names and (kind := column.get("encoding", "WKB")).upper() != "WKB"
+            }
             if "geometry" not in header:  # GeoParquet says which column that is.
                 header = ["geometry" if n == geo.get("primary_column") else n for n in header]
         if not header:
@@ -86,6 +91,10 @@ class ArrowTable(ABC):
         import pyarrow
 
         columns = [_plain(stored[at]) for at in self._order]
+        for at, kind in self._nested.items():
+            shapes = (cell.as_py() for cell in stored[at])
+            texts = [s and f"{kind} {_nested_text([s] if kind == 'POINT' else s)}" for s in shapes]
+            columns[self._order.index(at)] = pyarrow.array([t or "" for t in texts], "large_string")
         stop = start + len(columns[0])
         if self._counter is not None:
             columns.insert(0, pyarrow.array(self._counter[start:stop], pyarrow.int64()))
@@ -138,6 +147,13 @@ def _declared_crs(geo: dict[str, Any]) -> str | None:
     if isinstance(crs, dict):
         return "{authority}:{code}".format(**crs["id"]) if "id" in crs else json.dumps(crs)
     return crs
+
+
+def _nested_text(shape: Any) -> str:
+    """GeoArrow's lists of points, as in WKT."""
+    if isinstance(shape, dict):
+        return f"{shape['x']} {shape['y']}"
+    return f"({', '.join(map(_nested_text, shape))})" if shape else "EMPTY"
 
 
 class _ArrowCells(Cells):
