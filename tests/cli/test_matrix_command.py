@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import openmatrix
 import pandas as pd
@@ -181,3 +182,28 @@ def test_progress_gives_the_time_left_by_this_runs_pace(monkeypatch, capsys):
         clock[0] = 20.0
         update(600, 1000)
     assert "600 of 1,000 pairs, about 0:01:20 left" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["out.omx", "out.gpkg", "out.geojson"])
+def test_a_disk_that_fills_up(cli, name):
+    resource = pytest.importorskip("resource")
+    arguments = ["matrix", "links.csv", "--origins", "1", "--destinations", "all", "-o", name]
+    assert cli(*arguments).status == 0
+    before, limits = Path(name).read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (600, limits[1]))
+    try:
+        ran = cli(*arguments)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert ran.status == 2 and ran.err.endswith(f"{name}: File too large\n")
+    assert Path(name).read_bytes() == before and not list(Path().glob(".tmp*"))
+
+
+def test_ids_that_a_layer_has_as_text_stay_text_in_parquet(cli):
+    zones = gpd.GeoDataFrame({"geoid": ["11", "12"]}, geometry=gpd.points_from_xy([0, 990], [0, 0]))
+    zones.set_crs("EPSG:32632").to_file("zones.gpkg")
+    for name in ("out.parquet", "out.omx"):
+        assert cli("matrix", "links.csv", "--origins", "zones.gpkg", "-o", name).status == 0
+    assert pd.read_parquet("out.parquet")["to"].tolist() == ["11", "12", "11", "12"]
+    with openmatrix.open_file("out.omx") as file:
+        assert file.mapping("zone") == {11: 0, 12: 1}

@@ -1,7 +1,6 @@
 """Writing a layer as a GeoPackage or as GeoJSON, through pyogrio."""
 
-import shutil
-import tempfile
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -65,11 +64,11 @@ def write_layer(
     kinds = {shape.geom_type for shape in shapes if shape is not None}
     several = {kind.removeprefix("Multi") for kind in kinds}
     kind = min(kinds, key=lambda name: "Multi" not in name) if len(several) == 1 else "Unknown"
-    # GDAL neither keeps to a name with odd characters nor writes into an existing file.
-    with tempfile.TemporaryDirectory(prefix="qspp-") as folder, relaying_warnings(path):
+    packed = io.BytesIO()  # GDAL neither keeps to a name with odd characters nor names a full disk.
+    with relaying_warnings(path):
         try:
             pyogrio.raw.write(
-                str(made := Path(folder, f"layer{suffix}")),
+                packed,
                 shapely.to_wkb(shapes),
                 list(map(_field, columns.values())),
                 _distinct(list(columns)),
@@ -82,8 +81,8 @@ def write_layer(
             )
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise file_error(path, f"cannot be written: {error!s:.150}") from None
-        with replacing(path) as temporary, made.open("rb") as source, temporary.open("wb") as file:
-            shutil.copyfileobj(source, file)
+    with replacing(path) as temporary:
+        temporary.write_bytes(packed.getbuffer())
 
 
 def _layer_name(path: Path) -> str:

@@ -6,12 +6,13 @@ from typing import Any
 from qspp.formats._text import PathLike, file_error, naming
 from qspp.formats.gis._gdal import is_layer_file
 from qspp.formats.gis._layer import SHAPE
-from qspp.formats.roads._values import refuse_total, without_points
+from qspp.formats.roads._values import as_ids, refuse_total, without_points
 from qspp.formats.tables._columns import Column, X, Y
 from qspp.formats.tables._records import JOINT, Sheet
 from qspp.formats.tables._sources import open_table, search_body
 from qspp.formats.tables._table import Table, blocks_of, read_table
 from qspp.model._errors import log, quoted
+from qspp.model._types import Label
 from qspp.routing.network._data import NetworkData
 from qspp.routing.trips._snapping import is_point, point_in
 
@@ -41,7 +42,7 @@ def holds_places(path: PathLike) -> bool:
 
 def read_ends(
     path: PathLike, network: NetworkData, id_column: str | None = None
-) -> list[Any] | dict[str, Any]:
+) -> list[Any] | dict[Label, Any]:
     """A column `node` counts before points. `id` names the ends, or else holds the nodes."""
     opened = open_table(path)
     for columns in [(_NODE,), _XY, (_POINT,), (_NAME,)]:
@@ -57,7 +58,7 @@ def read_ends(
 
 def _in_table(
     table: Table, columns: tuple[Column, ...], network: NetworkData, id_column: str | None
-) -> list[Any] | dict[str, Any]:
+) -> list[Any] | dict[Label, Any]:
     if not table:
         raise file_error(table.path, "there are no rows under the header")
     refuse_total(table)
@@ -75,7 +76,7 @@ def _in_table(
     log.info(f"{found}, named by {table.header[at]!r:.60}; `id_column` chooses a column")
     written = table.ids(at)
     names = without_points(written)
-    return dict(zip(names if len(set(names)) == len(names) else written, ends, strict=True))
+    return dict(zip(as_ids(names if len(set(names)) == len(names) else written), ends, strict=True))
 
 
 def node_or_point(text: str, network: NetworkData) -> Any:

@@ -2,6 +2,7 @@
 
 import csv
 import importlib
+import io
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,8 @@ def matrix_writer(path: PathLike) -> Callable[[Matrix, PathLike], None]:
 
 def ids_of(ends: list[Any]) -> list[Label]:
     """Whole numbers if all are, and otherwise text. A point is WKT."""
-    return as_ids(["POINT ({} {})".format(*e) if isinstance(e, tuple) else str(e) for e in ends])
+    texts: list[Any] = ["POINT ({} {})".format(*e) if isinstance(e, tuple) else str(e) for e in ends]
+    return texts if any(isinstance(end, str) for end in ends) else as_ids(texts)
 
 
 def cell_blocks(matrix: Matrix) -> Iterator[list[Any]]:
@@ -88,14 +90,18 @@ def _write_parquet(matrix: Matrix, path: PathLike) -> None:
 def _write_omx(matrix: Matrix, path: PathLike) -> None:
     import openmatrix
 
-    origins, destinations, _ = _words(matrix)
+    # Transport models know zones by number, even if a layer has those as text.
+    origins, destinations = (as_ids(list(map(str, ids))) for ids in _words(matrix)[:2])
     lookups = {"origins": origins, "destinations": destinations}
-    with replacing(path) as temporary, openmatrix.open_file(temporary, "w") as file:
+    packed = io.BytesIO()  # HDF5 may crash on a full disk.
+    with openmatrix.open_file(packed, "w") as file:
         for name in FIGURES:
             file[name] = getattr(matrix, name)
         for name, ids in ({"zone": origins} if origins == destinations else lookups).items():
             texts = isinstance(ids[0], str)
             file.create_mapping(name, np.array([i.encode() for i in ids] if texts else ids))
+    with replacing(path) as temporary:
+        temporary.write_bytes(packed.getbuffer())
 
 
 _WRITERS = {

@@ -24,11 +24,10 @@ def write_matrix_layer(network: NetworkData, matrix: Matrix, path: PathLike) -> 
     rows, columns, status, *figures = map(np.concatenate, zip(*cell_blocks(matrix), strict=True))
     kept = rows if area.inward else columns
     if isinstance(places := area.others.source, Places):
-        shapes, crs, ids = places.shapes, places.crs, area.others.names
+        shapes, crs = places.shapes, places.crs
     else:
         shapes, crs = shapely.points(area.points), system_of(network.shapes)
-        ids = ids_of(area.others.names)
-    centre = area.centre if isinstance(area.centre, str) else ids_of([area.centre])[0]
+    ids, [centre] = ids_of(area.others.names), ids_of([area.centre])
     ends = [[centre] * len(kept), [ids[at] for at in kept.tolist()]][:: -1 if area.inward else 1]
     values: list[Any] = [*ends, [STATUSES[at].value for at in status.tolist()], *figures]
     named = dict(zip(COLUMNS, values, strict=True))
