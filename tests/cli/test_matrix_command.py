@@ -207,3 +207,14 @@ def test_ids_that_a_layer_has_as_text_stay_text_in_parquet(cli):
     assert pd.read_parquet("out.parquet")["to"].tolist() == ["11", "12", "11", "12"]
     with openmatrix.open_file("out.omx") as file:
         assert file.mapping("zone") == {11: 0, 12: 1}
+
+
+def test_the_ends_on_a_sheet_of_a_workbook(cli):
+    pd.DataFrame({"node": [1, 2], "n": [7, 8]}).to_excel("e.xlsx", sheet_name="May", index=False)
+    cli("matrix", "links.csv", "--origins", "e.xlsx#May", "--id-column", "n", "-o", "out.csv")
+    assert rows()[2][:4] == ["7", "8", "optimal", "4.0"]
+
+
+def test_geojson_does_not_replace_a_geopackage(cli):
+    ran = cli("route", "links.csv", "--from", "1", "--to", "2", "--geojson", "roads.gpkg")
+    assert ran.status == 2 and "writes GeoJSON" in ran.err and not Path("roads.gpkg").exists()

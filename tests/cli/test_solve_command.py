@@ -161,3 +161,13 @@ def test_only_an_interrupt_gives_status_130(cli, write, monkeypatch):
     for error, status in [(EOFError("Ran out of input"), 2), (KeyboardInterrupt(), 130)]:
         monkeypatch.setattr("qspp.solvers._solve.drive", Mock(side_effect=error))
         assert cli("solve", write("grid-3x3-d80-s1")).status == status
+
+
+def test_a_model_from_glpk_with_commas_in_its_names(cli, tmp_path):
+    (tmp_path / "a.lp").write_text(
+        "Minimize\n Z: + x(1,2) + x(2,3) + 5 x(1,3)\n\\* constant term = 3 *\\\nSubject To\n"
+        " r(1): x(1,2) + x(1,3) = 1\n r(2): x(2,3) - x(1,2) = 0\n r(3): - x(2,3) - x(1,3) = -1\n"
+        "Binaries\n x(1,2) x(2,3) x(1,3)\nEnd\n"
+    )
+    ran = cli("solve", tmp_path / "a.lp", "--start", "x(1,2), x(2,3)", "--json")
+    assert json.loads(ran.out)["cost"] == 2 and "constant term of 3" in ran.err

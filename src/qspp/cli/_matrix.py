@@ -94,6 +94,7 @@ def _both_ends(options: _roads.Options, router: "Router", *, for_map: bool) -> l
     """The origins, and the destinations or None."""
     from qspp.formats.gis._places import places_in
     from qspp.formats.routes._end_table import holds_places
+    from qspp.formats.tables._workbook import file_of
     from qspp.routing.batches._matrix import named_ends
     from qspp.routing.batches._service_area import check_service_area
     from qspp.routing.network._network import network_data
@@ -107,7 +108,7 @@ def _both_ends(options: _roads.Options, router: "Router", *, for_map: bool) -> l
             layers[role] = places_in(text, router.network, options[option], column, option)
         elif options[option] is not None:
             raise InputError(f"`{option}` applies only if `{role}` names a map layer")
-    if column is not None and not any(text and Path(text).exists() for text in texts.values()):
+    if column is not None and not any(text and file_of(text).exists() for text in texts.values()):
         raise InputError("`id_column` applies only to origins or destinations from a file")
     places: Mapping[Any, Any] = next(iter(layers.values()), {})
     ends = [
@@ -125,6 +126,7 @@ def _ends(
 ) -> Any:
     """`text` may also name one of the `places` at the other end."""
     from qspp.formats.routes._end_table import node_or_point, read_ends
+    from qspp.formats.tables._workbook import file_of
 
     if text in ("all", "zones") and text not in network.nodes:
         return text
@@ -138,7 +140,7 @@ def _ends(
     try:
         return [node_or_point(text, network)]
     except InputError as error:
-        if Path(text).exists():
+        if file_of(text).exists():
             return read_ends(text, network, id_column)
         if hint := near_matches(text, list(map(str, places))):
             raise InputError(f"--{role} {text!r:.60} is no file, node or place{hint}") from None

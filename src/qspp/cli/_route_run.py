@@ -20,7 +20,7 @@ from qspp.routing.turns._dijkstra import only_search
 from qspp.solvers.driver._cluster import connect
 from qspp.solvers.driver._settings import Settings
 
-_NOT_CSV = {".xlsx", ".xls", ".ods", ".json", ".shp", ".fgb", ".parquet", ".npz", ".gz", ".zip"}
+_NOT_TEXT = {".xlsx", ".xls", ".ods", ".shp", ".fgb", ".parquet", ".omx", ".npz", ".gz", ".zip"}
 
 
 def run_route(options: Options, order: list[str]) -> int:
@@ -64,12 +64,14 @@ def _check_options(request: Request) -> None:
     Settings(time_limit=request.time_limit, gap=request.gap, threads=request.threads)
     if request.queries is None:
         _ends(request)
+        if Path(request.geojson or "").suffix.lower() in {*_NOT_TEXT, ".gpkg"}:
+            raise InputError(f"{request.geojson}: --geojson writes GeoJSON; end its name in .geojson")
         if request.output is not None:
             raise InputError("-o goes with --queries; for one route, see --json and --geojson")
         return
     if request.output is None:
         raise InputError("--queries needs -o FILE for the answers")
-    if Path(request.output).suffix.lower() in _NOT_CSV:
+    if Path(request.output).suffix.lower() in {*_NOT_TEXT, ".json"}:
         raise InputError(f"{request.output}: the answers are CSV, or .gpkg or .geojson for a map")
     for_one_route = {
         "--from": request.origin is not None,

@@ -1,5 +1,6 @@
 """``qspp solve``."""
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from qspp.model._ranking import Ranking
     from qspp.model._result import Result
 
+_ARC = re.compile(r"(?:\[[^\]]*\]|\([^)]*\)|[^,])+")
+"""One name of a list. A model's x[0,1] has a comma of its own."""
 _CYCLE_NOTE = "note      this holds among paths; the model as written may do better with a cycle"
 
 
@@ -96,7 +99,7 @@ def command(
         require_vertices=require_vertices,
         avoid_vertices=avoid_vertices,
     )
-    known = None if start is None else _positions(loaded, "--start", start.split(","))
+    known = None if start is None else _positions(loaded, "--start", _ARC.findall(start))
     ranked = k is not None or below is not None
     search: Any = partial(best_paths, k=k, below=below) if ranked else solve
     with connect(scheduler) as client, live_progress() as progress:

@@ -27,11 +27,16 @@ _BLOCK_CELLS = 1 << 15
 
 def is_workbook(path: PathLike) -> bool:
     """Many exports that are named .xls are text."""
-    book = _book_and_sheet(path)[0]
+    book = file_of(path)
     if book.suffix.lower() not in _SUFFIXES or not book.is_file():
         return False
     with open_input(book) as file:
         return file.read(4) in _STARTS
+
+
+def file_of(path: PathLike) -> Path:
+    """The file itself, without the name of a sheet."""
+    return _book_and_sheet(path)[0]
 
 
 def workbook_text(path: PathLike) -> Iterator[str]:

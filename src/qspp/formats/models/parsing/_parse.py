@@ -1,6 +1,7 @@
 """The model in a file, with a plain objective to minimise."""
 
 import gzip
+import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +16,11 @@ from qspp.formats.models.parsing._lp_text import prepare_lp
 from qspp.formats.models.parsing._mps_text import prepare_mps
 from qspp.formats.models.parsing._prepared import CONDITIONS, PRODUCTS
 from qspp.model._checks import MAX_COST
-from qspp.model._errors import InputError
+from qspp.model._errors import InputError, log
 
 MAX_BYTES = 10**9
 _FREEING = 1e9
+_GLPK_CONSTANT = re.compile(r"\\\* constant term = (\S+) \*\\")
 
 
 def model_in(path: PathLike) -> tuple[ParsedModel, bool]:
@@ -26,6 +28,8 @@ def model_in(path: PathLike) -> tuple[ParsedModel, bool]:
     name = Path(path).name.lower()
     text = _unzipped(path) if name.endswith(".gz") else read_text(path, MAX_BYTES)
     is_lp = name.removesuffix(".gz").endswith(".lp")
+    if is_lp and (constant := _GLPK_CONSTANT.search(text)):
+        log.warning(f"{path}: GLPK's constant term of {constant[1]:.30} is a comment, so is not added")
     model, maximised = parse(path, prepare_lp(text) if is_lp else prepare_mps(path, text))
     coefficients = np.r_[model.constant, model.cost, model.Q.data, model.A.data]
     if not (np.abs(coefficients) <= MAX_COST).all():
