@@ -7,6 +7,7 @@ import math
 import random
 import shutil
 import sys
+import zipfile
 from pathlib import Path
 
 import geopandas as gpd
@@ -312,3 +313,15 @@ def test_curves_in_a_table_and_a_geodatabase_get_advice(tmp_path):
     (tmp_path / "a.gdb").mkdir()
     with pytest.raises(InputError, match=r"a network is .*\.gpkg"):
         read_network(tmp_path / "a.gdb")
+
+
+def test_a_zipped_shapefile_that_fails_its_checksum(tmp_path):
+    saved(layer(TRIANGLE * 100), tmp_path / "a.shp")
+    with zipfile.ZipFile(tmp_path / "b.zip", "w") as archive:
+        for file in sorted(tmp_path.glob("a.*")):
+            archive.write(file, file.name)
+    data = bytearray((tmp_path / "b.zip").read_bytes())
+    data[data.index((tmp_path / "a.shp").read_bytes()) + 20_000] ^= 1
+    (tmp_path / "b.zip").write_bytes(data)
+    with pytest.raises(InputError, match="shp' is cut off or damaged"):
+        read_network(tmp_path / "b.zip")

@@ -256,7 +256,7 @@ def test_stamps_as_databases_and_programs_print_them(form):
     stamps = pd.date_range("2025-03-14 07:00", periods=6, freq="1h" if hourly else "15min")
     table = pd.DataFrame({"timestamp": stamps.strftime(form)} | dict.fromkeys("xyz", range(1, 7)))
     between = "08:00-10:00" if hourly else "07:15-07:45"
-    assert samples_of(table, between=between, dates="2025-03-14")[:, 0].tolist() == [2, 3]
+    assert samples_of(table, between=between, dates="2025-03-14").times[0].tolist() == [2, 3]
 
 
 @pytest.mark.parametrize(
@@ -269,13 +269,13 @@ def test_a_name_may_say_that_stamps_are_in_utc(name, first, typed):
     labels = {name: stamps if typed else stamps.astype(str)}
     table = pd.DataFrame(labels | dict.fromkeys("xyz", range(1, 7)))
     kept = samples_of(table, between="7-9", timezone="Europe/Paris")
-    assert kept[:, 0].tolist() == [first, first + 1]
+    assert kept.times[0].tolist() == [first, first + 1]
 
 
 def test_a_date_and_an_hour_in_utc_on_the_day_that_the_clock_is_reset():
     labels = {"date_utc": "2025-03-30", "hour": range(5, 11)}
     table = pd.DataFrame(labels | dict.fromkeys("xyz", range(1, 7)))
-    assert samples_of(table, between="7-9", timezone="Europe/Paris")[:, 0].tolist() == [1, 2]
+    assert samples_of(table, between="7-9", timezone="Europe/Paris").times[0].tolist() == [1, 2]
 
 
 def test_the_result_of_a_groupby_as_it_is_and_with_merged_cells(tmp_path):
@@ -283,7 +283,7 @@ def test_the_result_of_a_groupby_as_it_is_and_with_merged_cells(tmp_path):
     means = pd.Series(range(1, 7), index, name="travel_time")
     means.to_excel(tmp_path / "means.xlsx", startrow=2, startcol=1)
     for table in (means, tmp_path / "means.xlsx"):
-        assert samples_of(table).tolist() == [[1, 3, 5], [2, 4, 6]]
+        assert samples_of(table).times.tolist() == [[1, 2], [3, 4], [5, 6]]
 
 
 @pytest.mark.parametrize(("suffix", "kind"), [("bz2", "bzip2"), ("xz", "xz"), ("arrow", "Feather")])
@@ -291,3 +291,11 @@ def test_other_binary_tables_are_named(tmp_path, suffix, kind):
     (LINKS.to_feather if kind == "Feather" else LINKS.to_csv)(tmp_path / f"a.{suffix}")
     with pytest.raises(InputError, match=f"this is .*{kind}"):
         samples_of(tmp_path / f"a.{suffix}")
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+def test_the_end_of_a_period_is_no_offset(zone):
+    periods = [f"2025-03-03 {span}" for span in ("07:00-07:30", "07:30-08:00", "08:00-08:30")]
+    table = pd.DataFrame({"period": periods} | dict.fromkeys("xyz", range(1, 4)))
+    with pytest.raises(InputError, match="look like periods"):
+        samples_of(table, days="mon", timezone=zone)

@@ -65,7 +65,9 @@ def _check_options(request: Request) -> None:
     if request.queries is None:
         _ends(request)
         if Path(request.geojson or "").suffix.lower() in {*_NOT_TEXT, ".gpkg"}:
-            raise InputError(f"{request.geojson}: --geojson writes GeoJSON; end its name in .geojson")
+            raise InputError(
+                f"{request.geojson}: --geojson writes GeoJSON; end its name in .geojson"
+            )
         if request.output is not None:
             raise InputError("-o goes with --queries; for one route, see --json and --geojson")
         return

@@ -176,6 +176,8 @@ def _datasets(path: Path, kind: _Kind) -> list[str]:
         members = [n for n in sizes if n.lower().endswith(".shp") and "__MACOSX/" not in n]
         if not members:
             raise InputError("the archive holds no Shapefile; unpack it")
+        if damaged := archive.testzip():  # GDAL would read it as far as it can.
+            raise InputError(f"{damaged!r:.60} is cut off or damaged")
         for member in members:
             _check_shapefile(member, sizes, zipfile.Path(archive))
     return [f"/vsizip/{{{name}}}/{member}" for member in members]

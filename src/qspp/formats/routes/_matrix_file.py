@@ -35,7 +35,9 @@ def matrix_writer(path: PathLike) -> Callable[[Matrix, PathLike], None]:
 
 def ids_of(ends: list[Any]) -> list[Label]:
     """Whole numbers if all are, and otherwise text. A point is WKT."""
-    texts: list[Any] = ["POINT ({} {})".format(*e) if isinstance(e, tuple) else str(e) for e in ends]
+    texts: list[Any] = [
+        "POINT ({} {})".format(*e) if isinstance(e, tuple) else str(e) for e in ends
+    ]
     return texts if any(isinstance(end, str) for end in ends) else as_ids(texts)
 
 
@@ -99,7 +101,7 @@ def _write_omx(matrix: Matrix, path: PathLike) -> None:
             file[name] = getattr(matrix, name)
         for name, ids in ({"zone": origins} if origins == destinations else lookups).items():
             texts = isinstance(ids[0], str)
-            file.create_mapping(name, np.array([i.encode() for i in ids] if texts else ids))
+            file.create_mapping(name, np.array([str(i).encode() for i in ids] if texts else ids))
     with replacing(path) as temporary:
         temporary.write_bytes(packed.getbuffer())
 

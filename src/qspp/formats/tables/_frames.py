@@ -18,7 +18,7 @@ def is_frame(value: object) -> bool:
 
 
 def is_pandas(value: object) -> bool:
-    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
+    return isinstance(value, getattr(sys.modules.get("pandas"), "DataFrame", ()))
 
 
 class Frame:

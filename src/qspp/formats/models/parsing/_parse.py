@@ -29,7 +29,9 @@ def model_in(path: PathLike) -> tuple[ParsedModel, bool]:
     text = _unzipped(path) if name.endswith(".gz") else read_text(path, MAX_BYTES)
     is_lp = name.removesuffix(".gz").endswith(".lp")
     if is_lp and (constant := _GLPK_CONSTANT.search(text)):
-        log.warning(f"{path}: GLPK's constant term of {constant[1]:.30} is a comment, so is not added")
+        log.warning(
+            f"{path}: GLPK's constant term of {constant[1]:.30} is a comment, so is not added"
+        )
     model, maximised = parse(path, prepare_lp(text) if is_lp else prepare_mps(path, text))
     coefficients = np.r_[model.constant, model.cost, model.Q.data, model.A.data]
     if not (np.abs(coefficients) <= MAX_COST).all():

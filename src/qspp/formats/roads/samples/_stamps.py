@@ -149,6 +149,9 @@ class Stamps:
             raise file_error(self._path, cause)
         ends = np.concatenate(self._clock, axis=1)
         instant, offset = ends[:, ends[0].argsort(kind="stable")]
+        if np.ptp(offset) and offset.max() < 0 and not np.ptp((instant + 2 * offset) % DAY):
+            cause = "the stamps look like periods, as in 07:00-07:15; keep only their starts"
+            raise file_error(self._path, cause)
         if self._window.zone is not None:
             return
         at = np.flatnonzero(np.diff(offset))
