@@ -147,8 +147,8 @@ def build_router(options: Options) -> "Router":
         if (left := reading.get("dates")) == (given := options["dates"]):
             raise
         own = f"`dates={given!r}`" if given else "the dates"
-        message = str(error).replace(f"`dates={left!r}`", f"{own} outside `check_dates={dates!r}`")
-        raise InputError(message) from None
+        own = f"({own} outside `check_dates={dates!r}`)"
+        raise InputError(str(error).replace(f"`dates={left!r}`", own)) from None
     if check is not None:
         choices["check_samples"] = _with_check_samples(roads, check, options)
     return Router(roads, **choices)
