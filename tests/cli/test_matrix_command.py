@@ -218,3 +218,12 @@ def test_the_ends_on_a_sheet_of_a_workbook(cli):
 def test_geojson_does_not_replace_a_geopackage(cli):
     ran = cli("route", "links.csv", "--from", "1", "--to", "2", "--geojson", "roads.gpkg")
     assert ran.status == 2 and "writes GeoJSON" in ran.err and not Path("roads.gpkg").exists()
+
+
+def test_longitudes_and_latitudes_on_projected_roads(cli):
+    line = gpd.GeoSeries.from_wkt(["LINESTRING (500000 5000000, 500300 5000400)"], crs=32632)
+    line.to_file("roads.gpkg")
+    ends = line.to_crs(4326).get_coordinates()
+    ends.set_axis(["lon", "lat"], axis=1).to_csv("ends.csv", index=False)
+    ran = cli("matrix", "roads.gpkg", "--origins", "ends.csv", "-o", "out.csv")
+    assert "warning" not in ran.err and float(rows()[2][3]) == pytest.approx(500)

@@ -6,13 +6,15 @@ from typing import Any
 from qspp.formats._text import PathLike, file_error, naming
 from qspp.formats.gis._gdal import is_layer_file
 from qspp.formats.gis._layer import SHAPE
+from qspp.formats.gis._projection import WGS84, projection
 from qspp.formats.roads._values import as_ids, refuse_total, without_points
 from qspp.formats.tables._columns import Column, X, Y
 from qspp.formats.tables._records import JOINT, Sheet
 from qspp.formats.tables._sources import open_table, search_body
 from qspp.formats.tables._table import Table, blocks_of, read_table
-from qspp.model._errors import log, quoted
-from qspp.model._types import Label
+from qspp.model._errors import InputError, log, quoted
+from qspp.model._types import Floats, Label
+from qspp.routing.network._crs import on_globe
 from qspp.routing.network._data import NetworkData
 from qspp.routing.trips._snapping import is_point, point_in
 
@@ -63,7 +65,7 @@ def _in_table(
         raise file_error(table.path, "there are no rows under the header")
     refuse_total(table)
     if columns == _XY:
-        ends = list(zip(*(table.numbers(axis).tolist() for axis in _XY), strict=True))
+        ends: list[Any] = list(map(tuple, _points(table, network).tolist()))
     else:
         cells = enumerate(table.texts(columns[0]))
         ends = [_on_line(f"{table.path}, {table.place(at)}", text, network) for at, text in cells]
@@ -77,6 +79,18 @@ def _in_table(
     written = table.ids(at)
     names = without_points(written)
     return dict(zip(as_ids(names if len(set(names)) == len(names) else written), ends, strict=True))
+
+
+def _points(table: Table, network: NetworkData) -> Floats:
+    """Columns of longitude and latitude are converted, if the network names a projection."""
+    points, shapes = table.block(list(map(table.position, _XY))), network.shapes
+    named = "lat" in table.header[table.position(_XY[1])].casefold() and on_globe(points)
+    if not (named and shapes and shapes.crs and not shapes.lonlat and not on_globe(shapes.places)):
+        return points
+    try:
+        return projection(WGS84, shapes.crs)(points)
+    except InputError as error:
+        raise file_error(table.path, f"its coordinates are not the network's: {error}") from None
 
 
 def node_or_point(text: str, network: NetworkData) -> Any:
