@@ -235,3 +235,67 @@ def test_an_unclear_date_far_below_clear_ones_is_no_guess_either():
     for more in ([], ["04/13/2025"]):
         with pytest.raises(InputError, match="whether '03/04/2025' has the day or the month"):
             samples_of(stamped({"date": dates + more}), days="mon-fri")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%d %H.%M",
+        "%d.%m.%Y %H.%M.%S",
+        "%d-%b-%y %I.%M.%S.000000 %p",
+        "%Y%m%d%H",
+        "%Y%m%d%H%M%S",
+        "%Y%m%d %H:%M",
+        "%Y-%m-%dT%H:%M:%S+01:00[Europe/Paris]",
+        "%Y-%m-%d %H:%M:%S +0100 CET",
+        "%a %b %d %Y %H:%M:%S GMT+0100 (Central European Standard Time)",
+    ],
+)
+def test_stamps_as_databases_and_programs_print_them(form):
+    hourly = form == "%Y%m%d%H"
+    stamps = pd.date_range("2025-03-14 07:00", periods=6, freq="1h" if hourly else "15min")
+    table = pd.DataFrame({"timestamp": stamps.strftime(form)} | dict.fromkeys("xyz", range(1, 7)))
+    between = "08:00-10:00" if hourly else "07:15-07:45"
+    assert samples_of(table, between=between, dates="2025-03-14").times[0].tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [("timestamp_utc", 1), ("Time (GMT)", 1), ("dateUTC", 1), ("time (UTC+2)", 3), ("dutch", 3)],
+)
+@pytest.mark.parametrize("typed", [False, True])
+def test_a_name_may_say_that_stamps_are_in_utc(name, first, typed):
+    stamps = pd.date_range("2025-07-01 05:00", periods=6, freq="1h")
+    labels = {name: stamps if typed else stamps.astype(str)}
+    table = pd.DataFrame(labels | dict.fromkeys("xyz", range(1, 7)))
+    kept = samples_of(table, between="7-9", timezone="Europe/Paris")
+    assert kept.times[0].tolist() == [first, first + 1]
+
+
+def test_a_date_and_an_hour_in_utc_on_the_day_that_the_clock_is_reset():
+    labels = {"date_utc": "2025-03-30", "hour": range(5, 11)}
+    table = pd.DataFrame(labels | dict.fromkeys("xyz", range(1, 7)))
+    assert samples_of(table, between="7-9", timezone="Europe/Paris").times[0].tolist() == [1, 2]
+
+
+def test_the_result_of_a_groupby_as_it_is_and_with_merged_cells(tmp_path):
+    index = pd.MultiIndex.from_product([list("xyz"), ["mon", "tue"]], names=["link_id", "day"])
+    means = pd.Series(range(1, 7), index, name="travel_time")
+    means.to_excel(tmp_path / "means.xlsx", startrow=2, startcol=1)
+    for table in (means, tmp_path / "means.xlsx"):
+        assert samples_of(table).times.tolist() == [[1, 2], [3, 4], [5, 6]]
+
+
+@pytest.mark.parametrize(("suffix", "kind"), [("bz2", "bzip2"), ("xz", "xz"), ("arrow", "Feather")])
+def test_other_binary_tables_are_named(tmp_path, suffix, kind):
+    (LINKS.to_feather if kind == "Feather" else LINKS.to_csv)(tmp_path / f"a.{suffix}")
+    with pytest.raises(InputError, match=f"this is .*{kind}"):
+        samples_of(tmp_path / f"a.{suffix}")
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+def test_the_end_of_a_period_is_no_offset(zone):
+    periods = [f"2025-03-03 {span}" for span in ("07:00-07:30", "07:30-08:00", "08:00-08:30")]
+    table = pd.DataFrame({"period": periods} | dict.fromkeys("xyz", range(1, 4)))
+    with pytest.raises(InputError, match="look like periods"):
+        samples_of(table, days="mon", timezone=zone)

@@ -39,6 +39,7 @@ _KINDS = {
     ".geojson": _GEOJSON,
     ".json": _GEOJSON,
 }
+_MIXED = ("Unknown", "GeometryCollection")
 _AS_IN_ADDRESS = re.compile("[!;?#{}]")
 _HAS_SHAPE = re.compile(rb'"geometry"\s*:\s*\{')
 _LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(link|url)', re.I)
@@ -175,6 +176,8 @@ def _datasets(path: Path, kind: _Kind) -> list[str]:
         members = [n for n in sizes if n.lower().endswith(".shp") and "__MACOSX/" not in n]
         if not members:
             raise InputError("the archive holds no Shapefile; unpack it")
+        if damaged := archive.testzip():  # GDAL would read it as far as it can.
+            raise InputError(f"{damaged!r:.60} is cut off or damaged")
         for member in members:
             _check_shapefile(member, sizes, zipfile.Path(archive))
     return [f"/vsizip/{{{name}}}/{member}" for member in members]
@@ -205,7 +208,7 @@ def _chosen(
         hint = near_matches(layer, names) or f"; it has {quoted(names) or 'none'}"
         raise InputError(f"there is no layer {layer!r:.60}{hint}")
     fitting = [entry for entry in entries if any(shape in entry.shape for shape in shapes)]
-    fitting = fitting or [entry for entry in entries if entry.shape == "Unknown"]
+    fitting = fitting or [entry for entry in entries if entry.shape.startswith(_MIXED)]
     wanted = " or ".join(dict.fromkeys(shapes.values()))
     if len(fitting) > 1:
         found = quoted([entry.layer for entry in fitting])
