@@ -1,6 +1,7 @@
 import errno
 import os
 import stat
+from pathlib import Path
 
 import pytest
 
@@ -73,3 +74,9 @@ def test_an_input_is_never_an_output(tmp_path):
 def test_an_output_that_cannot_be_written(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         check_output(tmp_path / name)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_device_that_fails_is_named():
+    with pytest.raises(OSError, match="/dev/full"), replacing("/dev/full") as path:
+        path.write_text("text")

@@ -17,12 +17,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     Its name ends as `path` does. A link is followed, and an existing file's permissions are kept.
     A device or a pipe cannot be replaced, so it is given out itself.
     """
-    if _is_stream(Path(path)):
-        yield Path(path)
-        return
-    target = Path(os.path.realpath(path))
+    target, stream = Path(os.path.realpath(path)), _is_stream(Path(path))
     temporary = _beside(target, Path(path).name)
     try:
+        if stream:
+            yield Path(path)
+            return
         temporary.touch(exist_ok=False)
         yield temporary
         with temporary.open("r+b") as file:
