@@ -55,6 +55,17 @@ def test_the_candidates_do_not_depend_on_the_storage(parts, methods):
         assert [report.method, *report.rivals] == [f"{name} search" for name in methods.split()]
 
 
+def test_a_row_that_forces_a_long_way_round_goes_to_the_cut_search():
+    plain = generate("twoway-16x16-far10-s1")
+    length = np.random.default_rng(2).integers(1, 10, len(plain.c))
+    least = int(1.8 * length[qspp.solve(plain, threads=1).arcs].sum())
+    result = qspp.solve(plain.replace(constraints=([length], least, np.inf)), threads=1)
+    assert (result.status, result.method) == ("optimal", "cut search")
+    assert length[result.arcs].sum() >= least
+    budgeted = plain.replace(constraints=([length], -np.inf, least))
+    assert "cut search" not in inspect(budgeted).rivals
+
+
 def test_a_small_tree_wakes_no_rival(monkeypatch):
     monkeypatch.delitem(_choice.SEARCHES, "convex search")
     result = qspp.solve(qspp.Instance(*changed("twoway-8x8-d80-s1", Q=lambda Q: Q - 1)))

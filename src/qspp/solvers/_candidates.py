@@ -67,7 +67,7 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
         found.insert(0 if long else 1, Candidate("sparse search", 3e8, holds_on=True))
         found[0] = found[0]._replace(first_turn=0 if long else 2e8 / max(30, m / 10))
     fits = n <= _CUT_VERTICES and m <= _CUT_ARCS and partners + 4 * paying <= _CUT_PARTNERS
-    if signed_cycles and fits and (few or not covariance):
+    if (signed_cycles or _forces_detours(data, core)) and fits and (few or not covariance):
         cuts = Candidate("cut search", 1e9 + 3e6 * n * (1 + partners), sampled=False)
         if m > _TINY_ARCS and _pays_to_tour(data, core):
             found = []
@@ -77,6 +77,14 @@ def candidates_for(data: InstanceData, core: Core) -> list[Candidate]:
     if signed_cycles and m + n <= _CONVEX_COLUMNS:
         found.append(Candidate("convex search", 2e8 + 8000 * (m + n) ** 2 + 8 * (m + n) ** 3))
     return found
+
+
+def _forces_detours(data: InstanceData, core: Core) -> bool:
+    """Whether a row's price could make a cycle pay, so that only a linear program can use it."""
+    rows = data.constraints
+    if rows is None or core.acyclic:
+        return False
+    return bool(rows.A.data.min(initial=0.0) < 0 or rows.lower.max() > 0)
 
 
 def _is_local(data: InstanceData, core: Core, density: float) -> bool:
