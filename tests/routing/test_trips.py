@@ -144,6 +144,18 @@ def test_a_trip_that_cannot_be_made_says_why(fork, options, reason):
         assert (answer.status, answer.reason) == ("infeasible", reason) and reason in str(answer)
 
 
+def test_a_plain_trip_says_why_its_ways_will_not_do():
+    ids = ["ab", "bb", "bc"]
+    network = Network(*zip(*ids, strict=True), link_ids=ids).with_samples([[1, 1, 1], [2, 2, 2]])
+    for router, reason in [
+        (Router(network, max_sd=0.1), "the limit on its sd"),
+        (Router(network.with_turns([("ab", "bc", "ban")]), simple=True), "passing a node twice"),
+    ]:
+        assert reason in router.route("a", "c").reason
+        assert reason in router.routes("a", "c", 2).reason
+        assert router.route("c", "a").reason is None
+
+
 @pytest.mark.parametrize("budgets", [None, {"time": 20}])
 def test_a_simple_route_takes_no_loop(budgets):
     ids = ["ab", "bb", "bc", "ac"]

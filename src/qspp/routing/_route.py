@@ -53,7 +53,7 @@ class Route(Summary):
     budget_use
         The route's total of each weight that has a budget.
     reason
-        Why a trip with stops, closures or budgets has no route.
+        Why there is no route, unless the trip has just two ends and no way between them.
     rank, overlap
         Among `Alternatives`: its place from 1, and the largest share of an earlier one that it
         drives too.

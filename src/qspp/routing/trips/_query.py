@@ -97,12 +97,11 @@ class Query:
         )
 
     def obstacle(self) -> str | None:
-        """Why there is no route, if the trip has more to it than two ends."""
+        """Why there is no route, unless the trip has just two ends and no way between them."""
         graph = self.graph
-        if len(self.ends) == 2 and graph.closed is None and not self.budgets:
-            return None
         if self._cheapest.way is None:
-            return self._broken_leg()
+            plain = len(self.ends) == 2 and graph.closed is None and not self.budgets
+            return None if plain else self._broken_leg()
         for budget in self.budgets if len(graph.places) > 1 else ():
             path, _ = graph.shortest(graph.steps, budget.use(graph.steps))
             if path is None:
