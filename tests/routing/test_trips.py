@@ -201,6 +201,13 @@ def test_a_link_that_is_driven_twice_counts_twice():
     assert router.sampled_times(route).tolist() == [4, 8]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_list_is_filled_where_every_observation_may_be_late():
+    network = Network(["a"] * 2, ["b"] * 2).with_samples([[1, 5], [2, 6]])
+    routes = Router(network, deadline=3).routes("a", "b", 3).routes
+    assert [route.cost for route in routes] == [0, 1]
+
+
 def test_aarhus(data):
     window = {"between": "07:00-09:00", "days": "mon-fri"}
     folder = data / "aarhus"

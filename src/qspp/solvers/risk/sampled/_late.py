@@ -55,7 +55,7 @@ class LateExplorer(SampleExplorer):
 
     def _at_the_margin(self, region: Region, y: Floats, width: float) -> Floats:
         """The mean times in the observations that only just count as late, or as on time."""
-        late = max(0, self.thresholds.late)
+        late = min(max(0, self.thresholds.late), len(y) - 1)
         reach = int(width * (2 + late**0.5))
         near = np.argsort(-y)[max(0, late - reach // 2) : late + 1 + reach]
         self.charge(region, len(near) // 8)
