@@ -11,8 +11,10 @@ from observedcases import cvar, late, quantile
 from scipy import sparse
 
 from qspp.model._constraints import Budgets
+from qspp.routing import Network, Router
 from qspp.routing.network._covariance import SparseCovariance, as_covariance
 from qspp.routing.network._times import as_samples
+from qspp.routing.objectives import _link_times
 from qspp.routing.objectives._best import best_routes
 from qspp.routing.objectives._limits import Limits
 from qspp.routing.objectives._link_times import LinkTimes
@@ -140,6 +142,7 @@ def test_lists_agree_with_enumeration(form, name, monkeypatch):
     for seed in range(SEEDS):
         monkeypatch.setattr(_branching, "_WALK_NODES", [60_000, 4][seed % 2])
         monkeypatch.setattr(_tail, "_MANY", [500, 0][seed % 4 // 2])
+        monkeypatch.setattr(_link_times, "_MOST_FACTORED", [2000, 0][seed % 4 // 2])
         longest = max(longest, len(check(form, name, seed).paths))
     assert longest > 1
 
@@ -163,3 +166,18 @@ def test_budgets_that_fail_only_together_are_refuted_without_listing_routes(opti
     finish = best_routes(steps, LinkTimes(times), objective, limits, budgets=budgets, fastest=first)
     assert finish.status == "infeasible"
     assert finish.nodes < 10**6
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="the trial alone is slow")
+@pytest.mark.parametrize("option", [{"variance_weight": 0.5}, {"sd_weight": 3}])
+def test_negative_pairs_that_ruin_the_moment_bound_are_factored(option):
+    rng, node = np.random.default_rng(0), np.arange(25).reshape(5, 5)
+    ends = np.r_[node[:, :-1].ravel(), node[:-1].ravel()], np.r_[node[:, 1:].ravel(), 5:25]
+    network = Network(*ends, {"time": rng.uniform(1, 5, 40)}, two_way=[True] * 40)
+    F = rng.normal(size=(40, 40)) * (rng.random((40, 40)) < 0.15)
+    dense, listed = (
+        Router(network.with_covariance(C), u_turn=1, **option).routes(0, 24, 3, time_limit=20)
+        for C in (F @ F.T, sparse.csr_array(F @ F.T))
+    )
+    assert listed.status == dense.status == "optimal"
+    assert [r.cost for r in listed.routes] == pytest.approx([r.cost for r in dense.routes])

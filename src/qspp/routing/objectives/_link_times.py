@@ -1,6 +1,7 @@
 """How long a route takes, and how much that varies, from the times of its links."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from qspp.routing.network._times import Samples
 from qspp.routing.objectives._objective import RouteTimes
 from qspp.solvers.risk._steps import LinkFactor, Steps, link_factor
 from qspp.solvers.risk.moments._runs import PairTable
+from qspp.structure._covariance import factor_below, is_definite
+
+_MOST_FACTORED = 2000  # In arcs. More would hold up a time limit.
 
 
 class LinkTimes:
@@ -44,6 +48,22 @@ class LinkTimes:
     def indefinite(self) -> bool:
         """Whether a route's variance may be negative."""
         return self.shift is not None or (self.pairs is not None and self.pairs.signed)
+
+    @property
+    def may_factor(self) -> bool:
+        """Whether it is a sparse covariance that is small, and has a negative entry."""
+        pairs = self.pairs
+        return pairs is not None and pairs.signed and len(pairs.variances) <= _MOST_FACTORED
+
+    @cached_property
+    def factor_of_pairs(self) -> LinkFactor | None:
+        """Of a sparse covariance, if that is positive semidefinite."""
+        assert self.pairs is not None
+        C, variances = self.pairs.matrix.toarray(), self.pairs.variances
+        if not is_definite(C + np.diag(TOLERANCE * variances + (variances == 0))):
+            return None
+        F, shift, _ = factor_below(C, lambda: None)
+        return None if shift.any() else link_factor(F)
 
     def of_route(self, steps: Steps | Any, path: Ints) -> RouteTimes:
         """The steps need only the fields `link`, `part`, `mean` and `turn`."""

@@ -18,7 +18,7 @@ from qspp.model._types import Floats, Ints
 from qspp.routing.objectives._link_times import LinkTimes
 from qspp.routing.turns._dijkstra import as_graph, shortest_steps
 from qspp.solvers.driver._problem import Problem
-from qspp.solvers.driver._protocol import Search
+from qspp.solvers.driver._protocol import Search, Subtree
 from qspp.solvers.driver._run import Run
 from qspp.solvers.risk._risk import SD, VARIANCE, Risk, own_risk, value
 from qspp.solvers.risk._steps import LinkFactor, Steps, no_budgets
@@ -34,6 +34,7 @@ from qspp.solvers.risk.sampled._goals import Goal, RiskSeeking, TailMean, late_c
 
 _FIRST_WEIGHTS = (4.0, 60.0)
 _CALM = 1.3  # A known route that costs at most this times the least mean is a good enough start.
+_TRIALS, _TRIAL = 2, 10  # So many calls, each of so many steps for every cell of a factor.
 
 
 class Trip(NamedTuple):
@@ -118,7 +119,7 @@ class MeanProblem(Problem):
             run.offer(path)
         run.raise_bound(self.bound if len(self.trip.steps.tail) else math.inf)
 
-    def prepare(self, run: Run) -> Search:
+    def prepare(self, run: Run) -> Search | None:
         return MomentSearch(self.trip.steps, self.trip.budgets, None, WeightedExplorer)
 
 
@@ -168,13 +169,34 @@ class RiskProblem(MeanProblem):
             negative = float(np.minimum(self._means(), 0.0).sum())
             run.raise_bound(negative - error(len(self.trip.steps.tail), -negative))
 
-    def prepare(self, run: Run) -> Search:
+    def prepare(self, run: Run) -> Search | None:
+        """Negative covariances may leave the moment search with a bound below even the least mean.
+
+        If a trial shows that, a factor serves better. Otherwise it would be much slower.
+        """
+        trip, times = self.trip, self.trip.times
+        if times.pairs is None:
+            return self._factored(run, trip.factor)
+        kind = SdExplorer if self.risk.kind == SD else WeightedExplorer
+        search = MomentSearch(trip.steps, trip.budgets, times.pairs, kind, self.risk.weight)
+        if not times.may_factor:
+            return search
+        explore, left = search.explorer(), [Subtree(-math.inf, np.empty(0, np.int64))]
+        for _ in range(_TRIALS):
+            nodes, left[:1] = explore(left[0], run, _TRIAL * len(times.pairs.variances) ** 2)
+            run.count(nodes)
+            if not left:
+                return None
+            run.raise_bound(bound := min(subtree.bound for subtree in left))
+            run.check()
+            if bound >= trip.least_mean:
+                return search
+        return search if (factor := times.factor_of_pairs) is None else self._factored(run, factor)
+
+    def _factored(self, run: Run, factor: LinkFactor) -> Search:
         from qspp.solvers.risk.variance._search import VarianceSearch, with_shared_links
 
-        trip, steps = self.trip, self.trip.steps
-        if trip.times.pairs is not None:
-            kind = SdExplorer if self.risk.kind == SD else WeightedExplorer
-            return MomentSearch(steps, trip.budgets, trip.times.pairs, kind, self.risk.weight)
+        trip, steps, run.method = self.trip, self.trip.steps, "variance search"
         table, shift = steps.table(), trip.times.shift
         table[self._first, PATHS] = 1
         exact = shift is None or (
@@ -182,7 +204,7 @@ class RiskProblem(MeanProblem):
             and np.array_equal(trip.shifts(), shift[steps.link])
             and bool((steps.part == 1).all())
         )
-        terms = trip.budgets, trip.factor, self.risk, 0.0 if exact else math.inf
+        terms = trip.budgets, factor, self.risk, 0.0 if exact else math.inf
         return with_shared_links(VarianceSearch(steps._replace(mean=self._means()), table, *terms))
 
     def _means(self) -> Floats:
