@@ -208,6 +208,14 @@ def test_a_list_is_filled_where_every_observation_may_be_late():
     assert [route.cost for route in routes] == [0, 1]
 
 
+@pytest.mark.parametrize(("share", "shared", "whole"), [(0.7, 63, 90), (0.29, 29, 100)])
+def test_an_overlap_may_equal_its_limit(share, shared, whole):
+    """In floating point, 0.7 * 90 is below 63."""
+    network = Network([*"abba"], [*"bccc"], {"time": [shared, whole - shared, whole, 999]})
+    routes = Router(network).routes("a", "c", 2, max_overlap=share).routes
+    assert [route.arcs for route in routes] == [[1, 2], [1, 3]]
+
+
 def test_aarhus(data):
     window = {"between": "07:00-09:00", "days": "mon-fri"}
     folder = data / "aarhus"

@@ -10,7 +10,7 @@ import numpy as np
 
 from qspp.model._constraints import Budgets
 from qspp.model._result import Status
-from qspp.model._rounding import TOLERANCE
+from qspp.model._rounding import TOLERANCE, error
 from qspp.model._types import Floats, Ints
 from qspp.routing.objectives._best import best_routes
 from qspp.routing.objectives._objective import Cvar, Deadline, MaxSd, MeanAndRisk, Objective
@@ -105,7 +105,8 @@ class _Ranker:
             way = self._steps.take(paths[-1])
             use, total = _shared(graph, way, self._steps), graph.costs(way)[0]
             rows, free = self._rows, free + (total == 0)
-            self._rows = Budgets(np.vstack([rows.use, use]), np.r_[rows.limit, share * total])
+            limit = share * total + error(2, share * total)  # Or 0.7 of 90 would be below 63.
+            self._rows = Budgets(np.vstack([rows.use, use]), np.r_[rows.limit, limit])
             last, listed = self._ranked(1 + free), {path.tobytes() for path in paths}
             new = [i for i, path in enumerate(last.paths) if path.tobytes() not in listed][:1]
             paths += [last.paths[i] for i in new]
