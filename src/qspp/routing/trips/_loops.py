@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp.model._arrays import group_starts
+from qspp.model._arrays import group_starts, ranges
 from qspp.model._types import Floats, Ints
 from qspp.routing.trips._graph import SOURCE, TARGET, TripGraph
 
@@ -54,28 +54,34 @@ class Loops:
 
     def first_pointless(self, path: Ints) -> int | None:
         """Where in a path the step after the first pointless loop is."""
-        for depth, least in enumerate(self._shortcuts(path)):
-            if depth < len(path) and self._closes(least, path[depth]):
-                return depth
-        return None
+        (aside, depth, done), goals = self._aside(path), self._goal[path]
+        order = goals.argsort()
+        joins = order.take(goals.searchsorted(self._goal[aside], sorter=order), mode="clip")
+        closes = (goals[joins] == self._goal[aside]) & (joins > depth)
+        closes &= done[depth] + self.steps.mean[aside] <= done[joins + 1]
+        return int(joins[closes].min()) if closes.any() else None
 
     def split(self, branch: Branch, path: Ints) -> Iterator[Branch]:
         """Branches with all of this one's paths, but for some that have the loop of this path."""
         last, fixed = self.first_pointless(path), len(branch.prefix)
         assert last is not None
-        for depth, least in enumerate(self._shortcuts(path[:last])):
-            if depth > fixed and self._closes(least, path[last]):
+        (aside, at, done), mean = self._aside(path[:last]), self.steps.mean
+        least, same = np.full(last + 1, np.inf), self._goal[aside] == self._goal[path[last]]
+        np.minimum.at(least, at[same] + 1, (done[at] + mean[aside])[same])
+        closes = np.minimum.accumulate(least) <= done + mean[path[last]]
+        for depth in range(fixed, last + 1):
+            if depth > fixed and closes[depth]:
                 yield Branch(path[:depth])
                 return
-            if depth >= fixed:
-                yield Branch(path[:depth], (*branch.banned * (depth == fixed), int(path[depth])))
+            yield Branch(path[:depth], (*branch.banned * (depth == fixed), int(path[depth])))
 
     def allowed(self, branch: Branch, among: Ints) -> Ints:
         """Those of some steps that a branch has, and that close no pointless loop on its prefix."""
-        *_, (done, ways) = self._shortcuts(branch.prefix)
+        aside, depth, done = self._aside(branch.prefix)
         least, fixed = np.full(self._goals, np.inf), np.zeros(len(self._first), np.bool_)
-        least[list(ways)], fixed[self.steps.tail[branch.prefix]] = list(ways.values()), True
-        keep = done + self.steps.mean[among] < least[self._goal[among]]
+        np.minimum.at(least, self._goal[aside], done[depth] + self.steps.mean[aside])
+        fixed[self.steps.tail[branch.prefix]] = True
+        keep = done[-1] + self.steps.mean[among] < least[self._goal[among]]
         keep &= ~fixed[self.steps.tail[among]] & ~np.isin(among, branch.banned)
         return among.compress(keep | np.isin(among, branch.prefix))
 
@@ -85,20 +91,9 @@ class Loops:
         steps = set(range(self._first[state], self._first[state + 1])) - set(branch.banned)
         return float(self.steps.mean[branch.prefix].sum() + onward[list(steps)].min(initial=np.inf))
 
-    def _shortcuts(self, path: Ints) -> Iterator[tuple[float, dict[int, float]]]:
-        """After 0, 1, 2... steps: the mean so far, and the least at each goal one step aside.
-
-        The dictionary is the same one each time.
-        """
-        done, least, mean = 0.0, dict[int, float](), self.steps.mean
-        for step, state in zip(path.tolist(), self.steps.tail[path].tolist(), strict=True):
-            yield done, least
-            for other in range(self._first[state], self._first[state + 1]):
-                goal = int(self._goal[other])
-                least[goal] = min(least.get(goal, np.inf), done + mean[other])
-            done += mean[step]
-        yield done, least
-
-    def _closes(self, so_far: tuple[float, dict[int, float]], step: int) -> bool:
-        done, least = so_far
-        return bool(least.get(int(self._goal[step]), np.inf) <= done + self.steps.mean[step])
+    def _aside(self, path: Ints) -> tuple[Ints, Ints, Floats]:
+        """The steps out of a path's states, the depth of each, and the mean up to every depth."""
+        states = self.steps.tail[path]
+        counts = self._first[states + 1] - self._first[states]
+        done = np.concatenate([[0.0], self.steps.mean[path].cumsum()])
+        return ranges(self._first[states], counts), np.arange(len(path)).repeat(counts), done
