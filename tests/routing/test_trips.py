@@ -144,6 +144,18 @@ def test_a_trip_that_cannot_be_made_says_why(fork, options, reason):
         assert (answer.status, answer.reason) == ("infeasible", reason) and reason in str(answer)
 
 
+def test_a_plain_trip_says_why_its_ways_will_not_do():
+    ids = ["ab", "bb", "bc"]
+    network = Network(*zip(*ids, strict=True), link_ids=ids).with_samples([[1, 1, 1], [2, 2, 2]])
+    for router, reason in [
+        (Router(network, max_sd=0.1), "the limit on its sd"),
+        (Router(network.with_turns([("ab", "bc", "ban")]), simple=True), "passing a node twice"),
+    ]:
+        assert reason in router.route("a", "c").reason
+        assert reason in router.routes("a", "c", 2).reason
+        assert router.route("c", "a").reason is None
+
+
 @pytest.mark.parametrize("budgets", [None, {"time": 20}])
 def test_a_simple_route_takes_no_loop(budgets):
     ids = ["ab", "bb", "bc", "ac"]
@@ -187,6 +199,21 @@ def test_a_link_that_is_driven_twice_counts_twice():
     route = router.route("a", "b", via=["b", "a"])
     assert (route.arcs, route.cost) == ([1, 2, 1], 6 + np.var([4, 8], ddof=1))
     assert router.sampled_times(route).tolist() == [4, 8]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_list_is_filled_where_every_observation_may_be_late():
+    network = Network(["a"] * 2, ["b"] * 2).with_samples([[1, 5], [2, 6]])
+    routes = Router(network, deadline=3).routes("a", "b", 3).routes
+    assert [route.cost for route in routes] == [0, 1]
+
+
+@pytest.mark.parametrize(("share", "shared", "whole"), [(0.7, 63, 90), (0.29, 29, 100)])
+def test_an_overlap_may_equal_its_limit(share, shared, whole):
+    """In floating point, 0.7 * 90 is below 63."""
+    network = Network([*"abba"], [*"bccc"], {"time": [shared, whole - shared, whole, 999]})
+    routes = Router(network).routes("a", "c", 2, max_overlap=share).routes
+    assert [route.arcs for route in routes] == [[1, 2], [1, 3]]
 
 
 def test_aarhus(data):
