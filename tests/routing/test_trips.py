@@ -226,3 +226,11 @@ def test_aarhus(data):
     assert [steady[0].cost, steady[4].cost] == pytest.approx([1068.14475, 1171.812356])
     short = Router(network).route(4322, 4330, budgets={"length": 14243})
     assert short.cost == pytest.approx(1073.585069)
+
+
+def test_more_stops_than_a_large_network_allows_are_refused(monkeypatch):
+    router = Router(Network(["a", "b", "c"], ["b", "c", "a"], {"minutes": [1, 2, 4]}))
+    monkeypatch.setattr("qspp.routing.trips._graph.MAX_STEPS", 12)
+    assert router.route("a", "c", via=["b"]).cost == 3
+    with pytest.raises(InputError, match=r"has 2 stops, but the limit .* is 1;"):
+        router.route("a", "a", via=["b", "c"])

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qspp.model._errors import InputError
 from qspp.model._types import Bools, Floats, Ints
 from qspp.routing.turns._dijkstra import Dijkstra, as_graph
 from qspp.routing.turns._turns import PricedArcs
 
 SOURCE, TARGET = 0, 1
+MAX_STEPS = 50_000_000
+"""Of a trip with stops, in all its legs. Each takes about 130 bytes."""
 
 
 class Place(NamedTuple):
@@ -129,6 +132,12 @@ class TripGraph:
     def _laid_out(self) -> TripSteps:
         if len(self.places) == 1:
             return self._way(np.empty(0, np.int64))
+        most = max(1, MAX_STEPS // (len(self._dijkstra.graph.arc) or 1))
+        if len(self.places) - 1 > most:
+            raise InputError(
+                f"`via` has {len(self.places) - 2} stops, but the limit on a network of this size "
+                f"is {most - 1}; route the trip in parts, or on a smaller network"
+            )
         legs, moves, base = [], self._first_moves(), TARGET + 1
         for start, end in pairwise(self.places):
             leg, arrives = self._leg(moves, start, end, base)
