@@ -16,7 +16,7 @@ from qspp.solvers.driver._run import Run
 from qspp.solvers.prefix._graph import distances_to_target
 from qspp.structure._core import Core
 
-_LEAST_STEPS, _MOST_STEPS = 100_000, 1_000_000
+_LEAST_STEPS, _MOST_STEPS = 30_000, 1_000_000
 _OFFER_STEPS = 5000
 _DEPTH, _STEPS, _NODES = range(3)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspp._jit import kernel
+from qspp._jit import inline, kernel
 from qspp.model._types import Bools, Floats, Ints
 from qspp.solvers._heap import pop, push
 from qspp.solvers.risk._region import Region, Survey
@@ -191,7 +191,7 @@ def _next_route(
     return False
 
 
-@kernel
+@inline
 def _move_to(moves: _Moves, lanes: Lanes, labels: _Labels, trail: _Trail, label: int) -> None:
     """Make this label's prefix the present one, by way of the longest that they share."""
     present, depth, slopes = trail.counts[_DEPTH], labels.depth[label], lanes.pairs.slopes
@@ -218,7 +218,7 @@ def _move_to(moves: _Moves, lanes: Lanes, labels: _Labels, trail: _Trail, label:
     trail.counts[_DEPTH] = depth
 
 
-@kernel
+@inline
 def _branch(
     moves: _Moves, lanes: Lanes, thresholds: Thresholds, labels: _Labels, trail: _Trail, v: int
 ) -> None:
@@ -240,7 +240,7 @@ def _branch(
         if price == np.inf or (price >= thresholds.cap and not thresholds.score):
             continue
         if thresholds.score or thresholds.limit < np.inf:
-            for k in range(lanes.first_total, len(bounds)):
+            for k in range(np.uint64(lanes.first_total), np.uint64(len(bounds))):
                 bounds[k] = before[k] + length[k] + ahead[k]
             if _fails(thresholds, price, bounds[lanes.first_total :], trail):
                 continue
@@ -265,7 +265,7 @@ def _correction(moves: _Moves, pairs: PairCorrection, load: Floats, row: int) ->
     return float(part * total - pairs.estimate[row])
 
 
-@kernel
+@inline
 def _price(lanes: Lanes, bounds: Floats) -> float:
     """The bound that the prices give, or inf if a budget is broken."""
     for overrun in bounds[1 : lanes.first_price]:
@@ -277,7 +277,7 @@ def _price(lanes: Lanes, bounds: Floats) -> float:
     return price
 
 
-@kernel
+@inline
 def _fails(thresholds: Thresholds, price: float, totals: Floats, trail: _Trail) -> bool:
     """Whether these bounds on the totals show that no route is within the thresholds."""
     if thresholds.score:
