@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qspp._jit import kernel
+from qspp.model._arrays import group_starts
 from qspp.model._checks import MAX_WHOLE
 from qspp.model._constraints import Budgets, Constraints
 from qspp.model._data import InstanceData
 from qspp.model._interactions import common_divisor
 from qspp.model._rounding import error
 from qspp.model._types import Bools, Floats, Ints
-from qspp.solvers._heap import pop, push
+from qspp.solvers._distances import distances_from
 from qspp.structure._core import Core, core_of
 
 _CELLS = 2_000_000  # Rows times arcs, in one dense block.
@@ -159,8 +160,9 @@ def _least(core: Core, near: Ints, far: Ints, use: Floats, end: int) -> Floats:
         _sweep(near.copy(), far.copy(), use.copy(), least)
     elif len(use):
         order = np.argsort(far, kind="stable")
-        arcs = np.searchsorted(far[order], np.arange(n + 1)), near[order], use.take(order, axis=1)
-        _dijkstra(*arcs, end, least, (np.empty(len(far) + 1), np.empty(len(far) + 1, np.int64)))
+        first, to = group_starts(far, n), near[order]
+        for row, lengths in zip(least, use, strict=True):
+            row[:] = distances_from(end, first, to, lengths[order])
     return least
 
 
@@ -169,20 +171,3 @@ def _sweep(near: Ints, far: Ints, use: Floats, least: Floats) -> None:
     for r in range(len(use)):
         for e in range(len(near)):
             least[r, near[e]] = min(least[r, near[e]], use[r, e] + least[r, far[e]])
-
-
-@kernel
-def _dijkstra(
-    first: Ints, near: Ints, use: Floats, end: int, least: Floats, heap: tuple[Floats, Ints]
-) -> None:
-    for r in range(len(use)):
-        heap[0][0], heap[1][0], size = 0.0, end, int(np.int64(1))
-        while size:
-            distance, v, size = pop(heap[0], heap[1], size)
-            if distance > least[r, v]:
-                continue
-            for e in range(first[v], first[v + 1]):
-                further = distance + use[r, e]
-                if further < least[r, near[e]]:
-                    least[r, near[e]] = further
-                    size = push(heap[0], heap[1], size, further, near[e])

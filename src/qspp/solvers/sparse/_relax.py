@@ -7,12 +7,11 @@ from scipy import sparse
 
 from qspp._jit import kernel
 from qspp.model._types import Floats, Ints
-from qspp.solvers._heap import pop, push
+from qspp.solvers._distances import distances_from
 from qspp.solvers.driver._run import Run
 from qspp.solvers.sparse._states import States
 
 _MOST_SWEEPS = 100
-_SETTLED_AT_ONCE = 200_000
 
 
 class Relaxation(NamedTuple):
@@ -33,8 +32,9 @@ def relax(states: States, prices: Floats, acyclic: bool, run: Run) -> Relaxation
         potential = np.zeros(len(states.vertex))
         sweep_back(states, prices, potential)
     else:
-        backward = _matrix(states, np.maximum(length, 0.0)).tocsc()
-        potential = _distances(backward, len(states.vertex) - 1, np.inf, run)
+        n, moves = len(states.vertex), (np.maximum(length, 0.0), states.to, states.first)
+        back: Any = sparse.csr_array(moves, shape=(n, n)).tocsc()
+        potential = distances_from(n - 1, back.indptr, back.indices, back.data, check=run.check)
         if length.min(initial=0.0) < 0:
             order = np.argsort(potential, kind="stable")
             graph = _renumbered(states._replace(cost=length), order)
@@ -54,7 +54,7 @@ def relax(states: States, prices: Floats, acyclic: bool, run: Run) -> Relaxation
 def detours(relaxation: Relaxation, room: float, run: Run) -> Floats:
     """For each move, how much more than the constant a walk with it costs; inf beyond `room`."""
     states = relaxation.reduced
-    before = _distances(_matrix(states, states.cost), 0, room, run)
+    before = distances_from(0, states.first, states.to, states.cost, room, run.check)
     return np.asarray(before.repeat(np.diff(states.first)) + states.cost)
 
 
@@ -68,45 +68,6 @@ def sweep_back(states: States, prices: Floats, distance: Floats) -> None:
             through = (cost[move] + prices[np.uint64(arc[move])]) + distance[np.uint64(to[move])]
             least = min(least, through)
         distance[x] = least
-
-
-def _matrix(states: States, lengths: Floats) -> sparse.csr_array:
-    return sparse.csr_array((lengths, states.to, states.first), shape=(len(states.vertex),) * 2)
-
-
-def _distances(matrix: Any, start: int, limit: float, run: Run) -> Floats:
-    """Those below the limit, along the matrix's compressed axis. SciPy's would hold up the run."""
-    first, to = (np.asarray(each, np.int64) for each in (matrix.indptr, matrix.indices))
-    distance = np.full(len(first) - 1, np.inf)
-    keys, items, size = np.empty(len(to) + 2), np.empty(len(to) + 2, np.int64), 1
-    distance[start], keys[0], items[0] = 0.0, 0.0, start
-    while size:
-        run.check()
-        size = _settle(first, to, matrix.data, limit, distance, keys, items, size)
-    return distance
-
-
-@kernel
-def _settle(
-    first: Ints,
-    to: Ints,
-    length: Floats,
-    limit: float,
-    distance: Floats,
-    keys: Floats,
-    items: Ints,
-    size: int,
-) -> int:
-    """Some steps of Dijkstra's algorithm. Returns the new size of the heap."""
-    for _ in range(_SETTLED_AT_ONCE):
-        if not size:
-            break
-        key, x, size = pop(keys, items, size)
-        for move in range(first[x], first[x + 1] if key == distance[x] else 0):
-            further, y = key + length[move], to[move]
-            if further < min(distance[y], limit):
-                distance[y], size = further, push(keys, items, size, further, y)
-    return size
 
 
 def _renumbered(states: States, order: Ints) -> States:
