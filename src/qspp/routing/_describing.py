@@ -8,15 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qspp.model._result import Status, relative_gap, shared_fields
-from qspp.routing._route import (
-    Check,
-    Route,
-    coverage_of,
-    figures_of,
-)
+from qspp.routing._route import Check, Route
 from qspp.routing.network._times import Samples
 from qspp.routing.objectives._check import CheckSamples
-from qspp.routing.objectives._objective import Objective
+from qspp.routing.objectives._objective import Objective, RouteTimes
 from qspp.routing.trips._graph import TripSteps
 from qspp.routing.trips._query import Found, Query
 from qspp.solvers.driver._drive import Finish
@@ -46,15 +41,17 @@ class Describer(NamedTuple):
             fields |= _in_ids(query, way)
             if query.times.times is not None:
                 times = query.times.of_route(way, np.arange(len(arcs)))._replace(mean=cost)
-                fields |= figures_of(times, self.objective)
+                fields |= _figures_of(times, self.objective)
                 cost = cost if objective is None else objective.cost(times)
             if isinstance(samples := query.times.times, Samples):
-                fields |= coverage_of(samples, samples.measured(way.link, way.part), fields["mean"])
+                fields |= _coverage_of(
+                    samples, samples.measured(way.link, way.part), fields["mean"]
+                )
             if (check := self.check) is not None:
                 checked = check.route_times(arcs, way.part, turn_cost)
                 measured = check.scale * check.samples.measured(arcs, way.part)
-                coverage = coverage_of(check.samples, measured, checked.mean)
-                fields["check"] = Check(**figures_of(checked, self.objective), **coverage)
+                coverage = _coverage_of(check.samples, measured, checked.mean)
+                fields["check"] = Check(**_figures_of(checked, self.objective), **coverage)
         bound = cost
         if finish.status is Status.LIMIT:
             bound = min(finish.lower_bound, math.nextafter(cost, -math.inf))
@@ -101,3 +98,22 @@ def ending(query: Query, finish: Finish) -> dict[str, Any]:
         "seconds": query.limits.seconds,
         "compile_seconds": query.limits.clock.compile_seconds,
     }
+
+
+def _figures_of(times: RouteTimes, objective: Objective | None) -> dict[str, Any]:
+    """The fields that a `Route` and a `Check` share."""
+    figures: dict[str, Any] = {"mean": times.mean}
+    if not math.isnan(sd := times.sd):
+        figures["sd"] = sd
+    if times.totals is not None:
+        figures["p95"] = float(np.percentile(times.totals, 95))
+        figures["observations"] = len(times.totals)
+    if objective is not None and objective.figure:
+        figures[objective.figure] = objective.cost(times)
+    return figures
+
+
+def _coverage_of(samples: Samples, measured: float, mean: float) -> dict[str, Any]:
+    """More fields that they share, given how much of a route's `mean` was `measured`."""
+    share = round(min(measured / mean, 1.0), 14) if mean else 1.0
+    return {"days": samples.day_count, "observed_share": share}

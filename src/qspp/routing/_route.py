@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from qspp.model._listing import listed
 from qspp.model._result import Status, Summary, method_line, status_lines
 from qspp.model._types import Floats, Label
 from qspp.routing.network._shapes import Shapes
-from qspp.routing.network._times import Samples
 from qspp.routing.objectives._check import CrossCheck
-from qspp.routing.objectives._objective import Objective, RouteTimes
+from qspp.routing.objectives._objective import Objective
 from qspp.routing.trips._roadside import part_of_line
 from qspp.routing.trips._snapping import End
 
@@ -279,25 +277,6 @@ def objective_of(route: Route) -> Objective | None:
 def doubts_of(route: Route) -> list[str]:
     """Why the points that it was asked for may be mistakes."""
     return [end.doubt for end in route._ends if end.doubt]
-
-
-def figures_of(times: RouteTimes, objective: Objective | None) -> dict[str, Any]:
-    """The fields that a `Route` and a `Check` share."""
-    figures: dict[str, Any] = {"mean": times.mean}
-    if times.variance >= 0 and (times.totals is None or len(times.totals) > 1):
-        figures["sd"] = math.sqrt(times.variance)
-    if times.totals is not None:
-        figures["p95"] = float(np.percentile(times.totals, 95))
-        figures["observations"] = len(times.totals)
-    if objective is not None and objective.figure:
-        figures[objective.figure] = objective.cost(times)
-    return figures
-
-
-def coverage_of(samples: Samples, measured: float, mean: float) -> dict[str, Any]:
-    """More fields that they share, given how much of a route's `mean` was `measured`."""
-    share = round(min(measured / mean, 1.0), 14) if mean else 1.0
-    return {"days": samples.day_count, "observed_share": share}
 
 
 def _reason(reason: str | None) -> list[str]:

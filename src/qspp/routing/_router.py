@@ -360,8 +360,6 @@ class Router:
             limits=Settings(time_limit=time_limit, gap=gap, threads=1),
         )
         cost, bound, mean, sd = fill(cells, settings, lambda: fingerprint(self), progress)
-        if isinstance(samples := self._times.times, Samples) and samples.count == 1:
-            sd[:] = math.nan
         return Matrix(ends[0].names, ends[1].names, cost, bound, mean, sd, cells.within, ends)
 
     def sampled_times(self, route: Route) -> Floats | None:

@@ -177,7 +177,7 @@ class CellSolver:
             return [mean, mean, math.nan, math.nan]
         times = self.times.of_route(steps, path)._replace(mean=mean)
         cost = mean if self.objective is None else self.objective.cost(times)
-        return [cost, cost, mean, math.sqrt(times.variance) if times.variance >= 0 else math.nan]
+        return [cost, cost, mean, times.sd]
 
     def _is_route(self, piece: RowPart, j: int, path: Ints) -> bool:
         """A path that repeats no state may still repeat a node, or pass one of its ends."""

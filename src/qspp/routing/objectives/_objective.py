@@ -28,6 +28,12 @@ class RouteTimes(NamedTuple):
     totals: Floats | None = None
     """In each observation, if there are samples."""
 
+    @property
+    def sd(self) -> float:
+        """NaN if the variance is negative, or there is only one observation."""
+        known = self.variance >= 0 and (self.totals is None or len(self.totals) > 1)
+        return math.sqrt(self.variance) if known else math.nan
+
 
 class Objective(ABC):
     """Anything but the plain mean."""
