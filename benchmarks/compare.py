@@ -33,7 +33,7 @@ SOLVERS = {"qspp": "qspp", "gurobi": "Gurobi (free licence)", "scip": "SCIP"}
 SHARED = ["QPLIB_7139", "QPLIB_7164", "nug12", "chr12a", "England", "Chicago Sketch"]
 SHARED += ["grid-10x10-d20-s1", "grid-10x10-d80-s1", "layers-6-d80-s1", "twoway-7x7-d80-s1"]
 SHARED += ["complete-14-d80-s1"]
-LARGE = ["grid-30x30-d80-s1", "grid-38x38-d80-s1", "twoway-29x29-d80-s1", "nug15"]
+LARGE = ["grid-30x30-d80-s1", "grid-38x38-d80-s1", "twoway-29x29-d80-s1"]
 ROADS = {"England": (48, 29), "Chicago Sketch": (198, 105)}
 
 
